@@ -1,0 +1,77 @@
+"""Track the edges and triangles of a changing simplicial complex from signals."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from simtrack_jax import io, plot
+    from simtrack_jax.api import track
+    from simtrack_jax.errors import ComputationError, DataWarning, InputError
+    from simtrack_jax.filters import Estimate, Method, Status, gaussian
+    from simtrack_jax.filters.belief import Belief
+    from simtrack_jax.io import Dataset, Result, load
+    from simtrack_jax.learning import fit, losses
+    from simtrack_jax.model import Evidence, Measurement, Params, Signals, dynamics, measurements, simulate
+    from simtrack_jax.topology import Candidates, Complex, metrics
+    from simtrack_jax.tracking import Track, Tracker, batch
+
+# Names load on first use, so that `simtrack --help` does not wait for JAX.
+_HOMES = {
+    "": ("io", "plot"),
+    ".api": ("track",),
+    ".errors": ("ComputationError", "DataWarning", "InputError"),
+    ".filters": ("Estimate", "Method", "Status", "gaussian"),
+    ".filters.belief": ("Belief",),
+    ".io": ("Dataset", "Result", "load"),
+    ".learning": ("fit", "losses"),
+    ".model": ("Evidence", "Measurement", "Params", "Signals", "dynamics", "measurements", "simulate"),
+    ".topology": ("Candidates", "Complex", "metrics"),
+    ".tracking": ("Track", "Tracker", "batch"),
+}
+
+__all__ = [
+    "Belief",
+    "Candidates",
+    "Complex",
+    "ComputationError",
+    "DataWarning",
+    "Dataset",
+    "Estimate",
+    "Evidence",
+    "InputError",
+    "Measurement",
+    "Method",
+    "Params",
+    "Result",
+    "Signals",
+    "Status",
+    "Track",
+    "Tracker",
+    "batch",
+    "dynamics",
+    "fit",
+    "gaussian",
+    "io",
+    "load",
+    "losses",
+    "measurements",
+    "metrics",
+    "plot",
+    "simulate",
+    "track",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            if not home:
+                return importlib.import_module(f".{name}", __name__)
+            return getattr(importlib.import_module(home, __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

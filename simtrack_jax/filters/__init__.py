@@ -1,0 +1,23 @@
+"""The update rules, by name."""
+
+from collections.abc import Callable
+
+from simtrack_jax.errors import unknown_name
+from simtrack_jax.filters import gaussian
+from simtrack_jax.filters.belief import Belief
+from simtrack_jax.filters.protocol import Estimate, Method, Status
+
+__all__ = ["METHODS", "Estimate", "Method", "Status", "gaussian", "resolve_method"]
+
+METHODS: dict[str, Callable[[], Method]] = {
+    "belief": Belief,
+    **gaussian.RULES,
+}
+
+
+def resolve_method(method: str | Method) -> Method:
+    if isinstance(method, Method):
+        return method
+    if not isinstance(method, str) or method not in METHODS:
+        raise unknown_name("method (a name, or an instance of a Method subclass)", method, METHODS)
+    return METHODS[method]()

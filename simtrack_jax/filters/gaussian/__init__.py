@@ -1,0 +1,3 @@
+"""The paper's five filters."""
+
+RULES: dict = {}

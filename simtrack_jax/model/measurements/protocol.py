@@ -1,0 +1,113 @@
+"""What a measurement model provides to the filters, the simulator and the fit."""
+
+import abc
+from typing import Any, ClassVar, NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Float, PRNGKeyArray, PyTree
+
+from simtrack_jax.errors import InputError
+from simtrack_jax.model.params import Params
+from simtrack_jax.model.signals import Signals
+from simtrack_jax.topology import Candidates, Complex
+
+
+class LinearMeasurement(NamedTuple):
+    """What a Gaussian filter adds to its objective, over x = (edges, triangles):
+
+    ½ Σ (values − rows·x)² / variances + ½ Σ precision·x² − information·x.
+    """
+
+    rows: Float[Array, "R D"]
+    values: Float[Array, " R"]
+    variances: Float[Array, " R"]
+    precision: Float[Array, " D"]
+    information: Float[Array, " D"]
+
+
+class Likelihood(eqx.Module):
+    """One step's data, as evidence about each simplex.
+
+    A simplex's evidence usually depends on which others are present. The belief filter therefore
+    calls `ratios` once a sweep with its current probabilities, and carries a `memory` between calls.
+    """
+
+    def start(self, belief: Complex) -> PyTree:
+        """The memory for the first sweep."""
+        return None
+
+    @abc.abstractmethod
+    def ratios(self, belief: Complex, memory: PyTree) -> tuple[Complex, PyTree]:
+        """Each simplex's log p(data | present) − log p(data | absent), and the next memory."""
+
+    @abc.abstractmethod
+    def baseline(self, belief: Complex, memory: PyTree) -> Float[Array, ""]:
+        """The b with log p(data | s) ≈ b + Σ s·ratios near `belief`, given what `ratios` was given.
+
+        A fit without labels needs it. It differentiates both with `belief` and `memory` held fixed.
+        """
+
+    def linearise(self, prediction: Complex) -> LinearMeasurement:
+        """The Gaussian filters' view. By default each ratio is a measurement of 0 or 1 with that ratio."""
+        ratios = jnp.concatenate(self.ratios(prediction, self.start(prediction))[0])
+        precision = 2 * jnp.abs(ratios)
+        none = jnp.zeros(0, ratios.dtype)
+        rows = jnp.zeros((0, len(ratios)), ratios.dtype)
+        return LinearMeasurement(rows, none, none, precision, ratios + precision / 2)
+
+
+class Evidence(Likelihood):
+    """A likelihood whose ratios do not depend on the other simplices.
+
+    Attributes:
+        edges, triangles: log p(data | present) − log p(data | absent).
+        empty: log p(data | empty complex). It matters only to a fit without labels.
+    """
+
+    edges: Float[Array, " E"]
+    triangles: Float[Array, " T"]
+    empty: Float[Array, ""] | float = 0.0
+
+    def ratios(self, belief: Complex, memory: None) -> tuple[Complex, None]:
+        dtype = belief.edges.dtype
+        return Complex(self.edges.astype(dtype), self.triangles.astype(dtype)), None
+
+    def baseline(self, belief: Complex, memory: None) -> Float[Array, ""]:
+        return jnp.asarray(self.empty, belief.edges.dtype)
+
+
+class Measurement(eqx.Module):
+    """How signals relate to the complex. Subclass it, define `observe`, and pass it as `measurement=`."""
+
+    needs_counts: ClassVar[bool] = False
+    """Whether a Gaussian filter collapses towards the empty complex without counts."""
+
+    @abc.abstractmethod
+    def observe(self, candidates: Candidates, params: Params, signals: Signals) -> Likelihood:
+        """The likelihood of one step's signals. It runs under `jit`, and NaN means missing."""
+
+    def check(self, signals: Signals) -> None:
+        """Raise an `InputError` if the fields or shapes of `signals` do not suit this model."""
+
+    def informs_triangles(self, signals: Signals) -> bool:
+        """Whether such signals say anything about a triangle beyond its edges."""
+        return True
+
+    def learnable(self, signals: Signals) -> tuple[str, ...]:
+        """The keys, outside `params.extra`, that the belief filter can learn from such signals."""
+        return ()
+
+    def guess(self, candidates: Candidates, signals: Signals) -> dict[str, Any]:
+        """Values read off a whole recording, by dotted key, for a fit to start from.
+
+        A key that is not `learnable` keeps its value, so this is also where the share of independent
+        samples is estimated.
+        """
+        return {}
+
+    def sample(
+        self, key: PRNGKeyArray, candidates: Candidates, params: Params, truth: Complex, features: int
+    ) -> Signals:
+        """Signals for a sequence of complexes, (K, E) and (K, T). Only the simulator needs it."""
+        raise InputError(f"{type(self).__name__} cannot simulate signals. Give it a `sample` method.")
