@@ -1,0 +1,185 @@
+"""`Result`: what a result file holds."""
+
+import dataclasses
+import json
+import os
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from simtrack_jax.atomic import PathLike
+from simtrack_jax.errors import InputError
+from simtrack_jax.filters.protocol import Status
+from simtrack_jax.io.archive import write_archive
+from simtrack_jax.io.axes import Sizes
+from simtrack_jax.io.labelled import Labelled
+from simtrack_jax.model.params import Params
+from simtrack_jax.model.signals import as_real
+from simtrack_jax.topology import Candidates
+
+RESUME_PREFIX = "resume."
+PRIOR_TRIANGLES = "The triangles are the prior's, not findings: the signals carry no evidence about them."
+_ROUNDING = 1e-6
+_AXES = {
+    "edges": ("K", "E"),
+    "triangles": ("K", "T"),
+    "edge_variance": ("K", "E"),
+    "triangle_variance": ("K", "T"),
+    "status": ("K",),
+    "iterations": ("K",),
+    "log_evidence": ("K",),
+    "losses": ("fitting steps",),
+}
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result(Labelled):
+    """A tracked complex with its labels, and what is needed to resume or repeat the run.
+
+    Attributes:
+        edges, triangles: a value in [0, 1] for each step and row of `edge_nodes` or `triangle_nodes`.
+        method, measurement: their names.
+        threshold: the value at which a simplex counts as present, unless an output is told otherwise.
+        status: each step's `Status`.
+        iterations, log_evidence, edge_variance, triangle_variance: as in `Estimate`.
+        params: the parameters of the run; `learned` names those that were fitted, and `losses` is the fit's.
+        notes: what was done to the input, and what to keep in mind.
+        triangles_informed: False if the signals carry no evidence about triangles. `triangles` then holds
+            the prior's guess, and every output leaves it out and says so.
+        triangle_floor: triangles that never reach this value are not stored.
+        num_candidate_triangles: how many were tracked, stored or not.
+        settings: the options of the run, as JSON values.
+        resume: the arrays that let a later run carry on from this one.
+    """
+
+    edges: Float[np.ndarray, "K E"]
+    triangles: Float[np.ndarray, "K T"]
+    method: str = "unknown"
+    measurement: str = "unknown"
+    threshold: float = 0.5
+    status: Int[np.ndarray, " K"] = None  # type: ignore[assignment]
+    iterations: Int[np.ndarray, " K"] | None = None
+    log_evidence: Float[np.ndarray, " K"] | None = None
+    edge_variance: Float[np.ndarray, "K E"] | None = None
+    triangle_variance: Float[np.ndarray, "K T"] | None = None
+    params: Params | None = None
+    learned: tuple[str, ...] = ()
+    losses: Float[np.ndarray, " fitting_steps"] | None = None
+    notes: tuple[str, ...] = ()
+    triangles_informed: bool = True
+    triangle_floor: float = 0.0
+    num_candidate_triangles: int = None  # type: ignore[assignment]
+    settings: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    resume: Mapping[str, np.ndarray] = dataclasses.field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        sizes = Sizes()
+        if self.losses is not None and not np.size(self.losses):
+            self._set(losses=None)
+        for name, axes in _AXES.items():
+            if (values := getattr(self, name)) is not None:
+                self._set(**{name: np.asarray(as_real(name, values))})
+                sizes.check(name, getattr(self, name), *axes)
+        self._label(sizes, with_candidates=True)
+        status = np.zeros(sizes["K"]) if self.status is None else self.status
+        if not np.isin(status, list(Status)).all():
+            raise InputError(f"status must hold codes from 0 to {max(Status):d}; got {np.unique(status)}.")
+        self._set(
+            edges=_in_unit_interval("edges", self.edges),
+            triangles=_in_unit_interval("triangles", self.triangles),
+            threshold=as_threshold(self.threshold),
+            triangle_floor=float(_in_unit_interval("triangle_floor", np.asarray(self.triangle_floor))),
+            triangles_informed=bool(self.triangles_informed),
+            status=status.astype(np.int32),
+            iterations=None if self.iterations is None else self.iterations.astype(np.int32),
+            learned=_as_strings(self.learned),
+            notes=_as_strings(self.notes),
+            settings=json.loads(_to_json(dict(self.settings))),
+            resume={name: np.asarray(array) for name, array in self.resume.items()},
+        )
+        self._set(num_candidate_triangles=self._count_candidate_triangles())
+
+    @property
+    def candidates(self) -> Candidates:
+        """The simplices that the columns stand for: without the triangles under `triangle_floor`."""
+        return vars(self)["candidates"]
+
+    def prune(self, floor: float) -> Self:
+        """A copy without the triangles that never reach `floor`."""
+        kept = self.triangles.max(axis=0) >= floor
+        return self.replace(
+            triangles=self.triangles[:, kept],
+            triangle_variance=None if self.triangle_variance is None else self.triangle_variance[:, kept],
+            triangle_nodes=self.triangle_nodes[kept],
+            triangle_floor=max(floor, self.triangle_floor),
+        )
+
+    def save(self, path: PathLike) -> None:
+        """Write a result file, which `load` reads."""
+        arrays = self._fields()
+        arrays |= {RESUME_PREFIX + name: array for name, array in arrays.pop("resume").items()}
+        arrays |= {name: np.array(arrays[name], str) for name in ("learned", "notes")}
+        arrays["params"] = None if self.params is None else _to_json(self.params.to_dict())
+        arrays["settings"] = _to_json(self.settings)
+        write_archive(path, "result", arrays)
+
+    def summary(self) -> str:
+        """A few lines on what was found, with every note and every step that did not succeed."""
+        found = f"{(self.edges >= self.threshold).sum(axis=1).mean():,.1f} edges"
+        if self.triangles_informed:
+            found += f" and {(self.triangles >= self.threshold).sum(axis=1).mean():,.1f} triangles"
+        lines = [
+            f"Result of {self.method}: {self._extent()}",
+            f"{found} a step, at threshold {self.threshold:g}",
+        ]
+        return "\n  ".join([*lines, *self._remarks()])
+
+    def _remarks(self) -> tuple[str, ...]:
+        remarks = [] if self.triangles_informed else [PRIOR_TRIANGLES]
+        for code in np.unique(self.status[self.status != Status.OK]):
+            steps, status = np.flatnonzero(self.status == code), Status(code)
+            where = f"{len(steps):,} of {len(self.status):,} steps, first at step {steps[0]}"
+            remarks.append(f"{status.name} at {where}. {status.advice}")
+        if self.triangles_informed and (dropped := self.num_candidate_triangles - len(self.triangle_nodes)):
+            remarks.append(f"{dropped:,} triangles never reach {self.triangle_floor:g} and are not stored.")
+        return tuple(dict.fromkeys([*remarks, *self.notes]))
+
+    def _count_candidate_triangles(self) -> int:
+        stored = len(self.triangle_nodes)
+        if not self.triangle_floor:
+            return stored
+        if self.num_candidate_triangles is None:
+            return Candidates.from_edges(self.edge_nodes).num_triangles
+        if self.num_candidate_triangles < stored:
+            raise InputError(f"num_candidate_triangles is under the {stored:,} triangles that are stored.")
+        return int(self.num_candidate_triangles)
+
+
+def as_threshold(value: Any) -> float:
+    if not isinstance(value, int | float | np.integer | np.floating) or not 0 < value <= 1:
+        raise InputError(f"threshold must be a number above 0 and at most 1; got {value!r}.")
+    return float(value)
+
+
+def _in_unit_interval(name: str, values: Float[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:
+    least, most = values.min(initial=0), values.max(initial=1)
+    if not (least >= -_ROUNDING and most <= 1 + _ROUNDING):
+        raise InputError(f"{name} must lie between 0 and 1; got {least if least < 0 else most}.")
+    return values if least >= 0 and most <= 1 else values.clip(0, 1)
+
+
+def _as_strings(values: Any) -> tuple[str, ...]:
+    return (values,) if isinstance(values, str) else tuple(map(str, values))
+
+
+def _to_json(values: Mapping[str, Any]) -> str:
+    def plain(value: Any) -> Any:
+        if isinstance(value, os.PathLike):
+            return os.fspath(value)
+        if hasattr(value, "tolist"):
+            return value.tolist()
+        raise InputError(f"settings must hold numbers, text, lists and mappings; got {value!r}.")
+
+    return json.dumps(values, default=plain)
