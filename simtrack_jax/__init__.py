@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from simtrack_jax.filters.belief import Belief
     from simtrack_jax.io import Dataset, Result, load
     from simtrack_jax.learning import fit, losses
-    from simtrack_jax.model import Evidence, Measurement, Params, Signals, dynamics, measurements, simulate
+    from simtrack_jax.model import Evidence, Measurement, Params, Signals, dynamics, measurements, moments, simulate
     from simtrack_jax.topology import Candidates, Complex, metrics
     from simtrack_jax.tracking import Track, Tracker, batch
 
@@ -26,7 +26,7 @@ _HOMES = {
     ".filters.belief": ("Belief",),
     ".io": ("Dataset", "Result", "load"),
     ".learning": ("fit", "losses"),
-    ".model": ("Evidence", "Measurement", "Params", "Signals", "dynamics", "measurements", "simulate"),
+    ".model": ("Evidence", "Measurement", "Params", "Signals", "dynamics", "measurements", "moments", "simulate"),
     ".topology": ("Candidates", "Complex", "metrics"),
     ".tracking": ("Track", "Tracker", "batch"),
 }
@@ -58,6 +58,7 @@ __all__ = [
     "losses",
     "measurements",
     "metrics",
+    "moments",
     "plot",
     "simulate",
     "track",

@@ -1,0 +1,52 @@
+"""Warm time, compile time and peak memory, each measured apart from the others."""
+
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+
+
+class Row(NamedTuple):
+    """One line of the speed table: a `measured` ratio that should be at most, or at least, the `target`."""
+
+    work: str
+    target: float
+    measured: float
+    at_least: bool = False
+
+    @property
+    def met(self) -> bool:
+        return self.measured >= self.target if self.at_least else self.measured <= self.target
+
+
+def warm_seconds(function: Callable[..., Any], *args: Any, repeats: int = 5, budget: float = 5.0) -> float:
+    """The least wall time of `function(*args)` over `repeats` calls, after one that is not timed.
+
+    The repeats stop early once they have taken `budget` seconds.
+    """
+    jax.block_until_ready(function(*args))
+    times: list[float] = []
+    while len(times) < repeats and sum(times) < budget:
+        start = time.perf_counter()
+        jax.block_until_ready(function(*args))
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def compile_timed(function: Callable[..., Any], *args: Any) -> tuple[jax.stages.Compiled, float]:
+    """`function` compiled for `args`, and the seconds that tracing and compiling took."""
+    start = time.perf_counter()
+    compiled = jax.jit(function).lower(*args).compile()
+    return compiled, time.perf_counter() - start
+
+
+def peak_bytes(compiled: jax.stages.Compiled, *, scratch_only: bool = False) -> int:
+    """The device memory that one call needs, by the compiler's own plan.
+
+    Args:
+        scratch_only: leave out the arguments and the outputs.
+    """
+    plan: Any = compiled.memory_analysis()
+    held = plan.argument_size_in_bytes + plan.output_size_in_bytes - plan.alias_size_in_bytes
+    return plan.temp_size_in_bytes + (0 if scratch_only else held)

@@ -1,0 +1,86 @@
+"""Differentiable Cholesky solves and inverses that are safe under `vmap`."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+Solve = Callable[[Float[Array, "D *R"]], Float[Array, "D *R"]]
+
+_BLOCKS = 4
+_LEAST_BLOCK = 64
+
+
+def in_turn(function: Callable[..., Any]) -> Callable[..., Any]:
+    """On a CPU, make `vmap` a loop: batched LAPACK calls that run side by side can deadlock there.
+
+    The result has no reverse mode, so call it only where derivatives are supplied by other means.
+    """
+
+    def call(*args: Any) -> Any:
+        on_cpu = jax.default_backend() == "cpu"
+        return (jax.custom_batching.sequential_vmap(function) if on_cpu else function)(*args)
+
+    return call
+
+
+def _root(matrix: Float[Array, "D D"]) -> Float[Array, "D D"]:
+    # LAPACK stores columns first, so it takes the transpose of a symmetric matrix without a copy.
+    return jax.lax.linalg.cholesky(matrix.T, symmetrize_input=False)
+
+
+def solver(matrix: Float[Array, "D D"]) -> Solve:
+    """Factor a positive definite `matrix` once, and return the linear map b ↦ matrix⁻¹·b."""
+    upper = in_turn(lambda fixed: _root(fixed).T)(jax.lax.stop_gradient(matrix))
+    substitute = in_turn(lambda upper, b: jax.scipy.linalg.cho_solve((upper.T, True), b))
+    return lambda b: jax.lax.custom_linear_solve(
+        lambda x: matrix @ x, b, lambda _, rhs: substitute(upper, rhs), symmetric=True
+    )
+
+
+def _inverse_root(matrix: Float[Array, "D D"]) -> list[Float[Array, "_ _"]]:
+    """The block rows of the upper triangular Z with Z·Zᵀ = matrix⁻¹, each without its leading zeros.
+
+    JAX has no triangular inverse, and a solve against the whole identity does three times the work.
+    """
+    root, size = _root(matrix), len(matrix)
+    blocks = min(max(size // _LEAST_BLOCK, 1), _BLOCKS)
+    cuts = [size * block // blocks for block in range(blocks + 1)]
+    return [
+        jax.scipy.linalg.solve_triangular(root[a:, a:], jnp.eye(size - a, b - a), lower=True).T
+        for a, b in itertools.pairwise(cuts)
+    ]
+
+
+@jax.custom_jvp
+@in_turn
+def inverse(matrix: Float[Array, "D D"]) -> Float[Array, "D D"]:
+    """The inverse of a positive definite matrix."""
+    rows = _inverse_root(matrix)
+    tiles = {}
+    for (i, long), (j, short) in itertools.combinations_with_replacement(enumerate(rows), 2):
+        tile = long[:, -short.shape[1] :] @ short.T
+        tiles[j, i], tiles[i, j] = tile.T, tile
+    return jnp.block([[tiles[i, j] for j in range(len(rows))] for i in range(len(rows))])
+
+
+@inverse.defjvp
+def _inverse_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    result = inverse(*primals)
+    return result, -(result @ tangents[0] @ result)
+
+
+@jax.custom_jvp
+@in_turn
+def inverse_diagonal(matrix: Float[Array, "D D"]) -> Float[Array, " D"]:
+    """The diagonal of `inverse(matrix)`, for less work."""
+    return jnp.concatenate([(rows**2).sum(axis=1) for rows in _inverse_root(matrix)])
+
+
+@inverse_diagonal.defjvp
+def _inverse_diagonal_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    result = inverse(*primals)
+    return jnp.diagonal(result), -((result @ tangents[0]) * result).sum(axis=1)

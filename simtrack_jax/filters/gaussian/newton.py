@@ -1,0 +1,104 @@
+"""The Newton system (Λ + Aᵀ·W·A)·step = rhs of the interior-point method, where W is diagonal.
+
+Λ is dense, but close to a matrix in which a triangle touches only its own edges. Together with Aᵀ·W·A
+that matrix needs only an E × E factorisation, and as a preconditioner it stays good however large W gets.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from simtrack_jax.filters.gaussian import constraints, dense
+from simtrack_jax.filters.gaussian.precision import Precision, woodbury
+from simtrack_jax.topology import Candidates
+
+_RESIDUAL = 0.03
+_MAX_PRODUCTS = 30
+
+
+def direct(candidates: Candidates, hessian: Precision, stiffness: Float[Array, " M"]) -> dense.Solve:
+    """The system's solver, by one dense factorisation."""
+    return hessian.plus_blocks(candidates, constraints.blocks(candidates, stiffness)).solver()
+
+
+class Sketch(NamedTuple):
+    """Λ's matrix as Σ_t own·(x_t − gating·x_edges)² + Σ_e edges·x_e²."""
+
+    edges: Float[Array, " E"]
+    own: Float[Array, " T"]
+    gating: Float[Array, "T 3"]
+
+
+def sketch(candidates: Candidates, matrix: Float[Array, "D D"]) -> Sketch:
+    """Match the diagonal, and the entries between each triangle and its edges."""
+    count, sides = candidates.num_edges, candidates.triangle_edges
+    edges, own = jnp.split(jnp.diagonal(matrix), [count])
+    gating = -matrix[jnp.arange(count, len(matrix))[:, None], sides] / own[:, None]
+    rest = edges.at[sides].add(-own[:, None] * gating**2)
+    return Sketch(jnp.maximum(rest, 1e-3 * edges), own, gating)
+
+
+def _preconditioner(candidates: Candidates, near: Sketch, stiffness: Float[Array, " M"]) -> dense.Solve:
+    """Solve the sketched system exactly: eliminate the triangles, and factor what is left on the edges."""
+    count, sides = candidates.num_edges, candidates.triangle_edges
+    lower, upper, ties = constraints.unpack(candidates, stiffness)
+    bounds = lower + upper
+    pivot = near.own + bounds[count:] + ties.sum(axis=1)
+    pull = near.own[:, None] * near.gating + ties
+    share = pull / pivot[:, None]
+    blocks = (
+        near.own[:, None, None] * near.gating[:, :, None] * near.gating[:, None, :]
+        + ties[:, :, None] * jnp.eye(3)[None]
+        - pull[:, :, None] * share[:, None, :]
+    )
+    on_edges = dense.solver(
+        jnp.diag(near.edges + bounds[:count]).at[sides[:, :, None], sides[:, None, :]].add(blocks)
+    )
+
+    def solve(b: Float[Array, " D"]) -> Float[Array, " D"]:
+        edges = on_edges(b[:count].at[sides].add(share * b[count:, None]))
+        return jnp.concatenate([edges, b[count:] / pivot + (share * edges[sides]).sum(axis=1)])
+
+    return lambda b: solve(b) if b.ndim == 1 else jax.vmap(solve, 1, 1)(b)
+
+
+class _Search(NamedTuple):
+    step: Float[Array, " D"]
+    residual: Float[Array, " D"]
+    direction: Float[Array, " D"]
+    energy: Float[Array, ""]
+    products: Int[Array, ""]
+
+
+def iterative(
+    candidates: Candidates,
+    hessian: Precision,
+    near: Sketch,
+    stiffness: Float[Array, " M"],
+    rhs: Float[Array, " D"],
+) -> tuple[Float[Array, " D"], Bool[Array, ""]]:
+    """An approximate step by preconditioned conjugate gradients, and whether it is good enough."""
+    precondition = woodbury(_preconditioner(candidates, near, stiffness), hessian.rows)
+
+    def improve(search: _Search) -> _Search:
+        direction = search.direction
+        image = hessian.times(direction) + constraints.force(
+            candidates, stiffness * constraints.change(candidates, direction)
+        )
+        length = search.energy / (direction @ image)
+        residual = search.residual - length * image
+        downhill = precondition(residual)
+        energy = residual @ downhill
+        turned = downhill + energy / search.energy * direction
+        return _Search(search.step + length * direction, residual, turned, energy, search.products + 1)
+
+    first = precondition(rhs)
+    goal = _RESIDUAL**2 * (rhs @ first)
+    search = jax.lax.while_loop(
+        lambda search: (search.energy > goal) & (search.products < _MAX_PRODUCTS),
+        improve,
+        _Search(jnp.zeros_like(rhs), rhs, first, rhs @ first, jnp.int32(0)),
+    )
+    return search.step, jnp.abs(search.energy) <= goal

@@ -1,0 +1,36 @@
+"""The extended Kalman prediction, in information form."""
+
+import jax.numpy as jnp
+
+from simtrack_jax.filters.gaussian.precision import Gaussian, Precision
+from simtrack_jax.model import Params, moments
+from simtrack_jax.topology import Candidates
+
+_LEAST_NOISE = 1e-10  # rates of 0 or 1 make Q singular, and the information form needs its inverse
+
+
+def predict(candidates: Candidates, params: Params, state: Gaussian) -> Gaussian:
+    """x ← f(x) and P ← F·P·Fᵀ + Q, with one dense inversion.
+
+    With F = L·Δ and Q = L·V·Lᵀ, the new P⁻¹ is L⁻ᵀ·N·L⁻¹, where
+    N = (Δ·P·Δ + V)⁻¹ = V⁻¹ − V⁻¹·Δ·(P⁻¹ + Δ²·V⁻¹)⁻¹·Δ·V⁻¹.
+    """
+    mean, slope, noise, gating = moments.factors(candidates, params, state.mean)
+    noise = jnp.maximum(noise, _LEAST_NOISE)
+    scale = slope / noise
+    inner = state.precision.plus_diagonal(slope * scale).covariance()
+    matrix = jnp.diag(1 / noise) - scale[:, None] * inner * scale[None, :]
+
+    # L⁻¹ = [[I, 0], [−G, I]] changes only the edges' rows and columns.
+    edges, sides = candidates.num_edges, candidates.triangle_edges
+
+    def edge_rows(rows: jnp.ndarray) -> jnp.ndarray:
+        top = rows[:edges]
+        for side in range(3):
+            top = top.at[sides[:, side]].add(-gating[:, side, None] * rows[edges:])
+        return top
+
+    top = edge_rows(matrix)
+    corner, cross = edge_rows(top.T), top[:, edges:]
+    matrix = jnp.block([[corner, cross], [cross.T, matrix[edges:, edges:]]])
+    return Gaussian(mean, Precision(matrix, jnp.zeros((0, len(mean)))))
