@@ -1,0 +1,1 @@
+"""Readers: from people's own files and tables to a `Dataset`."""

@@ -1,0 +1,211 @@
+"""Contact lists and timed groups, as one complex for each window of time."""
+
+import codecs
+import dataclasses
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from jaxtyping import Bool, Int
+
+from simtrack_jax.errors import InputError, unknown_name
+from simtrack_jax.io.dataset import Dataset
+from simtrack_jax.io.read.files import read_bytes
+from simtrack_jax.io.read.groups import is_scholp, read_json_groups, read_scholp
+from simtrack_jax.io.read.meetings import Meetings, distinct_rows, from_pairs
+from simtrack_jax.io.read.notes import Notes, some
+from simtrack_jax.io.read.roles import assign, is_usual
+from simtrack_jax.io.read.sources import is_path, parse_content, read_columns
+from simtrack_jax.io.read.table import (
+    Column,
+    as_names,
+    find_column,
+    in_natural_order,
+    read_labels,
+    typed_labels,
+)
+from simtrack_jax.io.read.times import Clock, check_steps, read_duration, read_start, steps_from
+from simtrack_jax.memory import require_memory
+from simtrack_jax.topology import Candidates
+
+_MOST_CELLS_FOR_ALL = 10**9  # windows × triples
+_MOST_NODES_FOR_ALL = 300
+
+
+def read_contacts(
+    source: Any,
+    *,
+    window: Any = None,
+    start: Any = None,
+    steps: int | None = None,
+    metadata: Any = None,
+    group: str | Iterable[str] | None = None,
+    pairs: str | None = None,
+    columns: Sequence[str] | None = None,
+    time_unit: str = "s",
+    time_format: str | None = None,
+) -> Dataset:
+    """The true complex of each window [start + k·window, start + (k + 1)·window), with its counts.
+
+    An edge is a pair in contact during the window. A triangle is three nodes pairwise in contact at
+    one time stamp or, in a file of groups, three members of one group.
+
+    Args:
+        source: a table of (time, node, node) as a file or DataFrame, an AHORN or HIF file, or any one
+            file of a ScHoLP triple.
+        window: a duration such as "20min", or a number on the file's clock. None gives a step for each stamp.
+        start: the start of the first window, on the file's clock; by default the first contact.
+        steps: the number of windows; by default enough for the last contact.
+        metadata: a table of (node, group). Its nodes are kept even if they meet nobody.
+        group: keep only the nodes of this group, or of these.
+        pairs: "all" makes every pair and triple a candidate, and "seen" only the pairs that ever meet and
+            their 3-cliques. The default is "all" unless that is very large.
+        columns: the names of the time column and the two node columns, if they are not the first three.
+        time_unit: the unit of times that are plain numbers: "s", "ms", "us", "ns", "min", "h" or "d".
+        time_format: the `strptime` form of the dates, where it is ambiguous.
+    """
+    notes = Notes()
+    met = _read_meetings(source, columns, notes, time_format)
+    met = _among(met, _chosen_nodes(met, metadata, as_names(group), notes))
+    first = met.stamps[0] if start is None else read_start(start, met.stamps, met.timezone, time_unit)
+    times, step = _windows(met.stamps, window, first, steps, time_unit)
+    candidates = _candidates(met, len(times), pairs, notes)
+    cells = len(times) * (candidates.num_edges + candidates.num_triangles)
+    require_memory(2 * cells, f"Holding {len(times):,} windows", "Use a longer window=, or fewer steps=.")
+    edges = _presence(met.pairs, step, len(times), candidates.edge_nodes, len(met.labels))
+    triangles = _presence(met.triples, step, len(times), candidates.triangle_nodes, len(met.labels))
+    if not edges.any():
+        raise InputError(
+            f"No contact falls in the windows from {times[0]}. The file runs from {met.stamps[0]} to "
+            f"{met.stamps[-1]}; check start= and group=."
+        )
+    if not triangles.any():
+        notes.warn("No three nodes meet at one time, so the complex has no triangles.")
+    return Dataset(
+        true_edges=edges,
+        true_triangles=triangles,
+        counts=np.column_stack([edges.sum(axis=1), triangles.sum(axis=1)]),
+        edge_nodes=candidates.edge_nodes,
+        labels=typed_labels(met.labels),
+        times=times,
+        timezone=met.timezone,
+    )
+
+
+def _read_meetings(
+    source: Any, names: Sequence[str] | None, notes: Notes, time_format: str | None
+) -> Meetings:
+    if is_path(source):
+        if is_scholp(source):
+            return read_scholp(source, notes, time_format=time_format)
+        content = read_bytes(source)
+        if content[:4096].removeprefix(codecs.BOM_UTF8).lstrip(b"\xff\xfe\0 \t\r\n").startswith(b"{"):
+            return read_json_groups(content, str(source), notes, time_format=time_format)
+        source = parse_content(content, str(source), notes, header=None)
+    table = read_columns(source, notes)
+    if names is not None:
+        table = [find_column(table, name) for name in as_names(names)]
+    time, *ends = assign(
+        table, ("time", "source", "target"), time=next((c for c in table if c.key == "t"), None)
+    )
+    met = from_pairs(time, ends, notes, time_format=time_format)
+    if [column.name for column in table] != list("01234"):
+        return met
+    groups = _groups_of(ends[0], table[3]) | _groups_of(ends[1], table[4])  # t i j class class
+    return dataclasses.replace(met, groups=groups)
+
+
+def _groups_of(nodes: Column, groups: Column) -> dict[str, set[str]]:
+    (labels, node), (group, names) = read_labels(nodes), groups.distinct()
+    found: dict[str, set[str]] = {}
+    for place, name in distinct_rows(np.column_stack([node, group])):
+        found.setdefault(labels[place], set()).update(as_names(names.cells[name]))
+    return found
+
+
+def _read_metadata(metadata: Any, notes: Notes) -> Mapping[str, set[str]]:
+    if isinstance(metadata, Mapping):
+        return {as_names(node)[0]: set(as_names(group)) for node, group in metadata.items()}
+    table = read_columns(metadata, notes)
+    if is_usual(str(table[0].cells[0]), "node"):  # a header above text looks like one more row
+        table = [dataclasses.replace(column[1:], name=str(column.cells[0])) for column in table]
+    return _groups_of(*assign(table, ("node", "group")))
+
+
+def _chosen_nodes(met: Meetings, metadata: Any, wanted: list[str], notes: Notes) -> list[str]:
+    groups = met.groups if metadata is None else _read_metadata(metadata, notes)
+    if not wanted:
+        return in_natural_order({*met.labels, *groups})
+    if not groups:
+        raise InputError("Choosing a group needs metadata=, a table of each node and its group.")
+    known = set().union(*groups.values())
+    if unknown := [name for name in wanted if name not in known]:
+        raise unknown_name("group", unknown[0], in_natural_order(known))
+    if unlisted := [label for label in met.labels if label not in groups]:
+        notes.warn(f"Left out {len(unlisted):,} node(s) that the metadata does not list: {some(unlisted)}.")
+    return in_natural_order(label for label, names in groups.items() if names.intersection(wanted))
+
+
+def _among(met: Meetings, labels: list[str]) -> Meetings:
+    """The meetings among `labels`, which are in natural order as those of `met` are."""
+    place = {label: index for index, label in enumerate(labels)}
+    moved = np.array([place.get(label, -1) for label in met.labels])
+    pairs, triples = (np.column_stack([rows[:, 0], moved[rows[:, 1:]]]) for rows in (met.pairs, met.triples))
+    pairs, triples = pairs[(pairs >= 0).all(axis=1)], triples[(triples >= 0).all(axis=1)]
+    if not len(pairs):
+        raise InputError(f"No two of the {len(labels):,} node(s) ever meet. Check the columns and the group.")
+    return dataclasses.replace(met, labels=labels, pairs=pairs, triples=triples)
+
+
+def _windows(
+    stamps: Clock, window: Any, first: Any, steps: int | None, time_unit: str
+) -> tuple[Clock, Int[np.ndarray, " stamps"]]:
+    """The windows' starts, and each stamp's window: outside 0 to K − 1 if it has none."""
+    if steps is not None and (not isinstance(steps, int | np.integer) or steps < 1):
+        raise InputError(f"steps must be a whole number, at least 1; got {steps!r}.")
+    if first > stamps[-1]:
+        raise InputError(
+            f"The start {first} is after the last contact, at {stamps[-1]}. Give an earlier start=."
+        )
+    if window is None:
+        times = stamps[stamps >= first][:steps]
+        check_steps(len(times))
+        return times, np.arange(len(stamps)) - (stamps < first).sum()
+    length = read_duration(window, stamps, time_unit=time_unit)
+    count = check_steps((stamps[-1] - first) / length + 1 if steps is None else steps)
+    starts = steps_from(first, length, count + 1)
+    return starts[:-1], np.searchsorted(starts, stamps, side="right") - 1
+
+
+def _candidates(met: Meetings, steps: int, pairs: str | None, notes: Notes) -> Candidates:
+    size = len(met.labels)
+    if pairs is None:
+        small = size <= _MOST_NODES_FOR_ALL and steps * math.comb(size, 3) <= _MOST_CELLS_FOR_ALL
+        pairs = "all" if small else "seen"
+        if not small:
+            notes.warn(
+                f"With {size:,} nodes and {steps:,} windows, only pairs that ever meet are candidates."
+            )
+    if pairs not in ("all", "seen"):
+        raise unknown_name("choice of pairs", pairs, ("all", "seen"))
+    if pairs == "all":
+        return Candidates.complete(size)
+    return Candidates.from_edges(distinct_rows(met.pairs[:, 1:]), num_nodes=size)
+
+
+def _presence(
+    timed: Int[np.ndarray, "R _"],
+    step: Int[np.ndarray, " stamps"],
+    steps: int,
+    simplices: np.ndarray,
+    size: int,
+) -> Bool[np.ndarray, "K S"]:
+    """Which of the `simplices`, in lexicographic order, occur in each window."""
+    timed = timed[((step >= 0) & (step < steps))[timed[:, 0]]]
+    present = np.zeros((steps, len(simplices)), bool)
+    if len(timed):
+        shape = (size,) * simplices.shape[1]
+        keys, found = (np.ravel_multi_index(tuple(rows.T), shape) for rows in (simplices, timed[:, 1:]))
+        present[step[timed[:, 0]], np.searchsorted(keys, found)] = True
+    return present

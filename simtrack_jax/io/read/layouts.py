@@ -1,0 +1,168 @@
+"""Telling a table's layout from its names and its content."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, TypedDict
+
+import numpy as np
+
+from simtrack_jax.errors import InputError, unknown_name
+from simtrack_jax.io.read.notes import Notes, quoted, some
+from simtrack_jax.io.read.numbers import is_number, read_numbers
+from simtrack_jax.io.read.recordings import Recording, from_flows, from_long, from_wide
+from simtrack_jax.io.read.roles import assign, named
+from simtrack_jax.io.read.sources import INDEX
+from simtrack_jax.io.read.table import Column, as_names, find_column, read_labels
+from simtrack_jax.io.read.times import is_date, read_times, read_zone
+
+_ROLES = {"long": ("time", "node", "value"), "flows": ("time", "source", "target", "value")}
+_COUNTER_NAMES = ("", "t", "index", "unnamed0", "step", "sample", "frame", "seconds", "day", "year")
+
+
+class TableOptions(TypedDict, total=False):
+    """How to read a table. `read_signals` describes each."""
+
+    columns: Sequence[Any] | None
+    exclude: Sequence[Any] | None
+    time: Any
+    layout: str | None
+    header: bool | None
+    missing: Any
+    decimal: str | None
+    time_format: str | None
+
+
+def read_recording(
+    table: list[Column], options: TableOptions, notes: Notes, *, plain: bool = False
+) -> Recording:
+    """The signals that a table holds. A `plain` one is wide and has no times, unless the options say so."""
+    time, others, excluded = _choose(table, options, plain)
+    layout = options.get("layout") or ("wide" if plain else _layout(time, others))
+    decimal, missing = options.get("decimal"), as_names(options.get("missing"))
+    if layout == "wide":
+        if excluded:
+            raise unknown_name("column", excluded[0], [column.name for column in table])
+        if not others:
+            raise InputError("No column is left to track. Check columns= and exclude=.")
+        labels, values = (
+            [column.name for column in others],
+            read_numbers(others, missing=missing, decimal=decimal),
+        )
+        if "" in labels:
+            raise InputError(
+                f"Signal {labels.index('') + 1} has no name. Name it, or give time='' if it is the time."
+            )
+        if time is None:
+            return dataclasses.replace(from_wide(labels, np.arange(len(values)), values, notes), timed=False)
+        notes.append(f"Column {quoted(time.name)} gives the times.")
+        recording = from_wide(labels, read_times(time, time_format=options.get("time_format")), values, notes)
+        return dataclasses.replace(recording, timezone=read_zone(time))
+    if layout not in _ROLES:
+        raise unknown_name("layout", layout, ("wide", *_ROLES))
+    roles = _ROLES[layout]
+    time, *ends, value = used = assign(others if time is None else [time, *others], roles, time=time)
+    if unused := [column.name for column in others if not any(column is taken for taken in used)]:
+        notes.warn(f"These columns are not used: {some(unused)}. Choose others with columns=.")
+    notes.append(f"Read in long form, with {some(column.name for column in used)} as {', '.join(roles)}.")
+    labels, nodes = read_labels(*ends)
+    if unknown := [name for name in excluded if name not in labels]:
+        raise unknown_name("column or node", unknown[0], [*(column.name for column in table), *labels])
+    times = read_times(time, time_format=options.get("time_format"))
+    readings = read_numbers([value], missing=missing, decimal=decimal)[:, 0]
+    if layout == "flows":
+        recording = from_flows(labels, times, nodes, readings, notes)
+    else:
+        recording = from_long([(label,) for label in labels], times, nodes[:, 0], readings, notes)
+    recording = recording.keep([not set(excluded).intersection(channel) for channel in recording.channels])
+    return dataclasses.replace(recording, timezone=read_zone(time))
+
+
+def _choose(
+    table: list[Column], options: TableOptions, plain: bool
+) -> tuple[Column | None, list[Column], list[str]]:
+    """The time column, the other chosen columns, and the excluded names that are not columns."""
+    excluded, wanted = as_names(options.get("exclude")), as_names(options.get("columns"))
+    left = [column for column in table if column.name not in excluded]
+    chosen = [find_column(left, name) for name in wanted] or left
+    if options.get("time") is not None:
+        time, parts = find_column(table, options["time"]), []
+    else:
+        time, parts = (
+            (None, []) if plain else _find_time(chosen if wanted and named(chosen, "time") else left)
+        )
+    others = [column for column in chosen if not any(column is taken for taken in (time, *parts))]
+    if (
+        time is not None
+        and not wanted
+        and others
+        and others[0].key in _COUNTER_NAMES[:4]
+        and _counts_rows(others[0])
+    ):
+        others = others[1:]  # the row numbers that pandas and R write
+    return time, others, [name for name in excluded if all(name != column.name for column in table)]
+
+
+def _find_time(table: list[Column]) -> tuple[Column | None, list[Column]]:
+    """The time column if there is one, and the two columns that it was joined from, if it was."""
+    dated = [c for c in table if c.cells.dtype.kind in "mM" or (c.is_text and is_date(c.cells[0]))]
+    if [column.key for column in dated[:2]] == ["date", "time"] and dated[0].is_text and dated[1].is_text:
+        return dataclasses.replace(dated[0], cells=dated[0].cells + " " + dated[1].cells), dated[:2]
+    found = named(dated, "time") or next(iter(dated), None) or named(table, "time")
+    if found is not None or not table:
+        return found, []
+    first = table[0]
+    if first.name == INDEX and first.is_text and not is_number(first.cells[0]):
+        raise InputError(
+            f"The table's index holds {quoted(first.cells[0])}, which is not a time. Rows must be times and "
+            "columns nodes: transpose the table, or drop its index."
+        )
+    return (first if first.name == INDEX or _is_clock(first) else None), []
+
+
+def _steps(column: Column) -> np.ndarray | None:
+    """The differences between successive cells, if all are numbers."""
+    try:
+        return np.diff(read_numbers([column])[:, 0])
+    except InputError:
+        return None
+
+
+def _counts_rows(column: Column) -> bool:
+    return (steps := _steps(column)) is not None and bool((steps == 1).all())
+
+
+def _is_clock(column: Column) -> bool:
+    """Whether a first column without a time's name rises as only a clock would."""
+    if (steps := _steps(column)) is None or not len(steps):
+        return False
+    gaps = np.diff(np.unique(np.append(0, steps.cumsum())))
+    even = len(gaps) == len(steps) and bool(np.allclose(gaps, gaps[0], rtol=1e-3, atol=0))
+    return (even or bool((steps > 0).all())) if column.key in _COUNTER_NAMES else even and len(steps) >= 9
+
+
+def _layout(time: Column | None, others: list[Column]) -> str:
+    if named(others, "source") and named(others, "target") and len(others) > 2:
+        return "flows"
+    if named(others, "node") and named(others, "value"):
+        return "long"
+    table = others if time is None else [time, *others]
+    if len(table) < 3 or (time is None and len(table) > 4):
+        return "wide"
+    rows = len(table[0].cells)
+    if 1.5 * len((stamps := table[0].distinct())[1].cells) > rows:
+        return "wide"
+    if len(table) > 4:
+        raise InputError(
+            f"The times in column {quoted(table[0].name)} repeat, as in long form. Name the time, node and value "
+            f"columns in that order with columns= (the table has {some((c.name for c in table), 12)}), "
+            "or give layout='wide' to average the rows of each time."
+        )
+    keys = stamps[0].astype(np.int64)
+    for column in table[1:-1]:
+        codes, distinct = column.distinct()
+        if 1.5 * len(distinct.cells) > rows:
+            return "wide"
+        keys = np.unique(keys * len(distinct.cells) + codes, return_inverse=True)[1]
+    if keys.max() + 1 < rows * (0.5 if time else 0.9):  # whole-number signals repeat by chance too
+        return "wide"
+    return "long" if len(table) == 3 else "flows"

@@ -1,0 +1,141 @@
+"""Samples over time, from a table in wide form, in long form, or of flows."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from simtrack_jax.errors import InputError
+from simtrack_jax.io.read.notes import Notes, quoted, some
+from simtrack_jax.io.read.times import Clock
+from simtrack_jax.memory import require_memory
+
+Channel = tuple[str, ...]  # (node,) or (source, target)
+
+
+@dataclasses.dataclass(frozen=True)
+class Recording:
+    """A column for each node or link, and a row for each distinct time, in ascending order.
+
+    Attributes:
+        timed: False if the table had no times, so that `times` only counts its rows.
+    """
+
+    channels: list[Channel]
+    times: Clock
+    values: Float[np.ndarray, "samples channels"]
+    timed: bool = True
+    timezone: str | None = None
+
+    def keep(self, kept: Sequence[bool] | np.ndarray) -> Self:
+        """Only the channels marked in `kept`."""
+        if all(kept):
+            return self
+        channels = [channel for channel, keep in zip(self.channels, kept, strict=True) if keep]
+        return dataclasses.replace(self, channels=channels, values=self.values[:, np.array(kept, bool)])
+
+    def arranged(self, channels: Sequence[Channel], notes: Notes) -> Self:
+        """With just these channels: NaN for those it lacks, and negated flows for links it has in reverse."""
+        place = {channel[::-1]: (at, -1) for at, channel in enumerate(self.channels)}
+        place |= {channel: (at, 1) for at, channel in enumerate(self.channels)}
+        columns, signs = np.array([place.get(channel, (-1, np.nan)) for channel in channels]).T
+        if (columns < 0).all():
+            raise InputError(f"The new data has none of the earlier run's signals ({named(channels)}).")
+        if (columns < 0).any():
+            absent = [channels[at] for at in np.flatnonzero(columns < 0)]
+            notes.warn(f"The new data lacks {named(absent)}, which count as missing.")
+        if others := [self.channels[at] for at in np.setdiff1d(np.arange(len(self.channels)), columns)]:
+            notes.warn(f"Left out {named(others)}, which the earlier run did not track.")
+        return dataclasses.replace(
+            self, channels=list(channels), values=self.values[:, columns.astype(int)] * signs
+        )
+
+
+def named(channels: Sequence[Channel]) -> str:
+    return some(" → ".join(channel) for channel in channels)
+
+
+def from_wide(
+    labels: list[str], times: Clock, values: Float[np.ndarray, "rows N"], notes: Notes
+) -> Recording:
+    """A row for each time and a column for each node."""
+    if len(set(labels)) < len(labels):
+        twice = next(label for at, label in enumerate(labels) if label in labels[:at])
+        raise InputError(f"Two columns are named {quoted(twice)}. Give each node its own name.")
+    channels: list[Channel] = [(label,) for label in labels]
+    if (times[1:] > times[:-1]).all():
+        return Recording(channels, times, values)
+    columns = np.tile(np.arange(len(labels)), len(times))
+    return from_long(channels, times.repeat(len(labels)), columns, values.ravel(), notes)
+
+
+def from_long(
+    channels: list[Channel],
+    times: Clock,
+    columns: Int[np.ndarray, " rows"],
+    values: Float[np.ndarray, " rows"],
+    notes: Notes,
+) -> Recording:
+    """A row for each reading. Readings of one channel at one time are averaged."""
+    stamps = np.unique(times)
+    size = len(stamps) * len(channels)
+    advice = "If each sensor has its own clock, round the times to a common grid."
+    require_memory(40 * size, f"A table of {len(stamps):,} times by {len(channels):,} signals", advice)
+    present = ~np.isnan(values)
+    cells = (np.searchsorted(stamps, times) * len(channels) + columns)[present]
+    counts = np.bincount(cells, minlength=size)
+    if (repeated := np.flatnonzero(counts > 1)).size:
+        row, column = divmod(repeated[0], len(channels))
+        notes.warn(
+            f"{len(repeated):,} reading(s) are given more than once, and their mean is used. "
+            f"The first is {named([channels[column]])} at {stamps[row]}."
+        )
+    if 5 * len(values) < size:
+        notes.warn(f"Only {len(values) / size:.1%} of the signals are read at a typical time. {advice}")
+    means = np.bincount(cells, values[present], size) / np.where(counts, counts, np.nan)
+    return Recording(channels, stamps, means.reshape(len(stamps), -1))
+
+
+def from_flows(
+    labels: list[str],
+    times: Clock,
+    ends: Int[np.ndarray, "rows 2"],
+    values: Float[np.ndarray, " rows"],
+    notes: Notes,
+) -> Recording:
+    """A row for each reading of a link, which keeps the direction that the table gives it."""
+    keys = ends[:, 0].astype(np.int64) * len(labels) + ends[:, 1]
+    links = np.unique(keys)
+    channels: list[Channel] = [(labels[link // len(labels)], labels[link % len(labels)]) for link in links]
+    recording = from_long(channels, times, np.searchsorted(links, keys), values, notes)
+    place, flows, netted = {link: at for at, link in enumerate(channels)}, recording.values, []
+    kept = np.array([place.get(link[::-1], len(links)) > at for at, link in enumerate(channels)])
+    for at in np.flatnonzero(~kept):
+        forward, backward = flows[:, place[channels[at][::-1]]], flows[:, at]
+        if (np.abs(forward + backward) > 1e-9 * np.abs(forward)).any():
+            netted.append(channels[at][::-1])
+            forward -= backward
+        else:  # the same flow, written from either end
+            np.copyto(forward, -backward, where=np.isnan(forward))
+    if loops := [link for link in channels if link[0] == link[1]]:
+        notes.warn(f"Left out the flow from a node to itself: {named(loops)}.")
+    if netted := [link for link in netted if link[0] != link[1]]:
+        notes.warn(
+            f"Some links have a flow each way at one time, so their net flow is used: {named(netted)}."
+        )
+    return recording.keep(kept)
+
+
+def joined(nodes: Recording, flows: Recording) -> Recording:
+    """Both sets of channels, at the times of either."""
+    if not nodes.timed or (nodes.times.dtype.kind == "M") != (flows.times.dtype.kind == "M"):
+        raise InputError(
+            "The node table and the flows must have times of one kind: both dates or both numbers."
+        )
+    times, width = np.union1d(nodes.times, flows.times), len(nodes.channels)
+    values = np.full((len(times), width + len(flows.channels)), np.nan)
+    values[np.searchsorted(times, nodes.times), :width] = nodes.values
+    values[np.searchsorted(times, flows.times), width:] = flows.values
+    return Recording(nodes.channels + flows.channels, times, values, timezone=nodes.timezone)

@@ -1,0 +1,188 @@
+"""Signals in any accepted form, as a `Dataset`."""
+
+import dataclasses
+from typing import Any, NamedTuple, Unpack
+
+import numpy as np
+
+from simtrack_jax.errors import InputError, unknown_name
+from simtrack_jax.io.archive import read_archive
+from simtrack_jax.io.dataset import Dataset
+from simtrack_jax.io.loading import load
+from simtrack_jax.io.read.files import archive_members
+from simtrack_jax.io.read.layouts import TableOptions, read_recording
+from simtrack_jax.io.read.notes import Notes
+from simtrack_jax.io.read.recordings import Recording, joined
+from simtrack_jax.io.read.sources import is_path, open_source, read_columns
+from simtrack_jax.io.read.table import as_names, in_natural_order, typed_labels
+from simtrack_jax.io.read.windows import Stream, cut, extend_stream, start_stream
+from simtrack_jax.io.result import Result
+from simtrack_jax.model.signals import Signals
+from simtrack_jax.topology import Candidates
+
+
+class ReadOptions(TableOptions, total=False):
+    """How to read a table and cut it into steps. `read_signals` describes each."""
+
+    window: Any
+    stride: Any
+    standardise: bool | None
+    time_unit: str | None
+    labels: Any
+
+
+class Reading(NamedTuple):
+    """A dataset, and the stream it was cut from if it came from a table."""
+
+    data: Dataset
+    stream: Stream | None = None
+
+
+def read_signals(source: Any, flows: Any = None, **options: Unpack[ReadOptions]) -> Dataset:
+    """Read a table of signals and cut it into windows, as `track` does.
+
+    A table is wide (a row for each time, a column for each node), long (time, node, value) or of flows
+    (time, source, target, value). Samples after the last complete window are left out.
+
+    Args:
+        source: a DataFrame, a (time, node) array, or a CSV, TSV, Parquet, npy or npz file, packed or not.
+        flows: a table of flows to go with the node table in `source`.
+        window: a number of samples, or a duration such as "6h". The default is the square root of the number
+            of samples, and at least 20.
+        stride: from one window's start to the next; by default the window.
+        standardise: whether each node gets mean 0 and variance 1 over the recording; by default it does.
+        columns: the columns to use; in long form, in the order above.
+        exclude: columns or nodes to leave out.
+        time: the column of times, if it is not recognised.
+        layout: "wide", "long" or "flows", if it is not recognised.
+        header: whether the first line holds names, if it is not recognised.
+        missing: further words or numbers that mean "missing".
+        decimal: "." or ",", where it is ambiguous.
+        time_format: the `strptime` form of the dates, where it is ambiguous.
+        time_unit: the unit of times that are plain numbers: "s" (the default), "ms", "us", "ns", "min", "h" or "d".
+        labels: names for the nodes of an array.
+    """
+    return read_input(source, flows, options, Notes()).data
+
+
+def read_input(
+    source: Any,
+    flows: Any,
+    options: ReadOptions,
+    notes: Notes,
+    *,
+    stream: Stream | None = None,
+    candidates: Candidates | None = None,
+) -> Reading:
+    """Tables are windowed, after `stream` if there is one. Arrays of steps have their edges on `candidates`."""
+    if unknown := [name for name in options if name not in ReadOptions.__annotations__]:
+        raise unknown_name("option", unknown[0], ReadOptions.__annotations__)
+    source, flows = (_open(part, options, notes) for part in (source, flows))
+    parts = [part for part in (source, flows) if part is not None]
+    if not parts:
+        raise InputError("There are no signals. Give a table, a file, or arrays of node or edge signals.")
+    if not all(isinstance(part, list) or getattr(part, "ndim", 0) == 2 for part in parts):
+        return Reading(_in_steps(source, flows, options, candidates))
+    if isinstance(flows, np.ndarray):
+        raise InputError(
+            f"Edge signals must have shape (K, E, M), or be a table of flows; got {flows.shape}."
+        )
+    recordings = [] if source is None else [_recording(source, options, notes)]
+    if flows is not None:
+        shared: Any = {**options, "columns": None, "exclude": None, "time": None} if recordings else options
+        recordings.append(read_recording(flows, shared | {"layout": "flows"}, notes))
+    del source, flows, parts  # the text takes several times the memory of the numbers
+    recording = recordings[0] if len(recordings) == 1 else joined(*recordings)
+    if stream is None:
+        stream = start_stream(
+            recording,
+            notes,
+            window=options.get("window"),
+            stride=options.get("stride"),
+            standardise=options.get("standardise") is not False,
+            time_unit=options.get("time_unit") or "s",
+        )
+    else:
+        stream = extend_stream(stream, recording, notes)
+    if (stream.scale != 1).any() or stream.offset.any():
+        notes.append("Each node's signal was standardised; standardise=False leaves it as it is.")
+    times, samples, stream = cut(stream, notes)
+    return Reading(_from_windows(stream.channels, samples, times, recording.timezone), stream)
+
+
+def load_dataset(source: Any) -> Dataset:
+    """The dataset that `source` is or names."""
+    data = load(source) if is_path(source) else source
+    if isinstance(data, Result):
+        raise InputError(f"{source if is_path(source) else 'This'} is a result, where data is needed.")
+    return data
+
+
+def _open(source: Any, options: ReadOptions, notes: Notes) -> Any:
+    if source is None or isinstance(source, Signals):
+        return source
+    members = archive_members(source) if is_path(source) else []
+    if members and all(member.endswith(".npy") for member in members):
+        if len(members) > 1 or members == ["edge_signals.npy"]:
+            return load_dataset(source)
+        [source] = read_archive(source).values()
+    if isinstance(source, Dataset | Result):
+        return load_dataset(source)
+    return open_source(source, notes, header=options.get("header"))
+
+
+def _recording(source: Any, options: ReadOptions, notes: Notes) -> Recording:
+    table = read_columns(source, notes)
+    if labels := as_names(options.get("labels")):
+        if len(labels) != len(table):
+            raise InputError(
+                f"There are {len(labels):,} labels for {len(table):,} columns. Rows must be times."
+            )
+        table = [dataclasses.replace(column, name=name) for column, name in zip(table, labels, strict=True)]
+    return read_recording(table, options, notes, plain=isinstance(source, np.ndarray))
+
+
+def _in_steps(source: Any, flows: Any, options: ReadOptions, candidates: Candidates | None) -> Dataset:
+    """Signals that are already cut into steps."""
+    if given := [name for name, value in options.items() if value is not None and name != "labels"]:
+        if given != ["standardise"] or options["standardise"]:
+            raise InputError(
+                f"{given[0]}= is for tables, and these signals are already in steps. Leave it out."
+            )
+    if isinstance(source, list) or isinstance(flows, list | Dataset | Signals):
+        raise InputError(
+            "Give node and edge signals alike: both as tables, or as (K, N, M) and (K, E, M) arrays."
+        )
+    if flows is not None and isinstance(source, Dataset | Signals):
+        raise InputError("A Dataset or Signals holds its own edge signals, so give no others.")
+    labels = options.get("labels")
+    if isinstance(source, Dataset):
+        return source if labels is None else source.replace(labels=labels)
+    signals = source if isinstance(source, Signals) else Signals(source, flows)
+    fields: dict[str, Any] = {"labels": labels, "node_signals": signals.nodes, "edge_signals": signals.edges}
+    fields |= {name: getattr(signals, name) for name in ("counts", "elapsed", "known_edges")}
+    widths = {field.shape[1] for field in (signals.edges, signals.known_edges) if np.ndim(field) > 1}  # type: ignore[union-attr]
+    if candidates is not None and widths == {candidates.num_edges}:
+        fields |= {"edge_nodes": candidates.edge_nodes, "triangle_nodes": candidates.triangle_nodes}
+        if labels is None and signals.nodes is None:
+            fields["labels"] = np.arange(candidates.num_nodes)
+    return Dataset(**fields)
+
+
+def _from_windows(
+    channels: np.ndarray, samples: np.ndarray, times: np.ndarray, timezone: str | None
+) -> Dataset:
+    """The node channels come first, and nodes that only links name follow them without signals."""
+    count = int((channels[:, 1] == "").sum())
+    labels, links = channels[:count, 0].tolist(), channels[count:].tolist()
+    labels += in_natural_order({node for link in links for node in link} - set(labels))
+    place = {label: index for index, label in enumerate(labels)}
+    unmeasured = ((0, 0), (0, len(labels) - count), (0, 0))
+    return Dataset(
+        node_signals=np.pad(samples[:, :count], unmeasured, constant_values=np.nan) if count else None,
+        edge_signals=samples[:, count:] if links else None,
+        edge_nodes=[(place[source], place[target]) for source, target in links] or None,
+        labels=typed_labels(labels),
+        times=times,
+        timezone=timezone,
+    )

@@ -1,0 +1,121 @@
+"""Named columns of cells that know where they came from."""
+
+import dataclasses
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Bool, Int, Shaped
+
+from simtrack_jax.errors import InputError, unknown_name
+from simtrack_jax.io.read.notes import quoted
+
+TEXT = np.dtypes.StringDType()
+_CELLS_AT_ONCE = 200_000
+
+
+@dataclasses.dataclass(frozen=True)
+class Column:
+    """One column, as text, numbers or dates.
+
+    Attributes:
+        name: its header, or its position from 0 if the table has none.
+        cells: "" stands for an empty cell of text.
+        origin: what a message puts before a line's number.
+        lines: each cell's line.
+        timezone: the zone of dates that came with one; they are held in UTC.
+    """
+
+    name: str
+    cells: Shaped[np.ndarray, " rows"]
+    origin: str
+    lines: Int[np.ndarray, " rows"]
+    timezone: str | None = None
+
+    @property
+    def is_text(self) -> bool:
+        return self.cells.dtype.kind == "T"
+
+    @property
+    def key(self) -> str:
+        """The name without case, a unit or punctuation, to compare with usual names."""
+        return name_key(self.name)
+
+    def __getitem__(self, rows: Any) -> Self:
+        return dataclasses.replace(self, cells=self.cells[rows], lines=self.lines[rows])
+
+    def error(self, bad: Bool[np.ndarray, " rows"], problem: str) -> InputError:
+        """The error for the first of the `bad` cells."""
+        row = int(np.argmax(bad))
+        place = f"{self.origin} {self.lines[row]}, column {quoted(self.name)}"
+        return InputError(f"{place}: {quoted(self.cells[row])} {problem}")
+
+    def distinct(self) -> tuple[Int[np.ndarray, " rows"], Self]:
+        """Each row's place among the distinct cells, and those cells where they first occur."""
+        codes = np.empty(len(self.cells), np.int32)
+        if self.is_text:
+            seen: dict[str, int] = {}
+            for start in range(0, len(codes), _CELLS_AT_ONCE):  # Python strings are large
+                block = slice(start, start + _CELLS_AT_ONCE)
+                local, found = pd.factorize(self.cells[block].astype(object))
+                codes[block] = np.array([seen.setdefault(cell, len(seen)) for cell in found])[local]
+        else:
+            codes[:] = pd.factorize(self.cells, use_na_sentinel=False)[0]
+        return codes, self[np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))]
+
+
+def find_column(columns: Sequence[Column], name: object) -> Column:
+    matches = [column for column in columns if column.name == as_label(name)]
+    if not matches:
+        raise unknown_name("column", str(name), [column.name for column in columns])
+    if len(matches) > 1:
+        raise InputError(f"{len(matches)} columns are named {quoted(name)}. Give each its own name.")
+    return matches[0]
+
+
+def read_labels(*columns: Column) -> tuple[list[str], Int[np.ndarray, "rows columns"]]:
+    """The nodes that the columns name, in natural order, and each cell's place among them."""
+    found = []
+    for column in columns:
+        codes, distinct = column.distinct()
+        names = ["" if pd.isna(cell) else as_label(cell) for cell in distinct.cells.tolist()]
+        if "" in names:
+            raise distinct.error(np.array(names) == "", "does not name a node. Fill it in or delete the row.")
+        found.append((codes, names))
+    labels = in_natural_order({name for _, names in found for name in names})
+    place = {label: index for index, label in enumerate(labels)}
+    places = [np.array([place[name] for name in names], np.int32)[codes] for codes, names in found]
+    return labels, np.column_stack(places)
+
+
+def as_label(value: object) -> str:
+    """A node's name. Text stays as it is, so "007" is not "7"; the number 7.0 is "7"."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        value = int(value)
+    return unicodedata.normalize("NFC", str(value).strip())
+
+
+def typed_labels(labels: Sequence[str]) -> list[str] | list[int]:
+    """Integers if every label is written just as an integer is, and the text otherwise."""
+    whole = all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", label) for label in labels)
+    return [int(label) for label in labels] if whole else list(labels)
+
+
+def in_natural_order(labels: Iterable[str]) -> list[str]:
+    """Sorted with "n2" before "n10"."""
+    return sorted(labels, key=lambda label: (re.sub(r"\d+", lambda run: run[0].zfill(24), label), label))
+
+
+def name_key(name: str) -> str:
+    return re.sub(r"\s*[(\[].*|[\W_]", "", name.lower())
+
+
+def as_names(names: Any) -> list[str]:
+    """An option that takes none, one or several names."""
+    if names is None:
+        return []
+    several = isinstance(names, Iterable) and not isinstance(names, str)
+    return [as_label(name) for name in (names if several else [names])]

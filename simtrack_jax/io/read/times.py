@@ -1,0 +1,197 @@
+"""Times and durations as people write them. A clock is an array of int64, float64 or datetime64[us]."""
+
+import datetime
+import math
+import re
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Shaped
+from pandas.tseries.api import guess_datetime_format
+
+from simtrack_jax.errors import InputError, unknown_name
+from simtrack_jax.io.read.notes import quoted
+from simtrack_jax.io.read.numbers import MISSING, is_number, read_numbers
+from simtrack_jax.io.read.table import TEXT, Column
+
+Clock = Shaped[np.ndarray, " rows"]
+
+MAX_STEPS = 1_000_000
+_SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86400}
+_DIGITS = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+_TIME_OF_DAY = re.compile(r"\d+:\d\d(:\d\d(\.\d+)?)?")
+_DATE = re.compile(
+    r"\d{1,4}([-/.])\d{1,2}\1 ?\d{1,4}(?!\d)|\d{4}-\d\d$|\d{8}T\d|\d+:\d\d"
+    r"|.{0,16}\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/., ]+\d",
+    re.IGNORECASE,
+)
+_OFFSET = re.compile(r":\d\d(?:\.\d+)? ?(Z|[-+]\d\d:?\d\d)$")
+_LARGEST = 2**62  # so that differences fit in int64
+
+
+def is_date(cell: str) -> bool:
+    """Whether a cell looks like a date or a time of day."""
+    return _DATE.match(cell) is not None and not is_number(cell)
+
+
+def read_times(column: Column, *, time_format: str | None = None, decimal: str | None = None) -> Clock:
+    """The column as a clock. Times with a zone become UTC, and times of day become seconds."""
+    codes, column = column.distinct()
+    cells = column.cells
+    if column.is_text:
+        absent = np.array([cell.lower() in MISSING for cell in cells.tolist()], bool)
+    else:
+        absent = pd.isna(cells)
+    if absent.any():
+        raise column.error(absent, "is not a time. Fill it in or delete the row.")
+    if cells.dtype.kind == "M":
+        return cells.astype("datetime64[us]")[codes]
+    if cells.dtype.kind == "m":
+        return (cells / np.timedelta64(1, "s"))[codes]
+    if time_format is not None:
+        return _dates(column, [time_format])[codes]
+    if column.is_text and all(map(_TIME_OF_DAY.fullmatch, cells)):
+        parts = [[*map(float, cell.split(":")), 0][:3] for cell in cells]
+        return _whole_if_possible(np.array(parts) @ [3600, 60, 1])[codes]
+    if column.is_text and not is_number(cells[0]):
+        return _dates(column, _likely_formats(cells))[codes]
+    return _numeric(column, decimal)[codes]
+
+
+def read_zone(column: Column) -> str | None:
+    """The zone in which to show the column's times: its own, its one offset, or UTC if it has several."""
+    if not column.is_text or not _OFFSET.search(column.cells[0]):
+        return column.timezone
+    offsets = {found[1] for cell in column.distinct()[1].cells if (found := _OFFSET.search(cell))}
+    offset = offsets.pop().replace(":", "")
+    return "UTC" if offsets or offset in ("Z", "+0000") else f"UTC{offset[:3]}:{offset[3:]}"
+
+
+def read_start(value: Any, clock: Clock, timezone: str | None, time_unit: str) -> Any:
+    """A time that the user gave, on this clock. A time of day is on the first day."""
+    dated, text = clock.dtype.kind == "M", str(value)
+    moment = read_times(Column("start", np.array([text], TEXT), "Option", np.ones(1, int)))[0]
+    if _TIME_OF_DAY.fullmatch(text):
+        if not dated:
+            return read_duration(f"{moment}s", clock, time_unit=time_unit) if moment else 0
+        first = pd.Timestamp(clock.min(), tz="UTC").tz_convert(timezone)
+        moment = np.datetime64(first.date(), "us") + np.timedelta64(round(moment * 1e6), "us")
+    if dated != isinstance(moment, np.datetime64):
+        kind = "date" if dated else "number"
+        raise InputError(
+            f"The start must be a {kind}, as the first time ({clock.min()}) is; got {quoted(text)}."
+        )
+    if dated and timezone is not None and not _OFFSET.search(text):
+        return pd.Timestamp(moment).tz_localize(timezone, ambiguous=True, nonexistent="shift_forward").asm8
+    return moment
+
+
+def read_duration(value: Any, clock: Clock, *, time_unit: str) -> Any:
+    """A length of time on this clock: "20min", a timedelta, or a number in the clock's own unit."""
+    if time_unit not in _SECONDS:
+        raise unknown_name("time unit", time_unit, _SECONDS)
+    dated = clock.dtype.kind == "M"
+    try:
+        if not isinstance(value, datetime.timedelta | np.timedelta64) and is_number(str(value)):
+            if dated:
+                raise ValueError("the times are dates, so it needs a unit")
+            length = float(value)
+        elif re.search(r"\d\s*M$", str(value)):
+            raise ValueError("M could be minutes or months")
+        else:
+            with warnings.catch_warnings(action="ignore"):  # pandas frowns on "1d" and "1H"
+                length = pd.Timedelta(value).total_seconds() / _SECONDS["us" if dated else time_unit]
+        if not (1 if dated else 1e-300) <= length < _LARGEST:
+            raise ValueError("it must be above zero and finite")
+    except (OverflowError, TypeError, ValueError) as error:
+        raise InputError(f"{quoted(value)} is not a duration such as 20min, 6h or 7d: {error}.") from error
+    if dated:
+        return np.timedelta64(round(length), "us")
+    return round(length) if abs(length - round(length)) < 1e-12 * length else length
+
+
+def check_steps(count: float) -> int:
+    """The whole number of windows in `count`, if it is within the limit."""
+    if not count < MAX_STEPS + 1:
+        raise InputError(
+            f"That makes {count:,.0f} windows, over the limit of {MAX_STEPS:,}. "
+            "Use a longer window=, and check time_unit= and the first and last times."
+        )
+    return int(count + 1e-9)
+
+
+def steps_from(first: Any, length: Any, count: int) -> Clock:
+    """first + k·length. Fractions are rounded, so that a time written as 0.3 falls on the third step of 0.1."""
+    times = first + np.arange(count) * length
+    if times.dtype.kind != "f":
+        return times
+    digits = 14 - math.ceil(math.log10(max(np.abs(times).max(), 1e-200)))
+    return _whole_if_possible(np.round(times, digits))
+
+
+def _numeric(column: Column, decimal: str | None) -> Clock:
+    if column.is_text and (wrong := ~np.array([is_number(cell) for cell in column.cells])).any():
+        raise column.error(wrong, "is not a number, as the other times are. Correct it or delete the row.")
+    values = read_numbers([column], decimal=decimal)[:, 0]
+    if (huge := np.abs(values) >= _LARGEST).any():
+        raise column.error(huge, "is too large for a time. Use a coarser unit.")
+    values = _whole_if_possible(values)
+    if values.dtype.kind == "f":
+        return values
+    if column.cells.dtype.kind in "iu" or (column.is_text and np.strings.isdecimal(column.cells).all()):
+        values = column.cells.astype(np.int64)  # nanoseconds since 1970 have more digits than a float
+    first, last = str(values.min()), str(values.max())
+    if len(first) == len(last) and len(first) in _DIGITS and "1900" <= first[:4] <= last[:4] <= "2100":
+        dates = _in_format(values.astype(TEXT), _DIGITS[len(first)])
+        return values if np.isnat(dates).any() else dates
+    return values
+
+
+def _whole_if_possible(values: Clock) -> Clock:
+    whole = (values == np.round(values)) & (np.abs(values) < _LARGEST)
+    return values.astype(np.int64) if whole.all() else values
+
+
+def _likely_formats(cells: Shaped[np.ndarray, " rows"]) -> list[str]:
+    """ISO 8601, and the forms that some cells suggest, with the day both before and after the month."""
+    formats = ["ISO8601"]
+    for cell in cells[:: max(1, len(cells) // 8)]:
+        with warnings.catch_warnings(action="ignore"):
+            found = guess_datetime_format(cell) if len(cell) < 60 and is_date(cell) else None
+        if short := re.fullmatch(r"\d\d?([-/.])(\d\d?|[A-Za-z]{3})\1\d\d( \d+:\d\d(:\d\d)?)?", cell):
+            clock = " %H:%M:%S" if short[4] else " %H:%M" if short[3] else ""
+            found = short[1].join(["%d", "%m" if short[2].isdigit() else "%b", "%y"]) + clock
+        if found:
+            formats.append(found)
+            if not found.startswith("%Y") and "%m" in found and "%d" in found:
+                formats.append(found.replace("%m", "\0").replace("%d", "%m").replace("\0", "%d"))
+    return list(dict.fromkeys(formats))
+
+
+def _dates(column: Column, formats: list[str]) -> Clock:
+    readings = {form: _in_format(column.cells.astype(TEXT), form) for form in formats}
+    whole = {form: dates for form, dates in readings.items() if not np.isnat(dates).any()}
+    if not whole:
+        failed = min((np.isnat(dates) for dates in readings.values()), key=np.sum)
+        raise column.error(
+            failed,
+            "cannot be read as a time. Write all alike, or give their form, as in time_format='%d/%m/%Y'.",
+        )
+    (form, dates), *others = whole.items()
+    for other, rival in others:
+        if form != "ISO8601" and (differ := dates != rival).any():
+            raise column.error(
+                differ, f"may have the day or the month first. Give time_format={form!r} or {other!r}."
+            )
+    return dates
+
+
+def _in_format(cells: Shaped[np.ndarray, " rows"], form: str) -> Clock:
+    try:
+        dates = pd.to_datetime(cells.astype(object), format=form, errors="coerce", utc=True)
+    except (ValueError, re.error) as error:
+        raise InputError(f"Cannot read times in the form {form!r}: {error}.") from error
+    spoken = (cells == "now") | (cells == "today")  # pandas reads these in any format
+    return np.where(spoken, np.datetime64("NaT", "us"), dates.tz_localize(None).to_numpy("datetime64[us]"))

@@ -1,0 +1,213 @@
+"""Cutting a recording into windows, in one go or piece by piece."""
+
+import dataclasses
+import datetime
+import math
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from simtrack_jax.errors import InputError
+from simtrack_jax.io.read.notes import Notes
+from simtrack_jax.io.read.recordings import Recording, named
+from simtrack_jax.io.read.times import Clock, check_steps, read_duration, steps_from
+from simtrack_jax.memory import require_memory
+
+_PREFIX = "stream."
+_LEAST_DEFAULT_WINDOW = 20
+_COPIES = 4  # of the windowed samples, between here and the filter
+
+
+@dataclasses.dataclass(frozen=True)
+class Stream:
+    """How a recording is cut and scaled, and how far the cutting has got.
+
+    Attributes:
+        channels: (source, target) for each link, and (node, "") for each node.
+        offset, scale: each channel's values become (value − offset) / scale.
+        by_rows: whether `window`, `stride` and `start` count samples rather than time.
+        start: where the next window starts: a time, or a number of samples from the first of `times`.
+        spacing: the least time between samples, which tells when a window of time is complete.
+        last_time: that of the last sample read.
+        times, values: the samples, unscaled, that later windows need.
+    """
+
+    channels: np.ndarray
+    offset: Float[np.ndarray, " channels"]
+    scale: Float[np.ndarray, " channels"]
+    by_rows: bool
+    window: Any
+    stride: Any
+    start: Any
+    spacing: Any
+    last_time: Any
+    times: Clock
+    values: Float[np.ndarray, "samples channels"]
+
+    @property
+    def overlap(self) -> float:
+        """The share of a window's samples that the window before did not have."""
+        return min(1.0, float(self.stride / self.window))
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        return {_PREFIX + name: np.asarray(value) for name, value in vars(self).items()}
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> Self | None:
+        names = [field.name for field in dataclasses.fields(cls)]
+        if any(_PREFIX + name not in arrays for name in names):
+            return None
+        return cls(**{name: arrays[_PREFIX + name][()] for name in names})
+
+
+def start_stream(
+    recording: Recording, notes: Notes, *, window: Any, stride: Any, standardise: bool, time_unit: str
+) -> Stream:
+    """Settle the channels, the scaling and the windows from a first recording."""
+    recording = _informative(recording, notes)
+    times, values = recording.times, recording.values
+    if window is None:
+        window = min(len(times), max(_LEAST_DEFAULT_WINDOW, math.isqrt(len(times))))
+        notes.append(f"Each step is a window of {window} samples; choose another with window=.")
+    stride = window if stride is None else stride
+    if (by_rows := _is_count(window, "window")) != _is_count(stride, "stride"):
+        raise InputError("The window and the stride must both be numbers of samples, or both be durations.")
+    if not by_rows:
+        if not recording.timed:
+            raise InputError(
+                "The table has no times. Give window= in samples, or name the column with time=."
+            )
+        window, stride = (read_duration(value, times, time_unit=time_unit) for value in (window, stride))
+    if stride > window:
+        notes.warn("The stride is longer than the window, so the samples between windows are not used.")
+    offset, scale = np.zeros(values.shape[1]), np.ones(values.shape[1])
+    if standardise and (nodes := np.array([len(channel) == 1 for channel in recording.channels])).any():
+        size = np.nanmax(np.abs(values[:, nodes]), axis=0)  # squares of the values themselves may overflow
+        unit = values[:, nodes] / size
+        offset[nodes], scale[nodes] = np.nanmean(unit, axis=0) * size, np.nanstd(unit, axis=0) * size
+    return Stream(
+        channels=np.array([(*channel, "")[:2] for channel in recording.channels]),
+        offset=offset,
+        scale=scale,
+        by_rows=by_rows,
+        window=window,
+        stride=stride,
+        start=0 if by_rows else times[0],
+        spacing=np.diff(times).min(),
+        last_time=times[0],
+        times=times,
+        values=values,
+    )
+
+
+def extend_stream(stream: Stream, recording: Recording, notes: Notes) -> Stream:
+    """Add a later recording to the samples that wait."""
+    recording = recording.arranged(
+        [tuple(filter(None, channel)) for channel in stream.channels.tolist()], notes
+    )
+    if (recording.times.dtype.kind == "M") != (stream.times.dtype.kind == "M"):
+        raise InputError(
+            "The new data and the earlier run must have times of one kind: both dates or both not."
+        )
+    times = recording.times if recording.timed else recording.times + stream.last_time + 1
+    if times[0] <= stream.last_time:
+        raise InputError(
+            f"The new data starts at {times[0]}, but the earlier run has read up to {stream.last_time}. "
+            "Give only the later samples."
+        )
+    if not stream.by_rows and (late := (times < stream.start - stream.stride + stream.window).sum()):
+        notes.warn(f"{late:,} sample(s) came too late for the earlier run's last window, which lacks them.")
+    values = np.concatenate([stream.values, recording.values])
+    return dataclasses.replace(stream, times=np.concatenate([stream.times, times]), values=values)
+
+
+def cut(stream: Stream, notes: Notes) -> tuple[Clock, Float[np.ndarray, "K channels M"], Stream]:
+    """The complete windows' starts and scaled samples, and the stream with what is left."""
+    times = stream.times
+    clock, spacing = (np.arange(len(times)), 1) if stream.by_rows else (times, stream.spacing)
+    steps = check_steps(max(0.0, (clock[-1] + spacing - stream.start - stream.window) / stream.stride + 1))
+    if not steps:
+        turned = stream.values.shape[1] > len(times)
+        raise InputError(
+            f"The {len(times):,} samples from {times[0]} to {times[-1]} do not fill one window. Give more data or "
+            f"a shorter window=.{' Rows must be times and columns nodes: is the table transposed?' * turned}"
+        )
+    starts = steps_from(stream.start, stream.stride, steps + 1)
+    first = np.searchsorted(clock, starts)
+    sizes = (
+        np.searchsorted(clock, steps_from(stream.start + stream.window, stream.stride, steps)) - first[:-1]
+    )
+    samples = _gather((stream.values - stream.offset) / stream.scale, first[:-1], sizes)
+    if stream.by_rows and (gaps := np.diff(times)).size and gaps.max() > 10 * np.median(gaps):
+        notes.warn(
+            f"The times jump after {times[gaps.argmax()]}, and windows of so many samples run across the gap. "
+            "To follow the clock, give window= as a duration."
+        )
+    if empty := np.isnan(samples).all(axis=(1, 2)).sum():
+        notes.warn(f"{empty:,} of {steps:,} windows hold no reading, so their estimate is a prediction.")
+    if (unused := len(times) - first[-2] - sizes[-1]) and first[-1] < len(times):
+        notes.append(f"The last {unused:,} sample(s) do not fill a window. A result keeps them for resume=.")
+    rest = dataclasses.replace(
+        stream,
+        start=starts[-1] - first[-1] if stream.by_rows else starts[-1],
+        last_time=times[-1],
+        times=times[first[-1] :].copy(),
+        values=stream.values[first[-1] :].copy(),
+    )
+    return times[first[:-1]] if stream.by_rows else starts[:-1], samples, rest
+
+
+def _gather(
+    values: Float[np.ndarray, "samples channels"], first: Int[np.ndarray, " K"], sizes: Int[np.ndarray, " K"]
+) -> Float[np.ndarray, "K channels M"]:
+    shape = len(sizes), values.shape[1], max(1, int(sizes.max()))
+    work = f"Holding {shape[0]:,} windows of {shape[2]:,} samples"
+    require_memory(
+        8 * _COPIES * math.prod(shape), work, "Use a longer stride=, or track in parts with resume=."
+    )
+    samples = np.full(shape, np.nan)
+    for step in np.flatnonzero(sizes):
+        samples[step, :, : sizes[step]] = values[first[step] : first[step] + sizes[step]].T
+    return samples
+
+
+def _is_count(value: Any, name: str) -> bool:
+    if isinstance(value, str | datetime.timedelta | np.timedelta64):
+        return False
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not 1 <= value < 2**40:
+        raise InputError(
+            f"The {name} must be a whole number of samples, or a duration such as '6h'; got {value!r}."
+        )
+    return True
+
+
+def _informative(recording: Recording, notes: Notes) -> Recording:
+    """Without the nodes that are empty or constant. A link stays: it is part of the network."""
+    channels, values = recording.channels, recording.values
+    if len(values) < 2:
+        raise InputError("The table has one time only. Rows must be times, and columns nodes.")
+    nodes = np.array([len(channel) == 1 for channel in channels], bool)
+    least, most = np.fmin.reduce(values), np.fmax.reduce(values)
+    empty, constant = np.isnan(least), least == most
+    for bad, verdict in (
+        (empty & nodes, "Left out, for having no readings"),
+        (constant & nodes, "Left out, for being constant"),
+        ((empty | constant) & ~nodes, "These links' flows are missing or constant"),
+    ):
+        if bad.any():
+            notes.warn(f"{verdict}: {named([channels[at] for at in np.flatnonzero(bad)])}.")
+    recording = recording.keep(~(nodes & (empty | constant)))
+    if len({node for channel in recording.channels for node in channel}) < 2:
+        raise InputError(
+            "Tracking needs at least two signals that vary. Check the columns and the separator."
+        )
+    if (nodes := nodes & ~empty & ~constant).all() and len(values) < len(channels):
+        notes.warn(f"The table has {len(channels):,} nodes but only {len(values):,} times. Is it transposed?")
+    copies: dict[int, list[Any]] = {}
+    for at in np.flatnonzero(nodes):
+        copies.setdefault(hash(values[:, at].tobytes()), []).append(channels[at])
+    if same := [channel for group in copies.values() if len(group) > 1 for channel in group]:
+        notes.warn(f"Some signals are exact copies of each other, and will look linked: {named(same)}.")
+    return recording
