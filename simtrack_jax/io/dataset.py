@@ -10,8 +10,9 @@ from jaxtyping import Bool, Float
 from simtrack_jax.atomic import PathLike
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.archive import write_archive
-from simtrack_jax.io.axes import Sizes
+from simtrack_jax.io.axes import Sizes, time_index
 from simtrack_jax.io.labelled import Labelled
+from simtrack_jax.io.timeline import Timeline
 from simtrack_jax.model.signals import Signals, as_real
 from simtrack_jax.topology import Candidates, Complex
 
@@ -99,6 +100,22 @@ class Dataset(Labelled):
         """A few lines on what the data holds."""
         shapes = [f"{name} {array.shape}" for name in _AXES if (array := getattr(self, name)) is not None]
         return f"Dataset: {self._extent()}\n  {', '.join(shapes)}"
+
+    @functools.cached_property
+    def _timeline(self) -> Timeline:
+        if self.true_edges is None:
+            raise InputError("This data has no true complex (true_edges). Track it, and use the result.")
+        triangles = self.true_edges[:, :0] if self.true_triangles is None else self.true_triangles
+        ever = np.flatnonzero(triangles.any(axis=0))
+        return Timeline(
+            title="Truth",
+            candidates=self.candidates.with_triangles(ever),
+            edges=self.true_edges,
+            triangles=triangles[:, ever],
+            labels=self.labels,
+            times=time_index(self.times, self.timezone),
+            caveat="Edges only: the data has no true_triangles." if self.true_triangles is None else None,
+        )
 
     def _check_closure(self) -> None:
         if self.true_triangles is None:

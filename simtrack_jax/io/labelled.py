@@ -1,17 +1,33 @@
-"""What `Dataset` and `Result` share: labels, times and candidates."""
+"""What `Dataset` and `Result` share: labels, times, candidates and every output."""
 
 import abc
 import dataclasses
-from typing import Any, Self
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+import pandas as pd
+from scipy import sparse
 
+from simtrack_jax import plot
+from simtrack_jax.atomic import PathLike
+from simtrack_jax.errors import DataWarning, InputError
+from simtrack_jax.io import interchange, tables
 from simtrack_jax.io.axes import Sizes, as_labels, as_times, time_index
+from simtrack_jax.io.report import write_report
+from simtrack_jax.io.timeline import Timeline, timeline_of, truth_of
+from simtrack_jax.topology import Candidates, Complex, hodge
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Labelled(abc.ABC):
     """Arrays over steps and simplices, with the user's names for both.
+
+    In every output, `step` counts from 0 (or back from −1), and `threshold` defaults to the result's own.
 
     Attributes:
         edge_nodes: (E, 2) positions in `labels`. An edge points from its first node to its second.
@@ -35,6 +51,107 @@ class Labelled(abc.ABC):
     def replace(self, **fields: Any) -> Self:
         """A copy with some fields changed, checked like a new one."""
         return dataclasses.replace(self, **fields)
+
+    def to_frame(self, *, minimum: float | None = None) -> pd.DataFrame:
+        """A row per step and simplex with a value of at least `minimum`.
+
+        By default that is every stored value of a result, and the present simplices of a true complex.
+        """
+        return tables.probabilities(self._timeline, minimum)
+
+    def events(self, *, threshold: float | None = None) -> pd.DataFrame:
+        """A row per unbroken presence of a simplex. `onset` and `end` are its first and last times."""
+        return tables.events(timeline_of(self, threshold))
+
+    def adjacency(self) -> tables.Adjacency:
+        """The edges as `(values, times, labels)`: symmetric (K, N, N), and 0 off the candidates."""
+        return tables.adjacency(self._timeline)
+
+    def simplices(self, step: int = -1, *, threshold: float | None = None) -> tuple[list[Any], list[Any]]:
+        """The edges and the triangles at `step`, as tuples of labels, in the order of `boundaries`."""
+        candidates, present = self._complex(step, threshold)
+        edges, triangles = candidates.edge_nodes[present.edges], candidates.triangle_nodes[present.triangles]
+        return list(map(tuple, self.labels[edges].tolist())), list(
+            map(tuple, self.labels[triangles].tolist())
+        )
+
+    def boundaries(
+        self, step: int = -1, *, threshold: float | None = None
+    ) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """Sparse B₁ (nodes by edges) and B₂ (edges by triangles) at `step`, in the user's directions."""
+        return hodge.boundaries(*self._complex(step, threshold))
+
+    def laplacian(
+        self, step: int = -1, *, order: int = 1, threshold: float | None = None
+    ) -> sparse.csr_array:
+        """The sparse Hodge Laplacian at `step`, on nodes, edges or triangles for `order` 0, 1 or 2."""
+        return hodge.laplacian(*self._complex(step, threshold), order=order)
+
+    def betti_numbers(self, step: int = -1, *, threshold: float | None = None) -> tuple[int, int, int]:
+        """The numbers of components, of unfilled cycles and of enclosed voids at `step`."""
+        return hodge.betti_numbers(*self._complex(step, threshold))
+
+    def to_hif(self, *, threshold: float | None = None) -> dict[str, Any]:
+        """Every simplex that is ever present, with its times, in the Hypergraph Interchange Format."""
+        return interchange.to_hif(timeline_of(self, threshold))
+
+    def to_xgi(self, step: int = -1, *, threshold: float | None = None) -> Any:
+        """The complex at `step` as an `xgi.SimplicialComplex`. Needs the `xgi` extra."""
+        return interchange.to_xgi(timeline_of(self, threshold), step)
+
+    def to_toponetx(self, step: int = -1, *, threshold: float | None = None) -> Any:
+        """The complex at `step` as a `toponetx.SimplicialComplex`. Needs the `toponetx` extra."""
+        return interchange.to_toponetx(timeline_of(self, threshold), step)
+
+    def to_networkx(self, step: int = -1, *, threshold: float | None = None) -> Any:
+        """A `networkx.Graph` of `step`, with triangles in `graph["triangles"]`. Needs that extra."""
+        return interchange.to_networkx(timeline_of(self, threshold), step)
+
+    def export(self, path: PathLike, *, events: bool = False, threshold: float | None = None) -> None:
+        """Write HIF to a `.json` path, or a table to a `.csv` path.
+
+        The table is `events()` if `events` is true, and otherwise `to_frame(minimum=threshold)`.
+        """
+        timeline, suffix = timeline_of(self, threshold), Path(path).suffix.lower()
+        if suffix == ".csv":
+            table = tables.events(timeline) if events else tables.probabilities(timeline, threshold)
+            tables.write_csv(table, path)
+        elif suffix == ".json" and not events:
+            interchange.write_hif(timeline, path)
+        else:
+            raise InputError(
+                f"Cannot export to {path}: end the name in .csv, or in .hif.json without events."
+            )
+
+    def plot(self, step: int = -1, **options: Any) -> "Axes":
+        """Draw the complex at `step`. The options are those of `plot.snapshot`."""
+        return plot.snapshot(self, step, **options)
+
+    def report(
+        self,
+        path: PathLike,
+        *,
+        truth: "Labelled | None" = None,
+        threshold: float | None = None,
+        positions: Any = None,
+    ) -> None:
+        """Write one HTML page that works offline, with `truth` beside the estimate if it is given."""
+        true = None if truth is None else truth_of(truth)
+        write_report(path, timeline_of(self, threshold), true, positions, self._details())
+
+    @property
+    @abc.abstractmethod
+    def _timeline(self) -> Timeline: ...
+
+    def _details(self) -> dict[str, Any]:
+        """The report's notes, parameters and settings."""
+        return {}
+
+    def _complex(self, step: int, threshold: float | None) -> tuple[Candidates, Complex]:
+        timeline = timeline_of(self, threshold)
+        if timeline.caveat:  # a matrix has nowhere to carry it
+            warnings.warn(timeline.caveat, DataWarning, stacklevel=3)
+        return timeline.candidates, timeline.present(step)
 
     def __repr__(self) -> str:
         return self.summary()

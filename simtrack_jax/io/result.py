@@ -1,26 +1,31 @@
 """`Result`: what a result file holds."""
 
 import dataclasses
+import functools
 import json
 import os
 from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Float, Int
 
 from simtrack_jax.atomic import PathLike
 from simtrack_jax.errors import InputError
 from simtrack_jax.filters.protocol import Status
+from simtrack_jax.io import scoring
 from simtrack_jax.io.archive import write_archive
-from simtrack_jax.io.axes import Sizes
+from simtrack_jax.io.axes import Sizes, time_index
+from simtrack_jax.io.dataset import Dataset
 from simtrack_jax.io.labelled import Labelled
+from simtrack_jax.io.timeline import Timeline, as_threshold, truth_of
 from simtrack_jax.model.params import Params
 from simtrack_jax.model.signals import as_real
 from simtrack_jax.topology import Candidates
 
 RESUME_PREFIX = "resume."
-PRIOR_TRIANGLES = "The triangles are the prior's, not findings: the signals carry no evidence about them."
+PRIOR_TRIANGLES = "Edges only: the signals hold no evidence about triangles, so those are just the prior's."
 _ROUNDING = 1e-6
 _AXES = {
     "edges": ("K", "E"),
@@ -116,6 +121,18 @@ class Result(Labelled):
             triangle_floor=max(floor, self.triangle_floor),
         )
 
+    def score(self, truth: Dataset, *, threshold: float | None = None) -> pd.DataFrame:
+        """F1, Hamming distance, relative error and Brier score a level, averaged over the steps.
+
+        Simplices are matched by label. The `baseline_` columns score calling every candidate present.
+        """
+        dropped = self.num_candidate_triangles - len(self.triangle_nodes)
+        estimate = self._with_every_triangle().at_threshold(threshold)
+        scores = scoring.score(estimate, truth_of(truth), dropped_triangles=dropped)
+        if not self.triangles_informed and "triangles" in scores.index:
+            scores["note"] = ["", "the prior's triangles, not findings"]
+        return scores
+
     def save(self, path: PathLike) -> None:
         """Write a result file, which `load` reads."""
         arrays = self._fields()
@@ -136,6 +153,42 @@ class Result(Labelled):
         ]
         return "\n  ".join([*lines, *self._remarks()])
 
+    @functools.cached_property
+    def _timeline(self) -> Timeline:
+        if self.triangles_informed:
+            return self._with_every_triangle()
+        edges_only = self.replace(triangles=self.triangles[:, :0], triangle_nodes=(), triangle_variance=None)
+        return dataclasses.replace(edges_only._with_every_triangle(), floor=0.0, caveat=PRIOR_TRIANGLES)
+
+    def _with_every_triangle(self) -> Timeline:
+        sides = (self.edges[:, side] for side in self.candidates.triangle_edges.T)
+        return Timeline(
+            title="Estimate" if self.method == "unknown" else f"Estimate ({self.method})",
+            candidates=self.candidates,
+            edges=self.edges,
+            triangles=functools.reduce(np.minimum, sides, self.triangles),
+            labels=self.labels,
+            times=time_index(self.times, self.timezone),
+            threshold=self.threshold,
+            floor=self.triangle_floor,
+        )
+
+    def _details(self) -> dict[str, Any]:
+        values = {} if self.params is None else self.params.to_dict()
+        settings = {"method": self.method, "measurement": self.measurement, **self.settings}
+        return {
+            "notes": [remark for remark in self._remarks() if remark != PRIOR_TRIANGLES],
+            "parameters": [
+                [
+                    key,
+                    np.array2string(np.asarray(value), formatter={"float": "{:.4g}".format}),
+                    key in self.learned,
+                ]
+                for key, value in values.items()
+            ],
+            "settings": [[key, str(value)] for key, value in settings.items() if value is not None],
+        }
+
     def _remarks(self) -> tuple[str, ...]:
         remarks = [] if self.triangles_informed else [PRIOR_TRIANGLES]
         for code in np.unique(self.status[self.status != Status.OK]):
@@ -155,12 +208,6 @@ class Result(Labelled):
         if self.num_candidate_triangles < stored:
             raise InputError(f"num_candidate_triangles is under the {stored:,} triangles that are stored.")
         return int(self.num_candidate_triangles)
-
-
-def as_threshold(value: Any) -> float:
-    if not isinstance(value, int | float | np.integer | np.floating) or not 0 < value <= 1:
-        raise InputError(f"threshold must be a number above 0 and at most 1; got {value!r}.")
-    return float(value)
 
 
 def _in_unit_interval(name: str, values: Float[np.ndarray, "*shape"]) -> Float[np.ndarray, "*shape"]:

@@ -1,0 +1,82 @@
+"""A timeline in other tools' terms: HIF, XGI, TopoNetX and NetworkX."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from simtrack_jax.atomic import PathLike, replacing
+from simtrack_jax.extras import import_extra
+from simtrack_jax.io.timeline import Timeline
+
+
+def to_hif(timeline: Timeline) -> dict[str, Any]:
+    """One record a simplex, with its history in `attrs`: XGI drops repeated records, weights and metadata."""
+    times = timeline.plain_times()
+    records: list[dict[str, Any]] = []
+    for level in timeline.levels:
+        present = level.values >= timeline.threshold
+        for column in np.flatnonzero(present.any(axis=0)):
+            steps = np.flatnonzero(present[:, column]).tolist()
+            history = {
+                "nodes": timeline.labels[level.nodes[column]].tolist(),
+                "steps": steps,
+                "times": [times[step] for step in steps],
+                "probabilities": level.values[steps, column].astype(float).tolist(),
+            }
+            records.append({"edge": len(records), "attrs": history})
+    return {
+        "network-type": "asc",
+        "metadata": _about(timeline) | {"times": times},
+        "nodes": [{"node": label} for label in timeline.labels.tolist()],
+        "edges": records,
+        "incidences": [
+            {"edge": record["edge"], "node": node} for record in records for node in record["attrs"]["nodes"]
+        ],
+    }
+
+
+def write_hif(timeline: Timeline, path: PathLike) -> None:
+    with replacing(path) as scratch:
+        scratch.write_text(json.dumps(to_hif(timeline), allow_nan=False), encoding="ascii")
+
+
+def to_xgi(timeline: Timeline, step: int) -> Any:
+    converted = import_extra("xgi").SimplicialComplex(**_about(timeline, step))
+    converted.add_nodes_from(timeline.labels.tolist())
+    # One call: `add_simplex` searches every earlier simplex each time.
+    converted.add_simplices_from(
+        (nodes, index, attributes) for index, (nodes, attributes) in enumerate(_records(timeline, step))
+    )
+    return converted
+
+
+def to_toponetx(timeline: Timeline, step: int) -> Any:
+    converted = import_extra("toponetx").SimplicialComplex(**_about(timeline, step))
+    converted.add_simplices_from([label] for label in timeline.labels.tolist())
+    for nodes, attributes in _records(timeline, step):
+        converted.add_simplex(nodes, **attributes)
+    return converted
+
+
+def to_networkx(timeline: Timeline, step: int) -> Any:
+    simplices = timeline.simplices(step)
+    triangles = {nodes: value for nodes, value in simplices if len(nodes) == 3}
+    graph = import_extra("networkx").Graph(triangles=triangles, **_about(timeline, step))
+    graph.add_nodes_from(timeline.labels.tolist())
+    graph.add_edges_from((*nodes, about) for nodes, about in _records(timeline, step) if len(nodes) == 2)
+    return graph
+
+
+def _records(timeline: Timeline, step: int) -> list[tuple[list[Any], dict[str, Any]]]:
+    """These packages forget the order of a simplex's nodes, so `nodes` keeps the user's direction."""
+    return [
+        (list(nodes), {"nodes": nodes, "probability": value}) for nodes, value in timeline.simplices(step)
+    ]
+
+
+def _about(timeline: Timeline, step: int | None = None) -> dict[str, Any]:
+    about: dict[str, Any] = {"name": timeline.title, "threshold": timeline.threshold}
+    if step is not None:
+        about |= {"step": timeline.position(step), "time": timeline.times[step]}
+    return about | ({"note": timeline.caveat} if timeline.caveat else {})

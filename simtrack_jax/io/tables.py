@@ -1,0 +1,115 @@
+"""Tidy tables of a timeline, and their CSV form."""
+
+import csv
+import json
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Int, Shaped
+
+from simtrack_jax.atomic import PathLike, replacing
+from simtrack_jax.errors import InputError
+from simtrack_jax.io.timeline import Level, Timeline
+from simtrack_jax.memory import require_memory
+
+_BYTES_PER_ROW = 300
+# A leading apostrophe gets another, so that removing one always gives the text back.
+_FORMULA = re.compile(r"['\t\r\n]|\s*[=+\-@＝＋－＠]")
+
+
+class Adjacency(NamedTuple):
+    """Symmetric matrices over time, with the names of their axes."""
+
+    values: Shaped[np.ndarray, "K N N"]
+    times: pd.Index
+    labels: pd.Index
+
+
+def probabilities(timeline: Timeline, minimum: float | None) -> pd.DataFrame:
+    if minimum is None:
+        minimum = 1 if timeline.is_truth else 0
+    if not 0 <= minimum <= 1:
+        raise InputError(f"minimum must lie between 0 and 1; got {minimum!r}.")
+    rows = sum(int((level.values >= minimum).sum()) for level in timeline.levels)
+    require_memory(rows * _BYTES_PER_ROW, f"A table of {rows:,} rows", "Raise minimum, or use the events.")
+    parts = []
+    for level in timeline.levels:
+        steps, columns = np.nonzero(level.values >= minimum)
+        when = {"step": steps, "time": timeline.times[steps]}
+        value = {"probability": level.values[steps, columns].astype(float)}
+        parts.append(pd.DataFrame(when | _name(timeline, level, columns) | value))
+    return _join(timeline, parts, order="step")
+
+
+def events(timeline: Timeline) -> pd.DataFrame:
+    parts = []
+    for level in timeline.levels:
+        ever = np.flatnonzero(level.values.max(axis=0) >= timeline.threshold)
+        # The padding ends every run inside its own row.
+        values = np.pad(level.values[:, ever].T, [(0, 0), (1, 1)])
+        rows, changes = np.nonzero(np.diff(values >= timeline.threshold, axis=1))
+        rows, first, last = rows[::2], changes[::2], changes[1::2] - 1
+        # Between one onset and the next, whatever is outside the run is under the threshold.
+        peaks = np.maximum.reduceat(values.ravel(), rows * values.shape[1] + first + 1)
+        span = {
+            "onset": timeline.times[first],
+            "end": timeline.times[last],
+            "onset_step": first,
+            "end_step": last,
+            "ongoing": last == len(timeline.times) - 1,
+            "peak": peaks.astype(float),
+        }
+        parts.append(pd.DataFrame(_name(timeline, level, ever[rows]) | span))
+    return _join(timeline, parts, order="onset_step")
+
+
+def adjacency(timeline: Timeline) -> Adjacency:
+    shape = len(timeline.times), len(timeline.labels), len(timeline.labels)
+    require_memory(8.0 * np.prod(shape, dtype=float), f"An array of shape {shape}", "Use to_frame instead.")
+    values, (tails, heads) = np.zeros(shape), timeline.candidates.edge_nodes.T
+    values[:, tails, heads] = values[:, heads, tails] = timeline.edges
+    return Adjacency(values, timeline.times, pd.Index(timeline.labels, name="node"))
+
+
+def write_csv(table: pd.DataFrame, path: PathLike) -> None:
+    """Write `table` so that a spreadsheet takes no text in it for a formula."""
+    cells = {name: _as_cells(column) for name, column in table.items()}
+    with replacing(path) as scratch:
+        pd.DataFrame(cells).to_csv(scratch, index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+
+
+def _as_cells(column: pd.Series) -> Any:
+    if column.dtype.kind in "biuf":
+        return column
+    codes, distinct = pd.factorize(column)
+    return np.array([*map(_as_cell, distinct), ""], object)[codes]  # a missing value has the code −1
+
+
+def _as_cell(value: Any) -> str:
+    if isinstance(value, tuple):
+        return json.dumps(value, ensure_ascii=False)
+    text = value.isoformat() if hasattr(value, "isoformat") else value
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def _name(timeline: Timeline, level: Level, columns: Int[np.ndarray, " rows"]) -> dict[str, Any]:
+    """The table columns that say which simplex each row is about."""
+    distinct, repeats = np.unique(columns, return_inverse=True)
+    simplices = np.fromiter(map(tuple, timeline.labels[level.nodes[distinct]].tolist()), object)
+    corners = np.pad(level.nodes[columns], [(0, 0), (0, 3 - level.nodes.shape[1])], constant_values=-1)
+    labels = pd.array(timeline.labels)
+    return {
+        "kind": pd.array([level.kind]).repeat(len(columns)),
+        "simplex": simplices[repeats],
+        **{f"node_{name}": labels.take(corners[:, i], allow_fill=True) for i, name in enumerate("abc")},
+    }
+
+
+def _join(timeline: Timeline, parts: list[pd.DataFrame], *, order: str) -> pd.DataFrame:
+    filled = [part for part in parts if len(part)] or parts[:1]
+    table = pd.concat(filled).sort_values(order, kind="stable", ignore_index=True)
+    if timeline.caveat:
+        table["note"] = table.attrs["note"] = timeline.caveat
+    return table

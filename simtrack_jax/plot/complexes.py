@@ -1,0 +1,152 @@
+"""Pictures of the complex itself."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from simtrack_jax.errors import InputError
+from simtrack_jax.io.scoring import align
+from simtrack_jax.io.timeline import Timeline, timeline_of, truth_of
+from simtrack_jax.plot.layouts import Points, place
+from simtrack_jax.plot.style import COLOURS, INK, MUTED, VERBATIM, new_axes, shorten, wrap
+
+if TYPE_CHECKING:
+    from matplotlib.animation import FuncAnimation
+    from matplotlib.axes import Axes
+
+    from simtrack_jax.io.labelled import Labelled
+
+_MOST_TO_LABEL = 60
+
+
+def snapshot(
+    source: "Labelled",
+    step: int = -1,
+    *,
+    ax: "Axes | None" = None,
+    threshold: float | None = None,
+    positions: Any = None,
+    labels: bool | None = None,
+) -> "Axes":
+    """The complex at `step`, with shaded triangles. Less certain simplices are fainter.
+
+    Args:
+        positions: a mapping or DataFrame from label to (x, y), or an (N, 2) array; by default `layout`.
+        labels: whether to name the nodes; by default, when there are at most 60.
+    """
+    timeline = timeline_of(source, threshold)
+    step, points = timeline.position(step), place(timeline, positions)
+    return _Picture(new_axes(5.2, 5.6) if ax is None else ax, timeline, points, labels).show(step)
+
+
+def compare(
+    result: "Labelled",
+    truth: "Labelled",
+    step: int = -1,
+    *,
+    ax: "Sequence[Axes] | None" = None,
+    threshold: float | None = None,
+    positions: Any = None,
+    labels: bool | None = None,
+) -> Any:
+    """The truth beside the estimate on one layout, as a figure. As `snapshot`, but `ax` is a pair."""
+    estimate = timeline_of(result, threshold)
+    true = align(truth_of(truth), estimate)
+    step, points = estimate.position(step), place(true, positions)
+    pair = np.ravel(new_axes(9.6, 5.3, columns=2) if ax is None else np.asarray(ax, object))
+    if len(pair) != 2:
+        raise InputError(f"ax must be two axes, for the truth and the estimate; got {len(pair)}.")
+    for panel, timeline in zip(pair, (true, estimate), strict=True):
+        _Picture(panel, timeline, points, labels).show(step)
+    return pair[0].figure
+
+
+def animate(
+    source: "Labelled",
+    *,
+    ax: "Axes | None" = None,
+    threshold: float | None = None,
+    positions: Any = None,
+    labels: bool | None = None,
+    fps: float = 3,
+) -> "FuncAnimation":
+    """A `snapshot` of every step in turn. Write it with `save`, or show its `to_jshtml()` in a notebook."""
+    from matplotlib.animation import FuncAnimation
+
+    if not fps > 0:
+        raise InputError(f"fps must be above 0; got {fps!r}.")
+    timeline = timeline_of(source, threshold)
+    points = place(timeline, positions)
+    picture = _Picture(new_axes(5.2, 5.6) if ax is None else ax, timeline, points, labels)
+    figure: Any = picture.show(0).figure
+    return FuncAnimation(figure, lambda step: [picture.show(step)], len(timeline.times), interval=1000 / fps)
+
+
+class _Picture:
+    """The nodes, drawn once, and the artists that each step fills."""
+
+    def __init__(self, ax: "Axes", timeline: Timeline, points: Points, labels: bool | None) -> None:
+        from matplotlib.collections import LineCollection, PolyCollection
+
+        self.ax, self.timeline, self.points = ax, timeline, points
+        self.triangles = PolyCollection([], linewidths=0, zorder=1)
+        self.edges = LineCollection([], zorder=2, capstyle="round")
+        ax.add_collection(self.triangles)
+        ax.add_collection(self.edges)
+        size = float(np.clip(2000 / len(points), 2, 55))
+        x, y = points.T
+        ax.scatter(x, y, s=size, color=INK, edgecolors="white", linewidths=np.sqrt(size) / 8, zorder=3)
+        named = len(points) <= _MOST_TO_LABEL if labels is None else labels
+        if named:
+            self._name_nodes()
+        ax.margins(0.1 if named else 0.03)
+        ax.set_aspect("equal", adjustable="datalim")
+        ax.set_axis_off()
+        self.caption = ax.text(
+            0.5, 0, "", transform=ax.transAxes, ha="center", va="top", size=9, color=MUTED, **VERBATIM
+        )
+
+    def show(self, step: int) -> "Axes":
+        from matplotlib.colors import to_rgba_array
+
+        timeline = self.timeline
+        edges, triangles = map(np.asarray, timeline.present(step))
+        # Opacity and width fall as the picture fills, so that overlaps stay readable.
+        line = float(np.clip(12 / np.sqrt(edges.sum() + 1), 0.3, 1.3))
+        shade = float(np.clip(1.2 / np.cbrt(triangles.sum() + 1) - 0.12, 0.04, 0.45))
+        shade = max(shade, min(0.35, len(self.points) / (triangles.sum() + 1) / 3))
+        self.edges.set_segments(list(self.points[timeline.candidates.edge_nodes[edges]]))
+        self.edges.set_linewidth(line)
+        opacity = min(0.85, 0.2 + 0.6 * line) * timeline.edges[step, edges]
+        self.edges.set_color(to_rgba_array(COLOURS["edge"], opacity).tolist() if edges.any() else "none")
+        self.triangles.set_verts(list(self.points[timeline.candidates.triangle_nodes[triangles]]))
+        opacity = shade * timeline.triangles[step, triangles]
+        self.triangles.set_color(
+            to_rgba_array(COLOURS["triangle"], opacity).tolist() if triangles.any() else "none"
+        )
+
+        time = timeline.time_captions()[step]
+        when = f"step {step}" if time == str(step) else f"step {step}, {time}"
+        self.ax.set_title(f"{timeline.title} at {when}", size=11, color=INK, **VERBATIM)
+        found = [f"edges: {edges.sum():,}"]
+        found += [] if timeline.caveat else [f"triangles: {triangles.sum():,}"]
+        found += [] if timeline.is_truth else [f"threshold: {timeline.threshold:g}"]
+        self.caption.set_text("    ".join(found) + wrap(timeline.caveat))
+        return self.ax
+
+    def _name_nodes(self) -> None:
+        outward = self.points - self.points.mean(axis=0)
+        outward /= np.maximum(np.linalg.norm(outward, axis=1, keepdims=True), 1e-12)
+        for label, point, (x, y) in zip(self.timeline.labels, self.points, outward, strict=True):
+            self.ax.annotate(
+                shorten(label),
+                point,
+                xytext=(6 * x, 6 * y),
+                textcoords="offset points",
+                ha="left" if x > 0.1 else "right" if x < -0.1 else "center",
+                va="bottom" if y > 0.5 else "top" if y < -0.5 else "center",
+                size=9 if len(self.points) <= 20 else 7,
+                color=INK,
+                **VERBATIM,
+            )
