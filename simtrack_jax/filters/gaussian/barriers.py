@@ -65,6 +65,8 @@ def linearise(candidates: Candidates, weights: Barrier, x: Float[Array, " D"]) -
 
 def interior(candidates: Candidates, x: Float[Array, " D"], *, margin: float = 1e-12) -> Float[Array, " D"]:
     """`x`, moved as little as keeps it `margin` inside every constraint, where the barriers are finite."""
-    edges = jnp.clip(x[: candidates.num_edges], 2 * margin, 1 - margin)
-    triangles = jnp.clip(x[candidates.num_edges :], margin, weakest_side(candidates, edges) - margin)
+    rounding = jnp.finfo(float).eps
+    edges = jnp.clip(x[: candidates.num_edges], 2 * margin, 1 - max(margin, rounding))
+    weakest = weakest_side(candidates, edges)
+    triangles = jnp.clip(x[candidates.num_edges :], margin, weakest - jnp.maximum(margin, rounding * weakest))
     return jnp.concatenate([edges, triangles])

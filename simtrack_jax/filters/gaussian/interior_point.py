@@ -1,4 +1,7 @@
-"""A primal-dual interior-point method for the least L_k(x) − Σ λ·log(slack) over C. Every λ may be 0."""
+"""A primal-dual interior-point method for the least L_k(x) − Σ λ·log(slack) over C.
+
+Newton steps lead each product slack·dual down to its λ. With λ = 0 that solves the quadratic programme.
+"""
 
 from typing import NamedTuple
 
@@ -10,7 +13,9 @@ from simtrack_jax.filters.gaussian import constraints, newton
 from simtrack_jax.filters.gaussian.objective import Objective
 from simtrack_jax.topology import Candidates
 
-_STIFFEST = 1e11
+_TO_THE_BOUNDARY = 0.99
+_STIFFEST = 1e11  # over the curvature beside it, which a stiffer tie would drown in rounding
+_CENTRE = (0.5, 0.1)  # an edge and a triangle well inside C
 
 
 class Iterate(NamedTuple):
@@ -19,61 +24,83 @@ class Iterate(NamedTuple):
     x: Float[Array, " D"]
     slacks: Float[Array, " M"]
     duals: Float[Array, " M"]
-    stiffness: Float[Array, " M"]
-    reach: Float[Array, ""]
+    reach: Float[Array, ""]  # the share of the last Newton step that could be taken
     error: Float[Array, ""]
-    iterative: Bool[Array, ""]
+    iterative: Bool[Array, ""]  # whether conjugate gradients have coped so far
     iterations: Int[Array, ""]
 
 
-def run(
-    candidates: Candidates, objective: Objective, weights: Float[Array, " M"], tolerance: float, limit: int
-) -> Iterate:
+class Outcome(NamedTuple):
+    x: Float[Array, " D"]
+    stiffness: Float[Array, " M"]
+    iterations: Int[Array, ""]
+    converged: Bool[Array, ""]
+
+
+def minimise(
+    candidates: Candidates, objective: Objective, weights: Float[Array, " M"], *, tolerance: float, limit: int
+) -> Outcome:
+    """Iterate from the prediction, with one λ a constraint in `weights`."""
     hessian = objective.hessian()
-    near = newton.sketch(candidates, hessian.matrix)
+    sketch = newton.sketch(candidates, hessian.matrix)
     curvature = jnp.diagonal(hessian.matrix)
+
+    def stiffness_at(point: Iterate) -> Float[Array, " M"]:
+        lower, upper, ties = constraints.unpack(candidates, point.duals / point.slacks)
+        own = curvature + lower + upper
+        beside = own[candidates.triangle_edges] + own[candidates.num_edges :, None]
+        return constraints.pack(lower, upper, jnp.minimum(ties, _STIFFEST * beside))
+
+    def violation(slacks: Float[Array, " M"], duals: Float[Array, " M"]) -> Float[Array, ""]:
+        """How far slack·dual = λ is from holding: relatively, or for λ = 0 as a distance in x."""
+        distance = jnp.minimum(slacks, duals / curvature.min())
+        return jnp.abs(jnp.where(weights > 0, slacks * duals / weights - 1, distance)).max()
 
     def advance(point: Iterate) -> Iterate:
         x, slacks, duals = point.x, point.slacks, point.duals
+        # A short step means the iterate is off the central path, so the next one aims less low.
         excess = jnp.maximum(slacks * duals - weights, 0).mean()
         target = jnp.maximum(weights, jnp.clip((1 - point.reach) ** 2, 1e-3, 0.3) * excess)
-        lower, upper, _ = constraints.unpack(candidates, duals / slacks)
-        own = curvature + lower + upper
-        beside = own[candidates.triangle_edges] + own[candidates.num_edges :, None]
-        stiffness = jnp.minimum(duals / slacks, constraints.pack(lower, upper, _STIFFEST * beside))
-        give = duals / stiffness
-        push = (target - slacks * duals) / give
+        stiffness = stiffness_at(point)
+        push = stiffness * (target / duals - slacks)
         rhs = constraints.force(candidates, duals + push) - objective.gradient(x)
-        step, good = jax.lax.cond(
-            point.iterative,
-            lambda: newton.iterative(candidates, hessian, near, stiffness, rhs),
-            lambda: (rhs, jnp.bool_(False)),
-        )
-        step = jax.lax.cond(good, lambda: step, lambda: newton.direct(candidates, hessian, stiffness)(rhs))
-        dual_step = push - stiffness * constraints.change(candidates, step)
-        slack_step = (target - slacks * (duals + dual_step)) / duals
-        reach = 1 / jnp.maximum(1, jnp.max(-slack_step / slacks) / 0.99)
-        dual_reach = 1 / jnp.maximum(1, jnp.max(-dual_step / duals) / 0.99)
-        x, slacks, duals = x + reach * step, slacks + reach * slack_step, duals + dual_reach * dual_step
-        error = jnp.maximum(
-            jnp.abs(step).max(),
-            jnp.where(
-                weights > 0,
-                1e-2 * jnp.abs(slacks * duals / weights - 1),
-                jnp.minimum(slacks, duals / curvature.min()),
-            ).max(),
-        )
-        return Iterate(
-            x, slacks, duals, stiffness, jnp.minimum(reach, dual_reach), error, good, point.iterations + 1
-        )
+        step, iterative = newton.solve(candidates, hessian, sketch, stiffness, rhs, point.iterative)
 
-    centre = jnp.where(jnp.arange(len(curvature)) < candidates.num_edges, 0.5, 0.1)
-    x = 0.9 * objective.prior.mean + 0.1 * centre
+        change = constraints.change(candidates, step)
+        dual_step = push - stiffness * change
+        # A tie whose stiffness is capped gives a little under load. For any other this adds nothing.
+        give = jnp.where(stiffness < duals / slacks, 1 / stiffness - slacks / duals, 0)
+        slack_step = change + give * dual_step
+        reach, dual_reach = _reach(slacks, slack_step), _reach(duals, dual_step)
+        x = x + reach * step
+        moved = _refresh(candidates, x, slacks + reach * slack_step), duals + dual_reach * dual_step
+        errors = jnp.abs(step).max(), violation(*moved), violation(slacks + slack_step, duals + dual_step)
+        error = jnp.stack(errors).max()
+        return Iterate(x, *moved, jnp.minimum(reach, dual_reach), error, iterative, point.iterations + 1)
+
+    end = jax.lax.while_loop(
+        lambda point: (point.error > tolerance) & (point.iterations < limit),
+        advance,
+        _start(candidates, objective, weights),
+    )
+    return Outcome(end.x, stiffness_at(end), end.iterations, end.error <= tolerance)
+
+
+def _start(candidates: Candidates, objective: Objective, weights: Float[Array, " M"]) -> Iterate:
+    """Near the prediction, with equal products slack·dual on the scale of the objective's pull."""
+    mean = objective.prior.mean
+    x = 0.9 * mean + 0.1 * jnp.where(jnp.arange(len(mean)) < candidates.num_edges, *_CENTRE)
     slacks = constraints.slacks(candidates, x)
     duals = (weights + jnp.abs(objective.gradient(x) * x).mean()) / slacks
-    start = Iterate(
-        x, slacks, duals, duals / slacks, jnp.zeros(()), jnp.full((), jnp.inf), jnp.bool_(True), jnp.int32(0)
-    )
-    return jax.lax.while_loop(
-        lambda point: (point.error > tolerance) & (point.iterations < limit), advance, start
-    )
+    return Iterate(x, slacks, duals, jnp.zeros(()), jnp.full((), jnp.inf, float), jnp.bool_(True), jnp.int32(0))
+
+
+def _refresh(candidates: Candidates, x: Float[Array, " D"], slacks: Float[Array, " M"]) -> Float[Array, " M"]:
+    """Read the slacks off x while it still holds their digits, so that rounding does not pile up."""
+    fresh = constraints.slacks(candidates, x)
+    return jnp.where(jnp.abs(fresh - slacks) < 1e-11 * slacks, fresh, slacks)
+
+
+def _reach(values: Float[Array, " M"], step: Float[Array, " M"]) -> Float[Array, ""]:
+    """The share of `step`, at most all of it, that keeps every value positive."""
+    return 1 / jnp.maximum(1, jnp.max(-step / values) / _TO_THE_BOUNDARY)

@@ -14,7 +14,7 @@ from simtrack_jax.filters.gaussian import constraints, dense
 from simtrack_jax.filters.gaussian.precision import Precision, woodbury
 from simtrack_jax.topology import Candidates
 
-_RESIDUAL = 0.03
+_RESIDUAL = 0.03  # of the first; the next Newton step corrects what is left
 _MAX_PRODUCTS = 30
 
 
@@ -72,7 +72,7 @@ class _Search(NamedTuple):
     products: Int[Array, ""]
 
 
-def iterative(
+def _conjugate_gradients(
     candidates: Candidates,
     hessian: Precision,
     near: Sketch,
@@ -102,3 +102,20 @@ def iterative(
         _Search(jnp.zeros_like(rhs), rhs, first, rhs @ first, jnp.int32(0)),
     )
     return search.step, jnp.abs(search.energy) <= goal
+
+
+def solve(
+    candidates: Candidates,
+    hessian: Precision,
+    near: Sketch,
+    stiffness: Float[Array, " M"],
+    rhs: Float[Array, " D"],
+    iterative: Bool[Array, ""],
+) -> tuple[Float[Array, " D"], Bool[Array, ""]]:
+    """The step, and whether conjugate gradients found it. If they fail or are not tried, `direct` does."""
+    step, found = jax.lax.cond(
+        iterative,
+        lambda: _conjugate_gradients(candidates, hessian, near, stiffness, rhs),
+        lambda: (rhs, jnp.bool_(False)),
+    )
+    return jax.lax.cond(found, lambda: step, lambda: direct(candidates, hessian, stiffness)(rhs)), found

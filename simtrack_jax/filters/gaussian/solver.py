@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import Array, Bool, Float, Int
 
 from simtrack_jax.filters.gaussian import barriers, constraints, dense, interior_point, newton
+from simtrack_jax.filters.gaussian.interior_point import Outcome
 from simtrack_jax.filters.gaussian.objective import Objective
 from simtrack_jax.model.params.sections import Barrier
 from simtrack_jax.topology import Candidates
@@ -16,6 +18,8 @@ from simtrack_jax.topology import Candidates
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", DeprecationWarning)  # jaxopt announces that it is no longer maintained
     from jaxopt.implicit_diff import root_jvp
+
+_MARGIN = 1e-60  # only against rounding: a weight of 1e-12 leaves slacks as small as 1e-17
 
 
 class Solution(NamedTuple):
@@ -56,17 +60,18 @@ def _per_constraint(candidates: Candidates, weights: Barrier | None) -> Float[Ar
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1))
 def _solve(
     tolerance: float, limit: int, candidates: Candidates, objective: Objective, weights: Barrier | None
-) -> tuple[Array, ...]:
-    run = dense.in_turn(functools.partial(interior_point.run, tolerance=tolerance, limit=limit))
+) -> Outcome:
+    run = dense.in_turn(functools.partial(interior_point.minimise, tolerance=tolerance, limit=limit))
     end = run(candidates, objective, _per_constraint(candidates, weights))
-    x = barriers.interior(candidates, end.x, margin=1e-15)
-    return x, end.stiffness, end.iterations, end.error <= tolerance
+    return end._replace(x=barriers.interior(candidates, end.x, margin=_MARGIN))
 
 
 @_solve.defjvp
 def _solve_jvp(tolerance: float, limit: int, primals: tuple, tangents: tuple) -> tuple[tuple, tuple]:
     candidates, objective, weights = primals
-    x, stiffness, *report = _solve(tolerance, limit, *primals)
+    # The scan's checkpoint keeps what has this name, so that the backward pass does not solve again.
+    outcome = jax.tree.map(lambda value: checkpoint_name(value, "solution"), _solve(tolerance, limit, *primals))
+    x, stiffness, *report = outcome
 
     def stationarity(x: Float[Array, " D"], objective: Objective, weights: Barrier | None) -> Array:
         slacks = constraints.slacks(candidates, x)
@@ -82,4 +87,4 @@ def _solve_jvp(tolerance: float, limit: int, primals: tuple, tangents: tuple) ->
     direct = newton.direct(candidates, *jax.lax.stop_gradient((objective.hessian(), stiffness)))
     tangent = root_jvp(stationarity, x, primals[1:], tangents[1:], solve=linear_solve)
     constant = [jnp.zeros(value.shape, jax.dtypes.float0) for value in report]
-    return (x, stiffness, *report), (tangent, jnp.zeros_like(stiffness), *constant)
+    return outcome, Outcome(tangent, jnp.zeros_like(stiffness), *constant)
