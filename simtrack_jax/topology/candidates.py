@@ -134,7 +134,9 @@ def _three_cliques(edge_nodes: Int[np.ndarray, "E 2"], index: _EdgeIndex) -> Int
     """Close the paths a → b → c, with each edge pointing to its busier end so that hubs stay cheap."""
     degree = np.bincount(edge_nodes.ravel(), minlength=index.num_nodes)
     rank = np.argsort(np.argsort(degree, kind="stable"))
-    upward = np.where((rank[edge_nodes[:, 0]] < rank[edge_nodes[:, 1]])[:, None], edge_nodes, edge_nodes[:, ::-1])
+    upward = np.where(
+        (rank[edge_nodes[:, 0]] < rank[edge_nodes[:, 1]])[:, None], edge_nodes, edge_nodes[:, ::-1]
+    )
     tails, heads = upward[np.argsort(upward[:, 0], kind="stable")].T
     first = np.searchsorted(tails, np.arange(index.num_nodes + 1))
     onward = np.diff(first)[heads]
@@ -153,5 +155,9 @@ def _three_cliques(edge_nodes: Int[np.ndarray, "E 2"], index: _EdgeIndex) -> Int
 
 def _check_size(triangles: int) -> None:
     if triangles > MAX_TRIANGLES:
-        raise InputError(f"{triangles:,} candidate triangles are over the limit of {MAX_TRIANGLES:,}. {_FEWER}")
-    require_memory(triangles * _BYTES_TO_BUILD_A_TRIANGLE, f"Listing {triangles:,} candidate triangles", _FEWER)
+        raise InputError(
+            f"{triangles:,} candidate triangles are over the limit of {MAX_TRIANGLES:,}. {_FEWER}"
+        )
+    require_memory(
+        triangles * _BYTES_TO_BUILD_A_TRIANGLE, f"Listing {triangles:,} candidate triangles", _FEWER
+    )

@@ -48,7 +48,9 @@ def auc(estimate: ArrayLike, truth: ArrayLike) -> Float[Array, "..."]:
 
     def one(scores: Float[Array, " S"], present: Float[Array, " S"]) -> Float[Array, ""]:
         absent = jnp.sort(jnp.where(present > 0, jnp.inf, scores))
-        beaten = jnp.searchsorted(absent, scores, side="left") + jnp.searchsorted(absent, scores, side="right")
+        beaten = jnp.searchsorted(absent, scores, side="left") + jnp.searchsorted(
+            absent, scores, side="right"
+        )
         return (present * beaten.astype(scores.dtype)).sum() / (2 * present.sum() * (1 - present).sum())
 
     return jnp.vectorize(one, signature="(s),(s)->()")(*_pair(estimate, truth))

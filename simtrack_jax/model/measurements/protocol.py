@@ -33,6 +33,11 @@ class Likelihood(eqx.Module):
     calls `ratios` once a sweep with its current probabilities, and carries a `memory` between calls.
     """
 
+    @property
+    def informs_triangles(self) -> bool:
+        """False where every triangle's ratio is zero, so that the belief filter can skip them."""
+        return True
+
     def start(self, belief: Complex) -> PyTree:
         """The memory for the first sweep."""
         return None

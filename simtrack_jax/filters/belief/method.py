@@ -1,0 +1,87 @@
+"""The belief filter's `init` and `step`."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Int
+
+from simtrack_jax.errors import InputError
+from simtrack_jax.filters.belief.chain import passage, predict
+from simtrack_jax.filters.belief.update import Update
+from simtrack_jax.filters.protocol import Estimate, Method, Status
+from simtrack_jax.memory import require_memory
+from simtrack_jax.model import Params, Signals
+from simtrack_jax.model.measurements import Likelihood
+from simtrack_jax.topology import Candidates, Complex
+from simtrack_jax.topology.complexes import close
+
+_BYTES_PER_TRIANGLE = 600
+
+
+class Belief(Method):
+    """A probability for each simplex, by loopy belief propagation. Its state is those probabilities.
+
+    Args:
+        sweeps: rounds of messages a step.
+        damping: the share of its last value that a message keeps.
+        tolerance: a step is NOT_CONVERGED if its last sweep moved more than this share of the probability.
+        unroll_gradient: if False, a gradient passes through the last sweep alone. That is several times
+            cheaper, and close for the log evidence, which is stationary in the messages.
+    """
+
+    sweeps: int = eqx.field(static=True, default=12, kw_only=True)
+    damping: float = eqx.field(static=True, default=0.5, kw_only=True)
+    tolerance: float = eqx.field(static=True, default=0.1, kw_only=True)
+    unroll_gradient: bool = eqx.field(static=True, default=True, kw_only=True)
+
+    def __check_init__(self) -> None:
+        if not isinstance(self.sweeps, int) or self.sweeps < 2 or not 0 <= self.damping < 1:
+            raise InputError(f"Belief needs at least 2 sweeps and a damping in [0, 1); got {self}.")
+
+    def check(self, candidates: Candidates) -> None:
+        require_memory(
+            candidates.num_triangles * _BYTES_PER_TRIANGLE,
+            f"The belief filter on {candidates.num_triangles:,} candidate triangles",
+            "Restrict the search to a known network with candidates=, or use fewer nodes.",
+        )
+
+    def learnable(self, signals: Signals, *, supervised: bool) -> tuple[str, ...]:
+        return ("dynamics.*", "initial.*")
+
+    def init(self, candidates: Candidates, params: Params, known: Complex | None) -> Complex:
+        if known is not None:
+            return known
+        edge, fill = params.initial.edge, params.initial.fill
+        return Complex(
+            jnp.full(candidates.num_edges, edge), jnp.full(candidates.num_triangles, fill * edge**3)
+        )
+
+    def step(
+        self,
+        candidates: Candidates,
+        params: Params,
+        state: Complex,
+        likelihood: Likelihood,
+        signals: Signals,
+        transitions: Int[Array, ""],
+    ) -> tuple[Complex, Estimate]:
+        prediction = predict(candidates, state, passage(params, transitions))
+        update = looped = Update(candidates, params, prediction, likelihood, signals)
+        if not self.unroll_gradient:
+            looped = jax.tree.map(
+                lambda leaf: jax.lax.stop_gradient(leaf) if eqx.is_array(leaf) else leaf, update
+            )
+        sweep = jax.checkpoint(lambda last, _: (looped.sweep(last, self.damping), None), prevent_cse=False)
+        last, _ = jax.lax.scan(sweep, looped.start(), length=self.sweeps - 1)
+        belief, evidence = update.finish(last)
+
+        levels = list(zip(belief, last.belief, strict=True))[: 1 + update.coupled]
+        moved = sum(jnp.abs(new - old).sum() for new, old in levels)
+        mass = sum(new.sum() for new, _ in levels)
+        status = jnp.where(moved > self.tolerance * mass + 1, Status.NOT_CONVERGED.value, Status.OK.value)
+
+        finite = jnp.isfinite(evidence + mass)
+        belief = jax.tree.map(lambda new, prior: jnp.where(finite, new, prior), belief, prediction.marginals)
+        belief = close(candidates, belief)
+        status = jnp.where(finite, status, Status.NOT_FINITE.value)
+        return belief, Estimate(belief.edges, belief.triangles, status, self.sweeps, evidence)

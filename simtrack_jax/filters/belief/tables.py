@@ -1,0 +1,90 @@
+"""Each triangle's table, and the messages between it and its three edges."""
+
+import itertools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from simtrack_jax.filters.belief.chain import FLOOR, Prediction
+
+Column = Float[Array, " T"]
+Sides = tuple[Column, ...]
+"""One array for each of a triangle's edges. XLA vectorises three rows better than one (3, T) array."""
+
+_PATTERNS = tuple(itertools.product((0, 1), repeat=3))
+
+
+class Tables(NamedTuple):
+    """The predicted chance of each of a triangle's nine states, over that of its edges taken alone.
+
+    Attributes:
+        hollow: the eight states that are not filled, by the presence of the three edges.
+    """
+
+    hollow: dict[tuple[int, ...], Column]
+    filled: Column
+
+
+def tabulate(prediction: Prediction) -> Tables:
+    weight = prediction.tied
+    tied = _both_ways(prediction.survival)
+    loose = [_both_ways(side) for side in prediction.loose]
+    alone = [[weight * tied[state] + (1 - weight) * side[state] for state in (0, 1)] for side in loose]
+
+    def joint(a: int, b: int, c: int) -> Column:
+        return weight * tied[a] * tied[b] * tied[c] + (1 - weight) * loose[0][a] * loose[1][b] * loose[2][c]
+
+    def apart(a: int, b: int, c: int) -> Column:
+        return alone[0][a] * alone[1][b] * alone[2][c]
+
+    filled = jnp.minimum(prediction.marginals.triangles, joint(1, 1, 1))
+    hollow = {
+        pattern: _over(joint(*pattern) - all(pattern) * filled, apart(*pattern)) for pattern in _PATTERNS
+    }
+    return Tables(hollow, _over(filled, apart(1, 1, 1)))
+
+
+def exchange(tables: Tables, cavities: Sides, ratios: Column) -> tuple[Sides, Column, Column]:
+    """The log messages to the edges, P(filled), and each triangle's term of the Bethe log-normaliser.
+
+    Args:
+        cavities: the log-odds of each edge without this triangle's message.
+        ratios: each triangle's log-likelihood ratio.
+    """
+    limit = 200 if ratios.dtype == jnp.float64 else 30  # products with exp(ratio) must not overflow
+    bounded = jnp.clip(ratios, -limit, limit)
+    filled = tables.filled * jnp.exp(bounded)
+    table = {**tables.hollow, (1, 1, 1): tables.hollow[1, 1, 1] + filled}
+    on = [jax.nn.sigmoid(cavity) for cavity in cavities]
+    chance = [(1 - present, present) for present in on]
+
+    def given(side: int, state: int) -> Column:
+        b, c = (other for other in range(3) if other != side)
+        terms = (table[p] * chance[b][p[b]] * chance[c][p[c]] for p in _PATTERNS if p[side] == state)
+        return sum(terms, jnp.full_like(filled, FLOOR * jnp.exp(-limit)))
+
+    odds = [_over(given(side, 1), given(side, 0)) for side in range(3)]
+    total = chance[0][0] * given(0, 0) + chance[0][1] * given(0, 1)
+    probability = _over(filled * on[0] * on[1] * on[2], total)
+    normaliser = jnp.log(total) + probability * (ratios - bounded)
+    for (absent, present), ratio in zip(chance, odds, strict=True):
+        normaliser -= jnp.log(absent + present * ratio)
+    return tuple(map(jnp.log, odds)), probability, normaliser
+
+
+def _both_ways(present: Array) -> tuple[Array, Array]:
+    return jnp.maximum(1 - present, FLOOR), jnp.maximum(present, FLOOR)
+
+
+@jax.custom_jvp
+def _over(numerator: Column, denominator: Column) -> Column:
+    """A quotient whose derivative does not square the denominator, which would leave float32."""
+    return numerator / denominator
+
+
+_over.defjvps(
+    lambda change, quotient, numerator, denominator: change / denominator,
+    lambda change, quotient, numerator, denominator: -(change / denominator) * quotient,
+)

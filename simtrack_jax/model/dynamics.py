@@ -1,0 +1,133 @@
+"""The closure-aware birth and survival chain: sampling it, and estimating its rates by counting."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, PRNGKeyArray
+
+from simtrack_jax.errors import DataWarning, InputError
+from simtrack_jax.model.params import Params
+from simtrack_jax.topology import Candidates, Complex
+from simtrack_jax.topology.complexes import weakest_side
+
+__all__ = ["count_transitions", "sample_initial", "sample_next"]
+
+_TRIES_TO_CONNECT = 100
+
+
+def sample_initial(key: PRNGKeyArray, candidates: Candidates, params: Params) -> Complex:
+    """A connected Erdős–Rényi graph with the share `initial.fill` of its 3-cliques filled.
+
+    Where 100 draws give no connected graph, as on sparse candidates, the last one stands.
+    """
+    edge_key, fill_key = jax.random.split(key)
+
+    def draw(attempt: Array | int) -> Bool[Array, " E"]:
+        return _uniform(jax.random.fold_in(edge_key, attempt), candidates.num_edges) < params.initial.edge
+
+    attempt = jax.lax.while_loop(
+        lambda attempt: (attempt < _TRIES_TO_CONNECT) & ~_connected(candidates, draw(attempt)),
+        lambda attempt: attempt + 1,
+        1,
+    )
+    edges = draw(attempt)
+    cliques = weakest_side(candidates, edges)
+    order = jax.random.permutation(fill_key, candidates.num_triangles)
+    chosen = jnp.cumsum(cliques[order]) <= jnp.round(params.initial.fill * cliques.sum())
+    return Complex(edges, cliques & jnp.zeros_like(cliques).at[order].set(chosen))
+
+
+def sample_next(key: PRNGKeyArray, candidates: Candidates, params: Params, now: Complex) -> Complex:
+    """One transition: edges and triangle proposals move independently, then the new edges gate."""
+    edge_key, triangle_key = jax.random.split(key)
+    rates = params.dynamics
+    edges = _uniform(edge_key, candidates.num_edges) < jnp.where(
+        now.edges, rates.edge_survival, rates.edge_birth
+    )
+    chance = jnp.where(now.triangles, rates.triangle_survival, rates.triangle_birth)
+    proposed = _uniform(triangle_key, candidates.num_triangles) < chance
+    return Complex(edges, proposed & weakest_side(candidates, edges))
+
+
+def count_transitions(
+    candidates: Candidates, truth: Complex | Sequence[Complex], elapsed: Any = None
+) -> dict[str, float]:
+    """The four rates and the two mean densities of known sequences, for `Params.replace`.
+
+    A triangle's transition counts only where its new boundary is present, and only steps one transition
+    apart count. A rate with no transition to count is left out, with a warning.
+
+    Args:
+        truth: (K, E) and (K, T) presence, or a list of such sequences.
+        elapsed: the transitions before each step, or a list of them beside a list of sequences.
+    """
+    if isinstance(truth, Complex):
+        truth, elapsed = [truth], [elapsed]
+    tallies = np.zeros((6, 2), np.int64)
+    for sequence, gaps in zip(truth, [None] * len(truth) if elapsed is None else elapsed, strict=True):
+        edges, triangles = map(np.asarray, as_sequence(candidates, sequence))
+        for step in range(len(edges)):
+            closed = edges[step][candidates.triangle_edges].all(axis=1)
+            outcomes = [edges[step], triangles[step][closed]]
+            if step and (gaps is None or gaps[step] == 1):
+                before = [edges[step - 1], triangles[step - 1][closed]]
+                outcomes += [
+                    now[was == alive] for now, was in zip(outcomes, before, strict=True) for alive in (0, 1)
+                ]
+            tallies[: len(outcomes)] += [(outcome.sum(), outcome.size) for outcome in outcomes]
+    rates = (f"dynamics.{level}_{rate}" for level in ("edge", "triangle") for rate in ("birth", "survival"))
+    counted = dict(zip(("initial.edge", "initial.fill", *rates), tallies, strict=True))
+    if unseen := [key for key, (_, chances) in counted.items() if not chances]:
+        message = f"The complexes hold nothing to count for {', '.join(unseen)}, so those are not estimated."
+        warnings.warn(message, DataWarning, stacklevel=2)
+    return {key: float(present / chances) for key, (present, chances) in counted.items() if chances}
+
+
+def as_sequence(candidates: Candidates, truth: Complex) -> Complex:
+    """`truth` as booleans, once it is seen to be a sequence of complexes on `candidates`."""
+    traced = any(isinstance(level, jax.core.Tracer) for level in truth)
+    edges, triangles = (jnp.asarray(level) if traced else np.asarray(level) for level in truth)
+    steps = len(edges) if edges.ndim == 2 else 0
+    if not steps or (edges.shape[1], *triangles.shape) != (
+        candidates.num_edges,
+        steps,
+        candidates.num_triangles,
+    ):
+        raise InputError(
+            f"A sequence of complexes needs shapes (K, {candidates.num_edges}) and "
+            f"(K, {candidates.num_triangles}); got {edges.shape} and {triangles.shape}."
+        )
+    present = Complex(edges.astype(bool), triangles.astype(bool))
+    if traced:
+        return present
+    if (edges != present.edges).any() or (triangles != present.triangles).any():
+        raise InputError("A sequence of complexes must hold only 0 and 1. Threshold it first.")
+    step, triangle = np.nonzero(present.triangles)
+    sides = present.edges[step[:, None], np.asarray(candidates.triangle_edges)[triangle]]
+    if (gaping := np.flatnonzero(~sides.all(axis=1))).size:
+        raise InputError(
+            f"At step {step[gaping[0]]}, triangle {candidates.triangle_nodes[triangle[gaping[0]]].tolist()} "
+            "is present without one of its edges. Add the edge or drop the triangle."
+        )
+    return present
+
+
+def _uniform(key: PRNGKeyArray, size: int) -> Array:
+    return jax.random.uniform(key, (size,), jnp.float32)  # a key gives the same complex with x64 on or off
+
+
+def _connected(candidates: Candidates, edges: Bool[Array, " E"]) -> Bool[Array, ""]:
+    tails, heads = candidates.edge_nodes.T
+
+    def spread(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        reached, _ = carry
+        touched = edges & (reached[tails] | reached[heads])
+        return reached.at[tails].max(touched).at[heads].max(touched), reached
+
+    nothing = jnp.zeros(candidates.num_nodes, bool)
+    start = nothing.at[0].set(True), nothing
+    return jax.lax.while_loop(lambda carry: (carry[0] != carry[1]).any(), spread, start)[0].all()

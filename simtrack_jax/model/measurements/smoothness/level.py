@@ -1,0 +1,125 @@
+"""The likelihood of one step's node signals, or edge signals, under the smooth signal model."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from simtrack_jax.linalg import spd_inverse
+from simtrack_jax.model.measurements.smoothness import resistance
+from simtrack_jax.model.measurements.smoothness.penalty import Penalty
+from simtrack_jax.model.measurements.smoothness.resistance import Resistance
+from simtrack_jax.model.measurements.smoothness.sampling import DENSE_LIMIT
+from simtrack_jax.model.params.domains import Scalar
+from simtrack_jax.model.params.sections import SmoothSignal
+
+
+class Level(eqx.Module):
+    """Samples of N(0, σ²(I + α Σ s_j BᵀB)⁻¹) plus white noise, as evidence about each s_j.
+
+    Attributes:
+        costs, counts: each simplex's cost summed over the samples that hold all its faces, and their number.
+        common_mode: the factor on the variance of the mean over signals, or None where it has no meaning.
+    """
+
+    penalty: Penalty
+    samples: Float[Array, "D M"]
+    coupling: Scalar
+    signal: SmoothSignal
+    common_mode: Scalar | None
+    costs: Float[Array, " S"]
+    counts: Float[Array, " S"]
+
+    def __init__(
+        self,
+        penalty: Penalty,
+        samples: Float[Array, "D M"],
+        coupling: Scalar,
+        signal: SmoothSignal,
+        common_mode: Scalar | None = None,
+    ) -> None:
+        self.penalty, self.samples, self.coupling = penalty, samples, coupling
+        self.signal, self.common_mode = signal, common_mode
+        self.costs, self.counts = penalty.costs(samples)
+
+    def mean_costs(self) -> Float[Array, " S"]:
+        """The paper's h. A simplex with no sample gets the others' mean, so that it does not look cheap."""
+        typical = self.costs.sum() / jnp.maximum(self.counts.sum(), 1)
+        return jnp.where(self.counts > 0, self.costs / jnp.maximum(self.counts, 1), typical)
+
+    def ratios(self, present: Float[Array, " S"], last: Resistance) -> tuple[Float[Array, " S"], Resistance]:
+        """ℓ_j = M/2·[log(1 + αr_j) − αh_j/σ²], when there is no white noise."""
+        weights = resistance.effective_weights(present, self.coupling, last)
+        now = resistance.update(self.penalty, weights, last)
+        return self._gain(self.coupling, now), now
+
+    def baseline(self, present: Float[Array, " S"], last: Resistance) -> Scalar:
+        """log p(samples | effective weights), less what `ratios` credits to those weights."""
+        weights = resistance.effective_weights(present, self.coupling, last)
+        now = resistance.update(self.penalty, weights, last)
+        if self.penalty.size > DENSE_LIMIT:
+            return self._clean_baseline(weights, now)
+        return jax.lax.cond(
+            (self.signal.noise > 0) & ~jnp.isnan(self.samples).any(),
+            lambda: self._noisy_baseline(weights, now),
+            lambda: self._clean_baseline(weights, now),
+        )
+
+    def _noise(self, now: Resistance) -> Scalar:
+        """The variance of the white noise, in units of σ²."""
+        power = now.diagonal.mean()
+        if self.common_mode is not None:
+            power += (self.common_mode - 1) / self.penalty.size
+        return self.signal.noise * power
+
+    def _gain(self, weights: Array, now: Resistance) -> Float[Array, " S"]:
+        """The log-likelihood ratio of B_j z between `weights` and none, from its variance under each."""
+        noise = self.penalty.width * self._noise(now)
+        kept = 1 / (1 + weights * now.values)
+        without, within = now.values + noise, now.values * kept + noise
+        shrink = weights * now.values**2 * kept / within  # without / within − 1
+        costs = self.costs / self.signal.scale / self.signal.scale
+        gain = self.penalty.rank * self.counts * jnp.log1p(shrink) - costs * shrink / without
+        return self.signal.independence / 2 * gain
+
+    def _noisy_baseline(self, weights: Float[Array, " S"], now: Resistance) -> Scalar:
+        size, length = self.samples.shape
+        covariance, _ = spd_inverse(self.penalty.precision(weights))
+        covariance += self._noise(now) * jnp.eye(size, dtype=weights.dtype)
+        if self.common_mode is not None:
+            covariance += (self.common_mode - 1) / size
+        precision, logdet = spd_inverse(covariance)
+        samples = jnp.where(jnp.isnan(self.samples), 0, self.samples) / self.signal.scale
+        volume = logdet + size * (jnp.log(2 * jnp.pi) + 2 * jnp.log(self.signal.scale))
+        surprise = length * volume + (samples * (precision @ samples)).sum()
+        return -self.signal.independence / 2 * surprise - self._gain(weights, now).sum()
+
+    def _clean_baseline(self, weights: Float[Array, " S"], now: Resistance) -> Scalar:
+        """The costs cancel here, which leaves the signals' power and a determinant.
+
+        Gaps leave a simplex fewer samples than its faces have. Each term is then weighted by its own
+        number, and the power of σ by their mean, which keeps the fitted σ unbiased.
+        """
+        seen = ~jnp.isnan(self.samples)
+        scale = self.signal.scale * jnp.sqrt(1 + self._noise(now))
+        samples = jnp.where(seen, self.samples, 0) / scale
+        own_counts = seen.sum(1, dtype=samples.dtype)
+        surprise = (samples**2).sum() + own_counts.sum() * (jnp.log(2 * jnp.pi) + 2 * jnp.log(scale))
+        tiny = jnp.finfo(samples.dtype).eps
+        mean_power = (samples**2).sum() / jnp.maximum(own_counts.sum(), 1)
+
+        # The diagonal and the leverages sum to D.
+        leverage = self.penalty.rank * weights * now.values / (1 + weights * now.values)
+        shared_count = (self.counts @ leverage + tiny * own_counts.mean()) / (leverage.sum() + tiny)
+        lost = shared_count * leverage.sum() - own_counts @ (1 - now.diagonal)
+        surprise -= jax.lax.stop_gradient(jnp.where(seen.all(), 0, lost)) * jnp.log(mean_power + tiny)
+
+        surprise -= shared_count * resistance.log_determinant(self.penalty, weights, now)
+        surprise += self.penalty.rank * self.counts @ jnp.log1p(weights * now.values)
+        if self.common_mode is not None:
+            heard = seen.sum(0, dtype=samples.dtype)
+            common_power = (samples.sum(0) ** 2 / jnp.maximum(heard, 1)).sum()
+            surprise += common_power * (1 / self.common_mode - 1) + (heard > 0).sum() * jnp.log(
+                self.common_mode
+            )
+        return -self.signal.independence / 2 * surprise

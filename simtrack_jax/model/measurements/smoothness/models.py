@@ -1,0 +1,174 @@
+"""The paper's measurement models: node signals smooth over edges, edge signals smooth over triangles."""
+
+import abc
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float, PRNGKeyArray
+
+from simtrack_jax.errors import InputError
+from simtrack_jax.model.measurements.protocol import Likelihood, LinearMeasurement, Measurement
+from simtrack_jax.model.measurements.smoothness import resistance
+from simtrack_jax.model.measurements.smoothness.fusion import Fusion, resolve_fusion
+from simtrack_jax.model.measurements.smoothness.guess import guess_level
+from simtrack_jax.model.measurements.smoothness.level import Level
+from simtrack_jax.model.measurements.smoothness.penalty import Penalty
+from simtrack_jax.model.measurements.smoothness.sampling import DENSE_LIMIT, sample_level
+from simtrack_jax.model.params import Params
+from simtrack_jax.model.params.domains import Scalar
+from simtrack_jax.model.signals import Signals
+from simtrack_jax.topology import Candidates, Complex
+
+
+class SmoothLikelihood(Likelihood):
+    """The levels that inform the edges and the triangles; None where there are no signals."""
+
+    levels: tuple[Level | None, Level | None]
+    variance: Scalar
+
+    @property
+    def informs_triangles(self) -> bool:
+        return self.levels[1] is not None
+
+    def start(self, belief: Complex) -> tuple:
+        return tuple(level and resistance.start(level.penalty, belief.edges.dtype) for level in self.levels)
+
+    def ratios(self, belief: Complex, memory: tuple) -> tuple[Complex, tuple]:
+        ratios, memory = zip(
+            *(
+                level.ratios(present, last) if level else (jnp.zeros_like(present), None)
+                for level, present, last in zip(self.levels, belief, memory, strict=True)
+            ),
+            strict=True,
+        )
+        return Complex(*ratios), memory
+
+    def baseline(self, belief: Complex, memory: tuple) -> Scalar:
+        parts = zip(self.levels, belief, memory, strict=True)
+        nothing = jnp.zeros((), belief.edges.dtype)
+        return sum((level.baseline(present, last) for level, present, last in parts if level), nothing)
+
+    def linearise(self, prediction: Complex) -> LinearMeasurement:
+        """The paper's pseudo-measurement 0 = hᵀx + ν."""
+        parts = zip(self.levels, prediction, strict=True)
+        costs = jnp.concatenate([level.mean_costs() if level else jnp.zeros_like(x) for level, x in parts])
+        nothing = jnp.zeros_like(costs)
+        return LinearMeasurement(costs[None], nothing[:1], jnp.reshape(self.variance, 1), nothing, nothing)
+
+
+class Smoothness(Measurement):
+    """What the two models share. They differ in the penalty that a triangle puts on its edges."""
+
+    needs_counts: ClassVar[bool] = True
+    _coupling: ClassVar[str]
+
+    @abc.abstractmethod
+    def _penalty(self, candidates: Candidates) -> Penalty: ...
+
+    def _edge_signals(self, candidates: Candidates, signals: Signals) -> Float[Array, "*K E M"] | None:
+        return signals.edges
+
+    def observe(self, candidates: Candidates, params: Params, signals: Signals) -> SmoothLikelihood:
+        nodes = edges = None
+        if signals.nodes is not None:
+            section = params.node_signal
+            nodes = Level(
+                Penalty.difference(candidates), signals.nodes, section.coupling, section, section.common_mode
+            )
+        if candidates.num_triangles and (samples := self._edge_signals(candidates, signals)) is not None:
+            coupling = getattr(params.edge_signal, self._coupling)
+            edges = Level(self._penalty(candidates), samples, coupling, params.edge_signal)
+        return SmoothLikelihood((nodes, edges), params.variance.smoothness)
+
+    def informs_triangles(self, signals: Signals) -> bool:
+        return signals.edges is not None
+
+    def learnable(self, signals: Signals) -> tuple[str, ...]:
+        keys = []
+        if signals.nodes is not None:
+            keys += ["node_signal.coupling", "node_signal.scale", "node_signal.common_mode"]
+        if self.informs_triangles(signals):
+            keys += [f"edge_signal.{self._coupling}", "edge_signal.scale"]
+        for section, samples in (("node_signal", signals.nodes), ("edge_signal", signals.edges)):
+            if samples is not None and _shows_noise(np.asarray(samples)):
+                keys.append(f"{section}.noise")
+        return tuple(keys)
+
+    def guess(self, candidates: Candidates, signals: Signals) -> dict[str, Any]:
+        values = {}
+        if signals.nodes is not None:
+            found = guess_level(Penalty.difference(candidates), np.asarray(signals.nodes))
+            values |= {f"node_signal.{name}": value for name, value in found.items()}
+        if candidates.num_triangles and (samples := self._edge_signals(candidates, signals)) is not None:
+            found = guess_level(self._penalty(candidates), np.asarray(samples))
+            found[self._coupling] = found.pop("coupling")
+            values |= {f"edge_signal.{name}": value for name, value in found.items()}
+        return values
+
+    def sample(
+        self, key: PRNGKeyArray, candidates: Candidates, params: Params, truth: Complex, features: int
+    ) -> Signals:
+        node_key, edge_key = jax.random.split(key)
+        node, edge = params.node_signal, params.edge_signal
+        difference, penalty = Penalty.difference(candidates), self._penalty(candidates)
+        return Signals(
+            sample_level(node_key, difference, truth.edges, features, node.coupling, node, node.common_mode),
+            sample_level(edge_key, penalty, truth.triangles, features, getattr(edge, self._coupling), edge),
+        )
+
+
+class Curl(Smoothness):
+    """Neighbours have close signals, and the flow round a filled triangle, z_ab + z_bc − z_ac, is small."""
+
+    _coupling: ClassVar[str] = "coupling"
+
+    def _penalty(self, candidates: Candidates) -> Penalty:
+        return Penalty.curl(candidates)
+
+
+class Similarity(Smoothness):
+    """Neighbours have close signals, and so do the three edges of a filled triangle, in any direction.
+
+    Args:
+        fusion: builds the edge signals from the node signals: "mean", "product", "distance", "min", "max",
+            or a symmetric function of two (E, M) arrays.
+    """
+
+    fusion: Fusion | None = eqx.field(static=True)
+    _coupling: ClassVar[str] = "similarity_coupling"
+
+    def __init__(self, *, fusion: str | Fusion | None = None) -> None:
+        self.fusion = resolve_fusion(fusion)
+
+    def _penalty(self, candidates: Candidates) -> Penalty:
+        return Penalty.similarity(candidates)
+
+    def _edge_signals(self, candidates: Candidates, signals: Signals) -> Float[Array, "*K E M"] | None:
+        if self.fusion is None or signals.nodes is None:
+            return signals.edges
+        if signals.nodes.ndim == 3:
+            return jax.vmap(lambda now: self._edge_signals(candidates, now))(signals)
+        a, b = (signals.nodes[end] for end in candidates.edge_nodes.T)
+        missing = jnp.isnan(a) | jnp.isnan(b)
+        fused = self.fusion(jnp.where(missing, 1, a), jnp.where(missing, 1, b))  # no NaN in a gradient
+        return jnp.where(missing if fused.shape == a.shape else missing.any(1, keepdims=True), jnp.nan, fused)
+
+    def check(self, signals: Signals) -> None:
+        if self.fusion is not None and (signals.nodes is None or signals.edges is not None):
+            raise InputError(
+                "A fusion builds edge signals from node signals. Give node signals and no edge signals, "
+                "or leave fusion out."
+            )
+
+    def informs_triangles(self, signals: Signals) -> bool:
+        return self.fusion is not None or signals.edges is not None
+
+
+def _shows_noise(samples: Float[np.ndarray, "K D M"]) -> bool:
+    """White noise differs from a weaker coupling only in the dense density of steps without gaps."""
+    missing = np.isnan(samples)
+    whole = ~missing.any(axis=(1, 2))
+    return bool(samples.shape[1] <= DENSE_LIMIT and whole.any() and (whole | missing.all(axis=(1, 2))).all())
