@@ -4,11 +4,12 @@ import heapq
 from collections import defaultdict
 
 import numpy as np
-from jaxtyping import Bool, Int
+from jaxtyping import Bool, Float, Int
 from scipy import sparse
 from scipy.sparse import csgraph
 
 from simtrack_jax.errors import InputError
+from simtrack_jax.memory import require_memory
 from simtrack_jax.topology.candidates import Candidates
 from simtrack_jax.topology.complexes import Complex
 
@@ -16,7 +17,8 @@ __all__ = ["betti_numbers", "boundaries", "laplacian"]
 
 # Ranks modulo a prime are exact, where an SVD needs a tolerance and a dense matrix.
 # They equal the real ranks unless the complex has torsion of this very order.
-_PRIME = 2**31 - 1
+_PRIME = 2**18 - 5  # small enough that sums of 2¹⁷ products are exact in float64
+_LONGEST_SPARSE_PIVOT = 16
 _WORTH_ANOTHER_PASS = 0.995
 
 
@@ -97,7 +99,7 @@ def _rank(rows: Int[np.ndarray, "T 3"], entries: Int[np.ndarray, "T 3"]) -> int:
 
 
 def _eliminate(columns: list[dict[int, int]]) -> int:
-    """Sparse Gaussian elimination, pivoting on the shortest column and its emptiest row."""
+    """Gaussian elimination on the shortest column and its emptiest row, sparse until it fills in."""
     holders = defaultdict(set)
     for index, column in enumerate(columns):
         for row in column:
@@ -107,6 +109,8 @@ def _eliminate(columns: list[dict[int, int]]) -> int:
         length, index = heapq.heappop(queue)
         if not length or length != len(pivot := columns[index]):
             continue
+        if length > _LONGEST_SPARSE_PIVOT:
+            return rank + _dense_rank([column for column in columns if column])
         columns[index], rank = {}, rank + 1
         for row in pivot:
             holders[row].remove(index)
@@ -123,3 +127,25 @@ def _eliminate(columns: list[dict[int, int]]) -> int:
                     holders[row].remove(other)
             heapq.heappush(queue, (len(column), other))
     return rank
+
+
+def _dense_rank(columns: list[dict[int, int]]) -> int:
+    places = {row: place for place, row in enumerate(set().union(*columns))}
+    require_memory(32 * len(columns) * len(places), "Finding these Betti numbers", "Raise the threshold.")
+    vectors = np.zeros((len(columns), len(places)))
+    for vector, column in zip(vectors, columns, strict=True):
+        vector[[places[row] for row in column]] = list(column.values())
+    return len(_reduced_basis(vectors % _PRIME)[1])
+
+
+def _reduced_basis(vectors: Float[np.ndarray, "V D"]) -> tuple[Float[np.ndarray, "R D"], list[int]]:
+    """A reduced echelon basis and its pivots, by halves, so that the work is in matrix products."""
+    if not vectors.any():
+        return vectors[:0], []
+    if len(vectors) == 1:
+        pivot = int(vectors.argmax())
+        return vectors * pow(int(vectors[0, pivot]), -1, _PRIME) % _PRIME, [pivot]
+    first, rest = np.array_split(vectors, 2)
+    upper, early = _reduced_basis(first)
+    lower, late = _reduced_basis((rest - rest[:, early] @ upper) % _PRIME)
+    return np.vstack([(upper - upper[:, late] @ lower) % _PRIME, lower]), early + late

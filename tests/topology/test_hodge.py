@@ -44,6 +44,14 @@ def test_betti_numbers_are_the_laplacians_nullities(nodes, density, fill):
         assert hodge.betti_numbers(*found) == tuple((spectrum < 1e-9).sum() for spectrum in spectra)
 
 
+@pytest.mark.parametrize("longest", [0, 4, 1000])
+def test_sparse_and_dense_elimination_find_the_same_rank(monkeypatch, longest):
+    monkeypatch.setattr(hodge, "_LONGEST_SPARSE_PIVOT", longest)
+    found = random_complex(0, 32, 1, 0.095)  # about as many triangles as cycles: few pivots come for free
+    b2 = hodge.boundaries(*found)[1].toarray()
+    assert hodge.betti_numbers(*found)[2] == b2.shape[1] - np.linalg.matrix_rank(b2)
+
+
 def test_a_dense_complex_on_242_nodes():
     candidates = Candidates.from_edges(
         [(a, b) for a, b in itertools.combinations(range(242), 2) if a // 22 == b // 22]
