@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from jaxtyping import Float
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.scoring import align
@@ -108,22 +109,17 @@ class _Picture:
         )
 
     def show(self, step: int) -> "Axes":
-        from matplotlib.colors import to_rgba_array
-
         timeline = self.timeline
         edges, triangles = map(np.asarray, timeline.present(step))
         # Opacity and width fall as the picture fills, so that overlaps stay readable.
-        line = float(np.clip(12 / np.sqrt(edges.sum() + 1), 0.3, 1.3))
-        shade = float(np.clip(1.2 / np.cbrt(triangles.sum() + 1) - 0.12, 0.04, 0.45))
-        shade = max(shade, min(0.35, len(self.points) / (triangles.sum() + 1) / 3))
+        width = float(np.clip(12 / np.sqrt(edges.sum() + 1), 0.35, 1.3))
         self.edges.set_segments(list(self.points[timeline.candidates.edge_nodes[edges]]))
-        self.edges.set_linewidth(line)
-        opacity = min(0.85, 0.2 + 0.6 * line) * timeline.edges[step, edges]
-        self.edges.set_color(to_rgba_array(COLOURS["edge"], opacity).tolist() if edges.any() else "none")
-        self.triangles.set_verts(list(self.points[timeline.candidates.triangle_nodes[triangles]]))
-        opacity = shade * timeline.triangles[step, triangles]
+        self.edges.set_linewidth(width)
+        self.edges.set_color(_tints("edge", min(0.85, 0.3 + 0.6 * width) * timeline.edges[step, edges]))
+        corners = self.points[timeline.candidates.triangle_nodes[triangles]]
+        self.triangles.set_verts(list(corners))
         self.triangles.set_color(
-            to_rgba_array(COLOURS["triangle"], opacity).tolist() if triangles.any() else "none"
+            _tints("triangle", self._shade(corners) * timeline.triangles[step, triangles])
         )
 
         time = timeline.time_captions()[step]
@@ -134,6 +130,12 @@ class _Picture:
         found += [] if timeline.is_truth else [f"threshold: {timeline.threshold:g}"]
         self.caption.set_text("    ".join(found) + wrap(timeline.caveat))
         return self.ax
+
+    def _shade(self, corners: Float[np.ndarray, "T 3 2"]) -> float:
+        """One triangle's opacity, from how many times over they would cover the picture."""
+        area = np.abs(np.linalg.det(corners[:, 1:] - corners[:, :1])).sum() / 2
+        layers = area / (np.ptp(self.points, axis=0).max() ** 2 or 1)
+        return max(0.02, 0.5 / (1 + 1.5 * layers))
 
     def _name_nodes(self) -> None:
         outward = self.points - self.points.mean(axis=0)
@@ -150,3 +152,7 @@ class _Picture:
                 color=INK,
                 **VERBATIM,
             )
+
+
+def _tints(kind: str, opacities: Float[np.ndarray, " S"]) -> list[Any]:
+    return [(COLOURS[kind], opacity) for opacity in opacities.tolist()]

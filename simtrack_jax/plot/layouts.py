@@ -19,7 +19,8 @@ Points = Float[np.ndarray, "N 2"]
 
 _MOST_ON_A_CIRCLE = 32
 _MOST_TO_RELAX = 600  # repulsion costs N² a round
-_PIVOTS, _ROUNDS, _GRAVITY = 50, 200, 1.0
+_PIVOTS, _ROUNDS = 50, 200
+_STIFFNESS, _GRAVITY = 10.0, 1.0
 
 
 def layout(source: "Labelled") -> dict[Any, tuple[float, float]]:
@@ -43,7 +44,7 @@ def place(timeline: Timeline, positions: Any) -> Points:
     ends = timeline.candidates.edge_nodes[share > 0].T
     links = sparse.csr_array((share[share > 0], ends), shape=(count, count))
     points = _embed_distances(links + links.T)
-    return _relax(points, (links + links.T).toarray()) if count <= _MOST_TO_RELAX else points
+    return _relax(points, (links + links.T).toarray() ** 2) if count <= _MOST_TO_RELAX else points
 
 
 def _in_order(positions: Any, labels: np.ndarray) -> Points:
@@ -82,11 +83,17 @@ def _relax(points: Points, weights: Float[np.ndarray, "N N"]) -> Points:
     """Fruchterman and Reingold's forces, with a pull to the centre that keeps lone nodes in view."""
     count = len(points)
     strength = np.sqrt(weights.sum(axis=1) + weights.sum() / count + 1e-12)
-    springs = 12 * weights / np.outer(strength, strength)  # so that dense data does not collapse to a dot
+    springs = (
+        _STIFFNESS * weights / np.outer(strength, strength)
+    )  # so that dense data does not collapse to a dot
     spots = (points[:, 0] + 1j * points[:, 1]) * np.sqrt(count) / 2
     for reach in np.geomspace(np.sqrt(count) / 4, 0.02, _ROUNDS):
         apart = spots[:, None] - spots[None, :]
         distance = np.maximum(np.abs(apart), 0.01)
         force = (apart * (1 / distance**2 - springs * distance)).sum(axis=1) - _GRAVITY * spots
         spots += force * reach / np.maximum(np.abs(force), 1)
+    if (linked := weights.any(axis=1)).any():  # draw in the strays, which would shrink all the others
+        spots -= spots[linked].mean()
+        radius = np.abs(spots) / np.quantile(np.abs(spots[linked]), 0.95)
+        spots = np.minimum(radius, 1 + 0.1 * np.log(np.maximum(radius, 1))) * np.exp(1j * np.angle(spots))
     return np.column_stack([spots.real, spots.imag])

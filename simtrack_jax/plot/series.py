@@ -79,7 +79,14 @@ def counts(
     for one, prefix, dashes in lines:
         for kind, _, values in one.levels[: 1 if one.caveat else 2]:
             number = (values >= one.threshold).sum(axis=1)
-            ax.plot(number, dashes, marker=marker, ms=3, color=COLOURS[kind], label=f"{prefix}{kind}s")
+            ax.plot(
+                number,
+                dashes,
+                marker="" if prefix else marker,
+                ms=3,
+                color=COLOURS[kind],
+                label=f"{prefix}{kind}s",
+            )
     ax.set_ylim(bottom=0)
     ax.set_ylabel("simplices present")
     ax.locator_params(axis="y", integer=True)

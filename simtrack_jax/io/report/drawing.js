@@ -35,6 +35,16 @@ function nodeUnder({ target, offsetX, offsetY }) {
   return least <= PICKING_RADIUS ? distances.indexOf(least) : -1;
 }
 
+// One triangle's opacity, from how many times over they would cover the picture, which is 2 by 2.
+function shade(level, present) {
+  let layers = 0;
+  for (const simplex of present) {
+    const [a, b, c] = level.corners(simplex).map((node) => data.positions[node]);
+    layers += Math.abs((b[0] - a[0]) * (c[1] - a[1]) - (b[1] - a[1]) * (c[0] - a[0])) / 8;
+  }
+  return Math.max(0.02, 0.5 / (1 + 1.5 * layers));
+}
+
 function drawComplex(canvas, complex, { step, cut, node }) {
   const context = freshContext(canvas);
   const points = screenPositions(canvas);
@@ -43,9 +53,7 @@ function drawComplex(canvas, complex, { step, cut, node }) {
     const present = level.present(step, cut);
     const isEdge = level.kind === "edge";
     // Opacity and width fall as the picture fills, so that overlaps stay readable.
-    const usual = isEdge
-      ? clamp(14 / Math.sqrt(present.length), 0.3, 0.85)
-      : clamp(Math.max(1.2 / Math.cbrt(present.length) - 0.12, points.length / present.length / 3), 0.04, 0.4);
+    const usual = isEdge ? clamp(14 / Math.sqrt(present.length), 0.35, 0.85) : shade(level, present);
     context.fillStyle = context.strokeStyle = colour(level.kind);
     for (const simplex of present) {
       const corners = level.corners(simplex);
