@@ -12,7 +12,7 @@ import numpy as np
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.notes import Notes, quoted
-from simtrack_jax.io.read.numbers import MISSING, is_number
+from simtrack_jax.io.read.numbers import MISSING, is_number, is_word
 from simtrack_jax.io.read.roles import is_usual
 from simtrack_jax.io.read.table import TEXT, Column, as_label
 from simtrack_jax.io.read.times import is_date
@@ -33,7 +33,8 @@ def read_delimited(text: IO[str], name: str, notes: Notes, *, header: bool | Non
     text.seek(0)
     most_rows = 1 + sum(block.count("\n") for block in iter(lambda: text.read(2**20), ""))
     text.seek(0)
-    rows = _rows(text, separator, name)
+    blank: list[int] = []
+    rows = _rows(text, separator, name, blank)
     top = list(itertools.islice(rows, _SAMPLE_LINES))
     if not top:
         raise InputError(f"{name} is empty.")
@@ -54,10 +55,12 @@ def read_delimited(text: IO[str], name: str, notes: Notes, *, header: bool | Non
         place = slice(count, count := count + len(block))
         lines[place] = [line for line, _ in block]
         cells[place] = np.strings.strip(np.array([row for _, row in block], TEXT))
+    if blank:
+        notes.append(f"{name}: skipped {len(blank):,} row(s) of empty cells, the first at line {blank[0]}.")
     if skipped:
         line, row = skipped[0]
         notes.warn(
-            f"{name}: skipped {len(skipped):,} line(s) that hold no data, such as titles, comments and repeated "
+            f"{name}: skipped {len(skipped):,} line(s) that hold no data, such as titles and repeated "
             f"headers. The first is line {line}: {quoted(separator.join(_filled(row)))}."
         )
     return [
@@ -65,8 +68,8 @@ def read_delimited(text: IO[str], name: str, notes: Notes, *, header: bool | Non
     ]
 
 
-def _rows(lines: Iterable[str], separator: str, name: str) -> Iterator[Row]:
-    """The rows that are not blank."""
+def _rows(lines: Iterable[str], separator: str, name: str, blank: list[int]) -> Iterator[Row]:
+    """The rows that hold something. The lines that hold only separators go to `blank`."""
     lines = (line.lstrip("\ufeff").rstrip("\x1a") for line in lines)  # marks left by joining files
     if separator == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
@@ -75,6 +78,8 @@ def _rows(lines: Iterable[str], separator: str, name: str) -> Iterator[Row]:
         for cells in reader:
             if "".join(cells).strip():
                 yield line + 1, cells
+            elif len(cells) > 1:
+                blank.append(line + 1)
             line = reader.line_num
     except csv.Error as error:
         raise InputError(f"{name}, line {line + 1}: {error}. Look for a quote that is not closed.") from error
@@ -83,7 +88,7 @@ def _rows(lines: Iterable[str], separator: str, name: str) -> Iterator[Row]:
 def _regularity(sample: list[str], separator: str) -> int:
     """How many lines the separator splits into the most common number of cells."""
     try:
-        rows = [cells for _, cells in _rows(sample, separator, "") if len(cells) > 1]
+        rows = [cells for _, cells in _rows(sample, separator, "", []) if len(cells) > 1]
     except InputError:
         return 0
     # One more is allowed, because some lines may end in a separator.
@@ -111,13 +116,14 @@ def _split_title(rows: list[Row]) -> tuple[list[Row], list[Row]]:
     for place, (line, cells) in enumerate(rows):
         filled, below = _filled(cells), rows[place + 1 : place + 2]
         above_values = any(_is_value(cell.strip()) for _, row in below for cell in row)
-        if filled[0].startswith(("#", "%")) and len(filled[0]) > 1 - (len(filled) > width):
-            filled = [filled[0][1:].strip(), *filled[1:]][len(filled) > width and len(filled[0]) == 1 :]
-            if len(filled) == width and above_values and not _is_value(filled[0]):  # as numpy.savetxt writes
-                return rows[:place], [(line, filled), *rows[place + 1 :]]
+        if filled[0].startswith(("#", "%")) and filled[0].lower() not in MISSING:
+            names = [filled[0][1:].strip(), *filled[1:]]
+            names = names[1:] if len(names) > width and not names[0] else names
+            if len(names) == width and above_values:  # a header, as numpy.savetxt writes it
+                return rows[:place], [(line, names), *rows[place + 1 :]]
         elif (
             len(filled) >= width
-            or (len(filled) == width - 1 > 1 and above_values)
+            or (len(cells) == width - 1 > 1 and above_values)
             or all(_is_value(cell) or cell.lower() in MISSING for cell in filled)
         ):
             return rows[:place], rows[place:]
@@ -127,22 +133,23 @@ def _split_title(rows: list[Row]) -> tuple[list[Row], list[Row]]:
 def _is_header(first: list[str], body: list[list[str]], name: str, notes: Notes) -> bool:
     if all(any(len(cell) > 1 and is_usual(cell, end) for cell in first) for end in ("source", "target")):
         return True
+    body = [row for row in map(_filled, body) if row != first]
     below = [
-        [cell for row in body if at < len(row) and (cell := row[at].strip()).lower() not in MISSING]
+        [row[at] for row in body if at < len(row) and row[at].lower() not in MISSING]
         for at in range(len(first))
     ]
-    words = [not _is_value(cell) and cell.lower() not in MISSING for cell in first]
+    words = [is_word(cell) and not is_date(cell) for cell in first]
     for word, cell, cells in zip(words, first, below, strict=True):
         if word and cell not in cells and 2 * sum(map(_is_value, cells[:20])) > len(cells[:20]):
             return True
-    numbered = [cell for cell in first[not first[0] :] if re.fullmatch(r"\d+", cell)]
-    fractions = [
-        sum(not cell.lstrip("-").isdigit() for cell in cells) > len(cells) / 2 for cells in below[1:]
-    ]
-    if len(set(numbered)) >= len(first) - (not first[0]) > 1 and all(fractions):
-        notes.append(f"{name}: the whole numbers of the first line were read as names (see header=).")
+    numbered = all(re.fullmatch(r"\d*|NA", cell) for cell in first) and len(set(first)) == len(first) > 1
+    fractions = (
+        2 * sum(not cell.lstrip("-").isdigit() for cell in cells) > len(cells) for cells in below[1:]
+    )
+    if numbered and all(fractions):
+        notes.append(f"{name}: the first line was read as names; header=False reads it as data.")
         return True
-    return not body and all(words)
+    return not body and words[0]
 
 
 def _body(

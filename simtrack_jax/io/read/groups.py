@@ -38,7 +38,7 @@ def read_scholp(path: PathLike, notes: Notes, *, time_format: str | None) -> Mee
         raise counts.error(bad, "is not the size of a group.")
     if len(sizes) != len(time.cells) or sizes.sum() != len(members.cells):
         raise InputError(
-            f"The three files of {name} disagree: {len(sizes):,} groups with {sizes.sum():,.0f} members in all, "
+            f"The three files of {name} disagree: {len(sizes):,} groups with {sizes.sum():,.0f} members, "
             f"but {len(time.cells):,} times and {len(members.cells):,} members listed. Fetch them again."
         )
     return from_groups(time, sizes.astype(int), members, notes, time_format=time_format)

@@ -8,7 +8,7 @@ import numpy as np
 
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.io.read.notes import Notes, quoted, some
-from simtrack_jax.io.read.numbers import is_number, read_numbers
+from simtrack_jax.io.read.numbers import is_number, is_word, read_numbers
 from simtrack_jax.io.read.recordings import Recording, from_flows, from_long, from_wide
 from simtrack_jax.io.read.roles import assign, named
 from simtrack_jax.io.read.sources import INDEX
@@ -39,6 +39,7 @@ def read_recording(
     time, others, excluded = _choose(table, options, plain)
     layout = options.get("layout") or ("wide" if plain else _layout(time, others))
     decimal, missing = options.get("decimal"), as_names(options.get("missing"))
+    form = options.get("time_format")
     if layout == "wide":
         if excluded:
             raise unknown_name("column", excluded[0], [column.name for column in table])
@@ -55,7 +56,7 @@ def read_recording(
         if time is None:
             return dataclasses.replace(from_wide(labels, np.arange(len(values)), values, notes), timed=False)
         notes.append(f"Column {quoted(time.name)} gives the times.")
-        recording = from_wide(labels, read_times(time, time_format=options.get("time_format")), values, notes)
+        recording = from_wide(labels, read_times(time, time_format=form, decimal=decimal), values, notes)
         return dataclasses.replace(recording, timezone=read_zone(time))
     if layout not in _ROLES:
         raise unknown_name("layout", layout, ("wide", *_ROLES))
@@ -67,7 +68,7 @@ def read_recording(
     labels, nodes = read_labels(*ends)
     if unknown := [name for name in excluded if name not in labels]:
         raise unknown_name("column or node", unknown[0], [*(column.name for column in table), *labels])
-    times = read_times(time, time_format=options.get("time_format"))
+    times = read_times(time, time_format=form, decimal=decimal)
     readings = read_numbers([value], missing=missing, decimal=decimal)[:, 0]
     if layout == "flows":
         recording = from_flows(labels, times, nodes, readings, notes)
@@ -84,11 +85,7 @@ def _choose(
     excluded, wanted = as_names(options.get("exclude")), as_names(options.get("columns"))
     left = [column for column in table if column.name not in excluded]
     chosen = [find_column(left, name) for name in wanted] or left
-    if options.get("time") is not None:
-        time, parts = find_column(table, options["time"]), []
-    else:
-        time, parts = (
-            (None, []) if plain else _find_time(chosen if wanted and named(chosen, "time") else left)
+XX _find_time(chosen if wanted and named(chosen, "time") else left)
         )
     others = [column for column in chosen if not any(column is taken for taken in (time, *parts))]
     if (
@@ -148,21 +145,22 @@ def _layout(time: Column | None, others: list[Column]) -> str:
     table = others if time is None else [time, *others]
     if len(table) < 3 or (time is None and len(table) > 4):
         return "wide"
-    rows = len(table[0].cells)
-    if 1.5 * len((stamps := table[0].distinct())[1].cells) > rows:
+    rows, (stamp, stamps) = len(table[0].cells), table[0].distinct()
+    if 1.5 * len(stamps.cells) > rows:
         return "wide"
     if len(table) > 4:
         raise InputError(
-            f"The times in column {quoted(table[0].name)} repeat, as in long form. Name the time, node and value "
+            f"The times in {quoted(table[0].name)} repeat, as in long form. Name the time, node and value "
             f"columns in that order with columns= (the table has {some((c.name for c in table), 12)}), "
             "or give layout='wide' to average the rows of each time."
         )
-    keys = stamps[0].astype(np.int64)
+    if any(column.is_text and is_word(column.cells[0]) for column in table[1:-1]):
+        return "long" if len(table) == 3 else "flows"
+    channel = np.zeros(rows, np.int64)
     for column in table[1:-1]:
-        codes, distinct = column.distinct()
-        if 1.5 * len(distinct.cells) > rows:
-            return "wide"
-        keys = np.unique(keys * len(distinct.cells) + codes, return_inverse=True)[1]
-    if keys.max() + 1 < rows * (0.5 if time else 0.9):  # whole-number signals repeat by chance too
+        channel = np.unique(channel * rows + column.distinct()[0], return_inverse=True)[1]
+    # Rounded signals repeat too, but only long form has most channels at most times, and each about once.
+    cells, channels = len(np.unique(channel * rows + stamp)), channel.max() + 1
+    if min(cells / rows, 2 * cells / (channels * len(stamps.cells))) < 0.8 or not 2 <= channels <= rows / 2:
         return "wide"
     return "long" if len(table) == 3 else "flows"

@@ -55,7 +55,7 @@ def from_pairs(time: Column, ends: Sequence[Column], notes: Notes, *, time_forma
 def from_groups(
     time: Column, sizes: Int[np.ndarray, " G"], members: Column, notes: Notes, *, time_format: str | None
 ) -> Meetings:
-    """Timed groups, whose members are listed one group after another. Each holds all its pairs and triples."""
+    """Timed groups, with their members listed group after group. Each holds all its pairs and triples."""
     labels, nodes = read_labels(members)
     stamps, stamp = np.unique(read_times(time, time_format=time_format), return_inverse=True)
     group, node = distinct_rows(np.column_stack([np.repeat(np.arange(len(sizes)), sizes), nodes])).T

@@ -8,6 +8,7 @@ from types import FrameType
 
 from simtrack_jax.errors import DataWarning
 
+WARNING = "Warning: "
 _PACKAGE = str(Path(__file__).parents[2])
 
 
@@ -15,7 +16,7 @@ class Notes(list[str]):
     """Sentences that end up in a result. `append` records a choice, and `warn` a repair or a doubt."""
 
     def warn(self, text: str) -> None:
-        self.append(text)
+        self.append(WARNING + text)
         warnings.warn(text, DataWarning, stacklevel=_depth_of_caller())
 
 

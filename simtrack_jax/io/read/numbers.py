@@ -17,7 +17,8 @@ _SPELLINGS = sorted({form for word in MISSING for form in (word, word.upper(), w
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": " ", "'": " "})
 _NUMBER = {
     point: re.compile(
-        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other} ]\d{{3}})+)(?:[{point}]\d*)?|[{point}]\d+)(?:[eE][-+]?\d+)?"
+        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other} ]\d{{3}})+)(?:[{point}]\d*)?|[{point}]\d+)"
+        r"(?:[eE][-+]?\d+)?"
     )
     for point, other in (".,", ",.")
 }
@@ -26,6 +27,11 @@ _EVIDENCE_ROWS = 1000
 
 def is_number(cell: str) -> bool:
     return any(pattern.fullmatch(cell.translate(_PLAIN)) for pattern in _NUMBER.values())
+
+
+def is_word(cell: str) -> bool:
+    """Whether a cell is neither a number nor a usual spelling of "missing"."""
+    return cell.lower() not in MISSING and not is_number(cell)
 
 
 def read_numbers(
@@ -80,21 +86,23 @@ def _parse(cell: str, point: str) -> float:
 
 
 def _decimal_mark(columns: Sequence[Column]) -> str:
-    """The mark that some cell proves. Without a comma in sight it is the point."""
-    doubtful = None
+    """The mark that some cell proves. A cell such as 1,234 or 1.234 proves nothing."""
+    doubtful = {}
     for mark in ",.":
         for column in columns:
-            marked = _holds(column.cells, mark)
-            for cell in column.cells[np.flatnonzero(marked)[:_EVIDENCE_ROWS]]:
-                fits = [point for point in ".," if _NUMBER[point].fullmatch(cell.translate(_PLAIN))]
+            for row in np.flatnonzero(_holds(column.cells, mark))[:_EVIDENCE_ROWS]:
+                cell = column.cells[row].translate(_PLAIN)
+                fits = [point for point in ".," if _NUMBER[point].fullmatch(cell)]
                 if len(fits) == 1:
                     return fits[0]
-                if fits and doubtful is None:
-                    doubtful = column, column.cells == cell
-        if doubtful is None:
-            return "."
-    assert doubtful is not None
-    raise doubtful[0].error(doubtful[1], "may have a decimal comma or thousands. Give decimal=',' or '.'.")
+                if fits:
+                    doubtful[mark] = column[row : row + 1]
+    # Three decimals throughout are common. 1.234 beside a bare 987 is how thousands look.
+    bare = (re.fullmatch(r"-?\d{3}", cell) for column in columns for cell in column.cells[:_EVIDENCE_ROWS])
+    if "," in doubtful or (doubtful and any(bare)):
+        problem = "may have decimals or thousands. Name the decimal mark: decimal=',' or decimal='.'."
+        raise next(iter(doubtful.values())).error(np.ones(1, bool), problem)
+    return "."
 
 
 def _holds(cells: Shaped[np.ndarray, " rows"], text: str) -> Bool[np.ndarray, " rows"]:

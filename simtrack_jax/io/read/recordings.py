@@ -44,7 +44,7 @@ class Recording:
         if (columns < 0).all():
             raise InputError(f"The new data has none of the earlier run's signals ({named(channels)}).")
         if (columns < 0).any():
-            absent = [channels[at] for at in np.flatnonzero(columns < 0)]
+            absent = [channels[at] for at in np.flatnonzero(columns < 0).tolist()]
             notes.warn(f"The new data lacks {named(absent)}, which count as missing.")
         if others := [self.channels[at] for at in np.setdiff1d(np.arange(len(self.channels)), columns)]:
             notes.warn(f"Left out {named(others)}, which the earlier run did not track.")

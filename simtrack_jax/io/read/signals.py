@@ -47,8 +47,8 @@ def read_signals(source: Any, flows: Any = None, **options: Unpack[ReadOptions])
     Args:
         source: a DataFrame, a (time, node) array, or a CSV, TSV, Parquet, npy or npz file, packed or not.
         flows: a table of flows to go with the node table in `source`.
-        window: a number of samples, or a duration such as "6h". The default is the square root of the number
-            of samples, and at least 20.
+        window: a number of samples, or a duration such as "6h". The default is the square root of the
+            number of samples, and at least 20.
         stride: from one window's start to the next; by default the window.
         standardise: whether each node gets mean 0 and variance 1 over the recording; by default it does.
         columns: the columns to use; in long form, in the order above.
@@ -59,7 +59,7 @@ def read_signals(source: Any, flows: Any = None, **options: Unpack[ReadOptions])
         missing: further words or numbers that mean "missing".
         decimal: "." or ",", where it is ambiguous.
         time_format: the `strptime` form of the dates, where it is ambiguous.
-        time_unit: the unit of times that are plain numbers: "s" (the default), "ms", "us", "ns", "min", "h" or "d".
+        time_unit: the unit of times that are plain numbers: "s" (default), "ms", "us", "ns", "min", "h", "d".
         labels: names for the nodes of an array.
     """
     return read_input(source, flows, options, Notes()).data
@@ -74,7 +74,7 @@ def read_input(
     stream: Stream | None = None,
     candidates: Candidates | None = None,
 ) -> Reading:
-    """Tables are windowed, after `stream` if there is one. Arrays of steps have their edges on `candidates`."""
+    """Tables are windowed, after `stream` if there is one. An array's edges are those of `candidates`."""
     if unknown := [name for name in options if name not in ReadOptions.__annotations__]:
         raise unknown_name("option", unknown[0], ReadOptions.__annotations__)
     source, flows = (_open(part, options, notes) for part in (source, flows))
@@ -144,11 +144,9 @@ def _recording(source: Any, options: ReadOptions, notes: Notes) -> Recording:
 
 def _in_steps(source: Any, flows: Any, options: ReadOptions, candidates: Candidates | None) -> Dataset:
     """Signals that are already cut into steps."""
-    if given := [name for name, value in options.items() if value is not None and name != "labels"]:
-        if given != ["standardise"] or options["standardise"]:
-            raise InputError(
-                f"{given[0]}= is for tables, and these signals are already in steps. Leave it out."
-            )
+    for name, value in options.items():
+        if value is not None and name != "labels" and (name != "standardise" or value):
+            raise InputError(f"These signals are already in steps, and {name}= is for tables. Leave it out.")
     if isinstance(source, list) or isinstance(flows, list | Dataset | Signals):
         raise InputError(
             "Give node and edge signals alike: both as tables, or as (K, N, M) and (K, E, M) arrays."

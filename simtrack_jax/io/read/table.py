@@ -95,7 +95,8 @@ def as_label(value: object) -> str:
     """A node's name. Text stays as it is, so "007" is not "7"; the number 7.0 is "7"."""
     if isinstance(value, float | np.floating) and float(value).is_integer():
         value = int(value)
-    return unicodedata.normalize("NFC", str(value).strip())
+    text = str(value).strip().encode(errors="backslashreplace").decode()  # JSON can hold half a character
+    return unicodedata.normalize("NFC", text)
 
 
 def typed_labels(labels: Sequence[str]) -> list[str] | list[int]:

@@ -123,7 +123,7 @@ def check_steps(count: float) -> int:
 
 
 def steps_from(first: Any, length: Any, count: int) -> Clock:
-    """first + k·length. Fractions are rounded, so that a time written as 0.3 falls on the third step of 0.1."""
+    """first + k·length, rounded so that a time written as 0.3 is exactly three steps of 0.1."""
     times = first + np.arange(count) * length
     if times.dtype.kind != "f":
         return times
@@ -157,13 +157,15 @@ def _whole_if_possible(values: Clock) -> Clock:
 def _likely_formats(cells: Shaped[np.ndarray, " rows"]) -> list[str]:
     """ISO 8601, and the forms that some cells suggest, with the day both before and after the month."""
     formats = ["ISO8601"]
-    for cell in cells[:: max(1, len(cells) // 8)]:
+    for whole in cells[:: max(1, len(cells) // 8)]:
+        cell = re.sub(r"(?i) ?[ap]m$", "", whole)  # pandas cannot guess the form of 12 AM or 1 PM
         with warnings.catch_warnings(action="ignore"):
             found = guess_datetime_format(cell) if len(cell) < 60 and is_date(cell) else None
         if short := re.fullmatch(r"\d\d?([-/.])(\d\d?|[A-Za-z]{3})\1\d\d( \d+:\d\d(:\d\d)?)?", cell):
             clock = " %H:%M:%S" if short[4] else " %H:%M" if short[3] else ""
             found = short[1].join(["%d", "%m" if short[2].isdigit() else "%b", "%y"]) + clock
         if found:
+            found = found if cell == whole else found.replace("%H", "%I") + whole[len(cell) : -2] + "%p"
             formats.append(found)
             if not found.startswith("%Y") and "%m" in found and "%d" in found:
                 formats.append(found.replace("%m", "\0").replace("%d", "%m").replace("\0", "%d"))

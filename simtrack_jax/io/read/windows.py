@@ -59,7 +59,8 @@ class Stream:
         names = [field.name for field in dataclasses.fields(cls)]
         if any(_PREFIX + name not in arrays for name in names):
             return None
-        return cls(**{name: arrays[_PREFIX + name][()] for name in names})
+        fields: dict[str, Any] = {name: arrays[_PREFIX + name][()] for name in names}
+        return cls(**fields)
 
 
 def start_stream(
@@ -129,10 +130,10 @@ def cut(stream: Stream, notes: Notes) -> tuple[Clock, Float[np.ndarray, "K chann
     clock, spacing = (np.arange(len(times)), 1) if stream.by_rows else (times, stream.spacing)
     steps = check_steps(max(0.0, (clock[-1] + spacing - stream.start - stream.window) / stream.stride + 1))
     if not steps:
-        turned = stream.values.shape[1] > len(times)
+        hint = " Rows must be times: is the table transposed?" * (stream.values.shape[1] > len(times))
         raise InputError(
-            f"The {len(times):,} samples from {times[0]} to {times[-1]} do not fill one window. Give more data or "
-            f"a shorter window=.{' Rows must be times and columns nodes: is the table transposed?' * turned}"
+            f"The {len(times):,} samples from {times[0]} to {times[-1]} do not fill one window. "
+            f"Give more data or a shorter window=.{hint}"
         )
     starts = steps_from(stream.start, stream.stride, steps + 1)
     first = np.searchsorted(clock, starts)
@@ -142,7 +143,7 @@ def cut(stream: Stream, notes: Notes) -> tuple[Clock, Float[np.ndarray, "K chann
     samples = _gather((stream.values - stream.offset) / stream.scale, first[:-1], sizes)
     if stream.by_rows and (gaps := np.diff(times)).size and gaps.max() > 10 * np.median(gaps):
         notes.warn(
-            f"The times jump after {times[gaps.argmax()]}, and windows of so many samples run across the gap. "
+            f"The times jump after {times[gaps.argmax()]}, and windows run across the gap. "
             "To follow the clock, give window= as a duration."
         )
     if empty := np.isnan(samples).all(axis=(1, 2)).sum():

@@ -1,0 +1,265 @@
+"""A table gives the same signals however it was saved, or a message that names the line."""
+
+import gzip
+import lzma
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from simtrack_jax import DataWarning, InputError
+from simtrack_jax.io import read_signals
+
+CLEAN = """time,Zoë,n10,007
+2024-01-12,1.5,-20.25,1234.5
+2024-01-13,2.5,,987.25
+2024-01-14,0.5,31.5,1100.75
+2024-01-15,4.5,7.75,2001.5
+"""
+VALUES = np.array([[1.5, -20.25, 1234.5], [2.5, np.nan, 987.25], [0.5, 31.5, 1100.75], [4.5, 7.75, 2001.5]])
+LINES = CLEAN.splitlines(keepends=True)
+CONTINENTAL = CLEAN.replace(",", ";").replace(".", ",")
+
+
+def dated(form):
+    text = CLEAN
+    for day in pd.date_range("2024-01-12", periods=4):
+        text = text.replace(f"{day:%Y-%m-%d}", day.strftime(form))
+    return text
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(content, **options):
+        path = tmp_path / "table.csv"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return read_signals(path, **{"window": 2, "standardise": False, **options})
+
+    return read
+
+
+def assert_clean(data):
+    assert data.labels.tolist() == ["Zoë", "n10", "007"]
+    np.testing.assert_array_equal(data.times, np.array(["2024-01-12", "2024-01-14"], "datetime64[us]"))
+    np.testing.assert_array_equal(data.node_signals, VALUES.reshape(2, 2, 3).transpose(0, 2, 1))
+
+
+SAME = {
+    "clean": CLEAN,
+    "crlf": CLEAN.replace("\n", "\r\n"),
+    "cr": CLEAN.replace("\n", "\r"),
+    "tabs": CLEAN.replace(",", "\t"),
+    "spaces": CLEAN.replace(",,", ",NA,").replace(",", "   "),
+    "padded": CLEAN.replace(",", " , "),
+    "quoted": "".join('"' + line.strip().replace(",", '","') + '"\n' for line in LINES),
+    "decimal commas": CONTINENTAL,
+    "thousands points": CONTINENTAL.replace("1234,5", "1.234,5"),
+    "thousands commas": CLEAN.replace("1234.5", '"1,234.5"'),
+    "thousands spaces": CLEAN.replace("1234.5", "1\u202f234.5"),
+    "minus sign": CLEAN.replace(",-", ",−"),
+    "bom": CLEAN.encode("utf-8-sig"),
+    "latin-1": CLEAN.encode("latin-1"),
+    "utf-16": CLEAN.encode("utf-16"),
+    "decomposed accents": CLEAN.replace("ë", "e\u0308"),
+    "blank rows": "\n" + CLEAN.replace("\n", "\n\n,,,\n  \n"),
+    "trailing separator": CLEAN.replace("\n", ",\n"),
+    "unsorted": "".join(LINES[at] for at in (0, 3, 1, 4, 2)),
+    "row numbers": "".join(f"{at - 1 if at else ''},{line}" for at, line in enumerate(LINES)),
+    "row names of R": LINES[0] + "".join(f'"{at}",{line}' for at, line in enumerate(LINES[1:], 1)),
+    "savetxt header": "# " + CLEAN,
+    "date and time": "Date," + dated("%Y-%m-%d,00:00"),
+    "gzip": gzip.compress(CLEAN.encode()),
+    "xz": lzma.compress(CLEAN.encode()),
+    **{word: CLEAN.replace(",,", f",{word},") for word in ("NA", "n/a", "NaN", "#N/A", "NULL", "-", "nUll")},
+    **{
+        form: dated(form)
+        for form in ("%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d %b %Y", "%Y%m%d", "%Y%m%d%H%M%S", "%d-%b-%y")
+    },
+    "twelve-hour clock": dated("%m/%d/%Y 12:00 AM"),
+}
+
+
+@pytest.mark.parametrize("content", SAME.values(), ids=SAME)
+def test_other_spellings_read_like_the_clean_file(read, content):
+    assert_clean(read(content))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "Site survey, January\n\n" + CLEAN,
+        "Site survey,,,\n" + CLEAN,
+        "Details,Values,More,\n" + CLEAN,
+        "# exported, by, hand, today\n# version 2\n" + CLEAN,
+        "sep=;\n" + CONTINENTAL,
+        "".join([*LINES[:3], "EOF\n", LINES[0].replace("\n", ",\n"), *LINES[3:], "EOF"]),
+    ],
+)
+def test_lines_without_data_are_skipped_aloud(read, content):
+    with pytest.warns(DataWarning, match=r"skipped \d line.*first is line \d"):
+        assert_clean(read(content))
+
+
+@pytest.mark.parametrize(
+    ("content", "message", "fix"),
+    [
+        (CLEAN.replace(",,", ",mq,"), r"line 3, column 'n10': 'mq' is not a number", {"missing": "mq"}),
+        (dated("%d/%m/%y"), "", {}),
+        (CLEAN.replace(",,", ",-999.0,"), "", {"missing": -999}),
+    ],
+)
+def test_an_option_settles_what_the_file_leaves_open(read, content, message, fix):
+    if message:
+        with pytest.raises(InputError, match=message):
+            read(content)
+    assert_clean(read(content, **fix))
+
+
+def test_ambiguous_dates_are_not_guessed(read):
+    content = "date,a,b\n01/02/2024,1,5\n02/02/2024,2,3\n"
+    with pytest.raises(InputError, match=r"line 2.*'01/02/2024' may have the day or the month first"):
+        read(content)
+    assert str(read(content, time_format="%d/%m/%Y").times[0]).startswith("2024-02-01")
+
+
+@pytest.mark.parametrize(("mark", "other"), [",.", ".,"])
+def test_ambiguous_numbers_are_not_guessed(read, mark, other):
+    content = f"a;b\n1{mark}234;7\n987;9\n"
+    with pytest.raises(InputError, match=r"line 2.*may have decimals or thousands"):
+        read(content)
+    assert read(content, decimal=mark).node_signals[0, 0, 0] == 1.234
+    assert read(content, decimal=other).node_signals[0, 0, 0] == 1234
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "is empty"),
+        (LINES[0], "no rows"),
+        (CLEAN.replace("31.5", "inf"), "line 4, column 'n10': 'inf' is infinite"),
+        (CLEAN.replace("31.5", "1e999"), "line 4.*is infinite"),
+        (CLEAN.replace("31.5", "3_1"), "line 4.*not a number"),
+        (CLEAN.replace("31.5", "31,5"), "line 4 has 5 cells where the table has 4"),
+        (CLEAN[:-9], "line 5 has 3 cells"),
+        (CLEAN.replace("2024-01-14", "today"), "line 4.*cannot be read as a time"),
+        (CLEAN.replace("2024-01-14", ""), "line 4.*is not a time"),
+        (CLEAN.replace("007", "n10"), "Two columns are named 'n10'"),
+        (gzip.compress(CLEAN.encode())[:-9], "damaged or cut short"),
+        (b"\x00\x01\x02", "not a text file"),
+    ],
+)
+def test_bad_files_name_the_cause(read, content, message):
+    with pytest.raises(InputError, match=message):
+        read(content)
+
+
+def test_frames_parquet_and_zip(tmp_path):
+    frame = pd.DataFrame(VALUES, pd.date_range("2024-01-12", periods=4), ["Zoë", "n10", "007"])
+    frame.to_parquet(tmp_path / "table.parquet")
+    with zipfile.ZipFile(tmp_path / "table.zip", "w") as archive:
+        archive.writestr("folder/table.csv", CLEAN)
+    for source in (
+        frame,
+        frame.convert_dtypes(),
+        frame.astype(object),
+        frame.to_period(),
+        *tmp_path.iterdir(),
+    ):
+        assert_clean(read_signals(source, window=2, standardise=False))
+    with pytest.raises(InputError, match="transpose"):
+        read_signals(frame.T, window=2)
+
+
+def test_arrays_and_their_files(tmp_path):
+    np.save(tmp_path / "table.npy", VALUES)
+    np.savez(tmp_path / "table.npz", VALUES)
+    (tmp_path / "table.npy.gz").write_bytes(gzip.compress((tmp_path / "table.npy").read_bytes()))
+    masked = np.ma.masked_equal(np.nan_to_num(VALUES, nan=-1), -1)
+    for source in (VALUES, masked, VALUES.tolist(), *tmp_path.iterdir()):
+        data = read_signals(source, window=4, standardise=False, labels=["a", "b", "c"])
+        np.testing.assert_array_equal(data.node_signals[0], VALUES.T)
+        assert data.labels.tolist() == ["a", "b", "c"]
+
+
+@pytest.mark.parametrize(
+    "labels", [[5900, 3668, 5308], ["n10", "n2", "n1"], ["007", "7", "NA"], ["NA", "null", "=1+1"]]
+)
+def test_labels_keep_their_own_signals_in_either_form(read, labels):
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(6, 3)), columns=labels)
+    long = (
+        frame.rename_axis(index="time", columns="node").stack().rename("value").sample(frac=1, random_state=0)
+    )
+    for data in (read(frame.to_csv(index=False), window=6), read(long.to_csv(), window=6)):
+        assert sorted(data.labels.tolist()) == sorted(labels)
+        np.testing.assert_allclose(data.node_signals[0], frame[data.labels].T)
+
+
+def test_long_form_is_recognised_without_usual_names(read):
+    rows = [(10 * time, node, time + node / 100) for time in range(4) for node in (10, 2)]
+    data = read("".join(f"{time} {node} {value}\n" for time, node, value in rows))
+    assert data.labels.tolist() == [2, 10]
+    np.testing.assert_array_equal(data.node_signals[1], [[2.02, 3.02], [2.1, 3.1]])
+
+
+@pytest.mark.parametrize("nodes", [3, 4])
+@pytest.mark.parametrize("levels", [1, 3, 10, 100])
+def test_rounded_signals_are_not_taken_for_long_form(nodes, levels):
+    table = pd.DataFrame(np.round(np.random.default_rng(0).normal(0, levels, (1000, nodes))))
+    assert read_signals(table, window=50).node_signals.shape == (20, nodes, 50)
+
+
+def test_a_long_table_with_many_columns_asks_which(read):
+    content = "sta,date,u,t,p\n" + "".join(f"{s},2024010{d},1,{s * d},3\n" for s in (1, 2, 3) for d in (1, 2))
+    with pytest.raises(InputError, match=r"long form.*columns="):
+        read(content)
+    data = read(content, columns=["date", "sta", "t"], exclude=[2])
+    np.testing.assert_array_equal(data.node_signals, [[[1, 2], [3, 6]]])
+    with pytest.raises(InputError, match="Did you mean 'date'"):
+        read(content, columns=["dates", "sta", "t"])
+
+
+def test_repeated_readings_are_averaged(read):
+    with pytest.warns(DataWarning, match="more than once"):
+        data = read(CLEAN + "2024-01-12,3.5,-20.25,\n")
+    np.testing.assert_array_equal(data.node_signals[0, :, 0], [2.5, -20.25, 1234.5])
+
+
+@pytest.mark.parametrize(("column", "verdict"), [(7.0, "being constant"), (np.nan, "having no readings")])
+def test_a_useless_column_is_left_out(column, verdict):
+    with pytest.warns(DataWarning, match=f"{verdict}: 'flat'"):
+        data = read_signals(pd.DataFrame(VALUES, columns=list("abc")).assign(flat=column), window=2)
+    assert data.labels.tolist() == ["a", "b", "c"]
+
+
+def flows(*rows):
+    return pd.DataFrame(rows, columns=["time", "source", "target", "value"])
+
+
+def test_flows_keep_their_direction():
+    data = read_signals(
+        flows((0, "b", "a", 1), (1, "b", "a", 2), (0, "b", "c", 3), (1, "c", "b", 4)), window=2
+    )
+    assert data.labels[data.edge_nodes].tolist() == [["b", "a"], ["b", "c"]]
+    np.testing.assert_array_equal(data.edge_signals, [[[1, 2], [3, -4]]])
+
+
+def test_flows_each_way_are_netted_and_loops_left_out():
+    table = flows((0, "a", "b", 5), (0, "b", "a", 2), (1, "a", "b", 1), (1, "b", "a", 8), (0, "a", "a", 1))
+    with pytest.warns(DataWarning) as caught:
+        data = read_signals(table, window=2)
+    np.testing.assert_array_equal(data.edge_signals, [[[3, -7]]])
+    assert ["itself" in str(caught[0].message), "net flow" in str(caught[1].message)] == [True, True]
+
+
+def test_a_node_table_goes_with_flows():
+    nodes = pd.DataFrame({"time": [0, 1], "b": [1, 2], "a": [5, 3]})
+    links = flows((0, "a", "c", 1), (1, "a", "c", 2))
+    data = read_signals(nodes, links, window=2, standardise=False)
+    assert data.labels[data.edge_nodes].tolist() == [["a", "c"]]
+    np.testing.assert_array_equal(data.node_signals, [[[1, 2], [5, 3], [np.nan, np.nan]]])
+
+
+def test_a_zone_survives(read):
+    data = read(dated("%Y-%m-%dT00:00:00+02:00"))
+    assert (str(data.times[0]), data.timezone) == ("2024-01-11T22:00:00.000000", "UTC+02:00")
