@@ -92,7 +92,9 @@ def _start(candidates: Candidates, objective: Objective, weights: Float[Array, "
     x = 0.9 * mean + 0.1 * jnp.where(jnp.arange(len(mean)) < candidates.num_edges, *_CENTRE)
     slacks = constraints.slacks(candidates, x)
     duals = (weights + jnp.abs(objective.gradient(x) * x).mean()) / slacks
-    return Iterate(x, slacks, duals, jnp.zeros(()), jnp.full((), jnp.inf, float), jnp.bool_(True), jnp.int32(0))
+    return Iterate(
+        x, slacks, duals, jnp.zeros(()), jnp.full((), jnp.inf, float), jnp.bool_(True), jnp.int32(0)
+    )
 
 
 def _refresh(candidates: Candidates, x: Float[Array, " D"], slacks: Float[Array, " M"]) -> Float[Array, " M"]:

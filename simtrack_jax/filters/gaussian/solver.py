@@ -70,7 +70,9 @@ def _solve(
 def _solve_jvp(tolerance: float, limit: int, primals: tuple, tangents: tuple) -> tuple[tuple, tuple]:
     candidates, objective, weights = primals
     # The scan's checkpoint keeps what has this name, so that the backward pass does not solve again.
-    outcome = jax.tree.map(lambda value: checkpoint_name(value, "solution"), _solve(tolerance, limit, *primals))
+    outcome = jax.tree.map(
+        lambda value: checkpoint_name(value, "solution"), _solve(tolerance, limit, *primals)
+    )
     x, stiffness, *report = outcome
 
     def stationarity(x: Float[Array, " D"], objective: Objective, weights: Barrier | None) -> Array:

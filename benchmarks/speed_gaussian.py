@@ -1,0 +1,115 @@
+"""The Gaussian filters' speed, against one LAPACK Cholesky factorisation of size E + T and against CVXPY.
+
+python -m benchmarks.speed_gaussian
+"""
+
+import functools
+import time
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import scipy.linalg
+
+import simtrack_jax as st
+from benchmarks.paper_cvxpy import solve_update
+from benchmarks.timing import Row, warm_seconds
+
+STEPS = 30
+TARGETS = {"laplace": 20, "iekf": 20, "cm": 30, "ekf": 30, "rls": 30}
+
+
+def cholesky_seconds(size: int) -> float:
+    """The best time of `dpotrf` alone, working in place."""
+    noise = np.random.default_rng(0).random((size, size))
+    matrix, times = noise + noise.T + size * np.eye(size), []
+    for _ in range(20):
+        scratch = np.array(matrix, order="F")
+        start = time.perf_counter()
+        scipy.linalg.lapack.dpotrf(scratch, lower=True, clean=False, overwrite_a=True)
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+@functools.cache
+def _trial(nodes: int) -> tuple[st.Candidates, st.Complex, st.Signals]:
+    candidates = st.Candidates.complete(nodes)
+    return candidates, *st.simulate(jax.random.key(0), candidates, st.Params(), steps=STEPS)
+
+
+@functools.cache
+def step_seconds(method: str, nodes: int) -> float:
+    """The mean time of a step in the simulated experiment, with its prediction and every output."""
+    candidates, _, signals = _trial(nodes)
+    run = jax.jit(st.Tracker(candidates, method=method).filter)
+    if np.any(run(st.Params(), signals).status):
+        raise st.ComputationError(f"{method} did not converge, so its time means nothing.")
+    return warm_seconds(run, st.Params(), signals) / STEPS
+
+
+def clarabel_seconds(nodes: int) -> float:
+    """The time of CVXPY with Clarabel for the Laplace update alone: the mean of an early, middle and late step."""
+    candidates, _, signals = _trial(nodes)
+    params, tracker, times = st.Params(), st.Tracker(candidates, method="laplace"), []
+    weights = float(params.barrier.inclusion), float(params.barrier.box)
+    levels = np.repeat(np.eye(2), [candidates.num_edges, candidates.num_triangles], axis=1)
+    variances = np.array(
+        [params.variance.smoothness, params.variance.edge_count, params.variance.triangle_count]
+    )
+    state = tracker.init(params)
+    for step, now in enumerate(signals):
+        before, (state, _) = state.belief, tracker.step(params, state, now)
+        if step % 10 != 5:
+            continue
+        prior = st.gaussian.predict(candidates, params, before)
+        prediction = st.Complex(*jnp.split(prior.mean, [candidates.num_edges]))
+        rows = np.vstack(
+            [tracker.measurement.observe(candidates, params, now).linearise(prediction).rows, levels]
+        )
+        hessian = np.asarray(prior.precision.matrix + (rows.T / variances) @ rows)
+        innovation = np.r_[0, now.counts] - rows @ prior.mean
+        centre = np.asarray(prior.mean) + np.linalg.solve(hessian, (innovation / variances) @ rows)
+        if np.abs(solve_update(candidates, hessian, centre, weights) - state.belief.mean).max() > 1e-2:
+            raise st.ComputationError("CVXPY solved a different problem, so its time means nothing.")
+        times.append(warm_seconds(solve_update, candidates, hessian, centre, weights, repeats=1))
+    return float(np.mean(times))
+
+
+def gradient_ratio(method: str, nodes: int) -> float:
+    """The time of a Brier loss with its gradient for every parameter, over that of the loss alone."""
+    candidates, truth, signals = _trial(nodes)
+    tracker = st.Tracker(candidates, method=method)
+
+    def loss(params: st.Params, signals: st.Signals) -> jax.Array:
+        track = tracker.filter(params, signals)
+        return (
+            st.metrics.brier(track.edges, truth.edges) + st.metrics.brier(track.triangles, truth.triangles)
+        ).mean()
+
+    both, forward = (warm_seconds(jax.jit(f), st.Params(), signals) for f in (jax.value_and_grad(loss), loss))
+    return both / forward
+
+
+def rows(sizes: tuple[int, ...] = (15, 25)) -> list[Row]:
+    """The Gaussian filters' lines of the speed table."""
+    table = []
+    for nodes in sizes:
+        candidates = _trial(nodes)[0]
+        for method, target in TARGETS.items():
+            ratio = step_seconds(method, nodes) / cholesky_seconds(
+                candidates.num_edges + candidates.num_triangles
+            )
+            table.append(Row(f"{method} step, N = {nodes}, in Cholesky factorisations", target, ratio))
+    faster = clarabel_seconds(15) / step_seconds("laplace", 15)
+    return [
+        *table,
+        Row("laplace step, N = 15, times faster than CVXPY with Clarabel", 50, faster, at_least=True),
+        Row("laplace loss and gradient, N = 15, in forward runs", 2.5, gradient_ratio("laplace", 15)),
+    ]
+
+
+if __name__ == "__main__":
+    jax.config.update("jax_enable_x64", True)
+    print("| work | target | measured | met |\n|---|---|---|---|")
+    for row in rows():
+        print(f"| {row.work} | {row.target:g} | {row.measured:.1f} | {'yes' if row.met else 'no'} |")
