@@ -85,8 +85,10 @@ def _choose(
     excluded, wanted = as_names(options.get("exclude")), as_names(options.get("columns"))
     left = [column for column in table if column.name not in excluded]
     chosen = [find_column(left, name) for name in wanted] or left
-XX _find_time(chosen if wanted and named(chosen, "time") else left)
-        )
+    time = None if options.get("time") is None else find_column(table, options["time"])
+    parts: list[Column] = []
+    if time is None and not plain:
+        time, parts = _find_time(chosen if named(chosen, "time") else left)
     others = [column for column in chosen if not any(column is taken for taken in (time, *parts))]
     if (
         time is not None

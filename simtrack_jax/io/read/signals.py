@@ -159,8 +159,8 @@ def _in_steps(source: Any, flows: Any, options: ReadOptions, candidates: Candida
     signals = source if isinstance(source, Signals) else Signals(source, flows)
     fields: dict[str, Any] = {"labels": labels, "node_signals": signals.nodes, "edge_signals": signals.edges}
     fields |= {name: getattr(signals, name) for name in ("counts", "elapsed", "known_edges")}
-    widths = {field.shape[1] for field in (signals.edges, signals.known_edges) if np.ndim(field) > 1}  # type: ignore[union-attr]
-    if candidates is not None and widths == {candidates.num_edges}:
+    widths = {field.shape[1:2] for field in (signals.edges, signals.known_edges) if field is not None}
+    if candidates is not None and widths == {(candidates.num_edges,)}:
         fields |= {"edge_nodes": candidates.edge_nodes, "triangle_nodes": candidates.triangle_nodes}
         if labels is None and signals.nodes is None:
             fields["labels"] = np.arange(candidates.num_nodes)
