@@ -1,17 +1,35 @@
 """The measurement models, by name."""
 
 from collections.abc import Callable
+from functools import partial
 
 from simtrack_jax.errors import unknown_name
 from simtrack_jax.model.measurements.protocol import Evidence, Likelihood, LinearMeasurement, Measurement
 from simtrack_jax.model.measurements.smoothness import Curl, Similarity
+from simtrack_jax.model.measurements.structural import StructuralEquation, Volterra
 
-__all__ = ["Curl", "Evidence", "Likelihood", "LinearMeasurement", "Measurement", "Similarity"]
+__all__ = [
+    "Curl",
+    "Evidence",
+    "Likelihood",
+    "LinearMeasurement",
+    "Measurement",
+    "Similarity",
+    "StructuralEquation",
+    "Volterra",
+]
 
 MEASUREMENTS: dict[str, Callable[[], Measurement]] = {
     "curl": Curl,
     "similarity": Similarity,
+    "sem": StructuralEquation,
+    "volterra": Volterra,
+    "sem-lag": partial(StructuralEquation, lag=1),
+    "volterra-lag": partial(Volterra, lag=1),
 }
+
+DEFAULT_FOR_NODES = "curl"
+"""What `track` uses for node signals alone. docs/measurements.md has the comparison."""
 
 
 def resolve_measurement(measurement: str | Measurement) -> Measurement:
