@@ -111,6 +111,13 @@ class Measurement(eqx.Module):
         """
         return {}
 
+    def guess_empty(self, candidates: Candidates, signals: Signals) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The values that best explain a recording with no edges, and with no triangles.
+
+        The automatic fit compares its evidence with theirs, to tell whether anything was found.
+        """
+        return {}, {}
+
     def sample(
         self, key: PRNGKeyArray, candidates: Candidates, params: Params, truth: Complex, features: int
     ) -> Signals:

@@ -1,12 +1,54 @@
-"""Rough signal parameters read off a recording, for a fit to start from."""
+"""Signal parameters read off a recording's second moments."""
 
 import numpy as np
 from jaxtyping import Float
 
+from simtrack_jax.errors import InputError
 from simtrack_jax.model.measurements.autocorrelation import independent_share
-from simtrack_jax.model.measurements.smoothness.penalty import Penalty
+
+_COUPLING = 3.0
+_DEGREE = 4.0
+_NOISE = 0.003
 
 
-def guess_level(penalty: Penalty, samples: Float[np.ndarray, "K D M"]) -> dict[str, float]:
-    power = float(np.nanmean(samples**2))
-    return {"coupling": 3.0, "scale": power**0.5, "independence": independent_share(samples)}
+def for_nodes(samples: Float[np.ndarray, "K N M"]) -> dict[str, float]:
+    """The mean over nodes keeps the variance σ², and the rest shrinks by about 1 + α·degree."""
+    common, rest = _powers(samples)
+    coupling = float(np.clip((common / rest - 1) / _DEGREE, 1.0, 100.0))
+    variance = rest * (1 + coupling * _DEGREE) if common > 1.5 * rest else 2 * rest
+    common_mode = common / variance
+    return {"coupling": coupling, "scale": variance**0.5, "common_mode": common_mode, **_shared(samples)}
+
+
+def for_edges(samples: Float[np.ndarray, "K E M"], coupling: str) -> dict[str, float]:
+    return {coupling: _COUPLING, "scale": (1.2 * _power(samples)) ** 0.5, **_shared(samples)}
+
+
+def for_unlinked_nodes(samples: Float[np.ndarray, "K N M"]) -> dict[str, float]:
+    common, rest = _powers(samples)
+    return {"coupling": 0.0, "scale": rest**0.5, "common_mode": common / rest, "noise": 0.0}
+
+
+def for_unlinked_edges(samples: Float[np.ndarray, "K E M"], coupling: str) -> dict[str, float]:
+    return {coupling: 0.0, "scale": _power(samples) ** 0.5, "noise": 0.0}
+
+
+def _shared(samples: Float[np.ndarray, "K D M"]) -> dict[str, float]:
+    return {"noise": _NOISE, "independence": independent_share(samples)}
+
+
+def _power(samples: Float[np.ndarray, "K D M"]) -> float:
+    """The mean square, or 1 where there is no signal to take a unit from."""
+    total = sum(np.nansum(np.square(step, dtype=np.float64)) for step in samples)
+    if not np.isfinite(total):
+        raise InputError("The signals are too large to square. Divide them by their typical size.")
+    return float(total / (~np.isnan(samples)).sum()) if total else 1.0
+
+
+def _powers(samples: Float[np.ndarray, "K N M"]) -> tuple[float, float]:
+    """The variance along the mean over nodes, and in each of the other directions."""
+    power, heard = _power(samples), (~np.isnan(samples)).sum(axis=1)
+    common = (np.nansum(samples, axis=1, dtype=np.float64) ** 2 / np.maximum(heard, 1)).sum()
+    moments = (heard > 0).sum()
+    rest = (power * heard.sum() - common) / max(heard.sum() - moments, 1)
+    return max(float(common / max(moments, 1)), 1e-6 * power), max(float(rest), 1e-6 * power)

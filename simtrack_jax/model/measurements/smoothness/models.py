@@ -1,6 +1,7 @@
 """The paper's measurement models: node signals smooth over edges, edge signals smooth over triangles."""
 
 import abc
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import equinox as eqx
@@ -11,9 +12,8 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.model.measurements.protocol import Likelihood, LinearMeasurement, Measurement
-from simtrack_jax.model.measurements.smoothness import resistance
+from simtrack_jax.model.measurements.smoothness import guess, resistance
 from simtrack_jax.model.measurements.smoothness.fusion import Fusion, resolve_fusion
-from simtrack_jax.model.measurements.smoothness.guess import guess_level
 from simtrack_jax.model.measurements.smoothness.level import Level
 from simtrack_jax.model.measurements.smoothness.penalty import Penalty
 from simtrack_jax.model.measurements.smoothness.sampling import DENSE_LIMIT, sample_level
@@ -98,15 +98,15 @@ class Smoothness(Measurement):
         return tuple(keys)
 
     def guess(self, candidates: Candidates, signals: Signals) -> dict[str, Any]:
-        values = {}
-        if signals.nodes is not None:
-            found = guess_level(Penalty.difference(candidates), np.asarray(signals.nodes))
-            values |= {f"node_signal.{name}": value for name, value in found.items()}
-        if candidates.num_triangles and (samples := self._edge_signals(candidates, signals)) is not None:
-            found = guess_level(self._penalty(candidates), np.asarray(samples))
-            found[self._coupling] = found.pop("coupling")
-            values |= {f"edge_signal.{name}": value for name, value in found.items()}
-        return values
+        edges = self._edge_signals(candidates, signals)
+        return _under("node_signal", guess.for_nodes, signals.nodes) | _under(
+            "edge_signal", guess.for_edges, edges, self._coupling
+        )
+
+    def guess_empty(self, candidates: Candidates, signals: Signals) -> tuple[dict[str, Any], dict[str, Any]]:
+        edges = self._edge_signals(candidates, signals)
+        hollow = _under("edge_signal", guess.for_unlinked_edges, edges, self._coupling)
+        return _under("node_signal", guess.for_unlinked_nodes, signals.nodes) | hollow, hollow
 
     def sample(
         self, key: PRNGKeyArray, candidates: Candidates, params: Params, truth: Complex, features: int
@@ -165,6 +165,11 @@ class Similarity(Smoothness):
 
     def informs_triangles(self, signals: Signals) -> bool:
         return self.fusion is not None or signals.edges is not None
+
+
+def _under(section: str, estimate: Callable, samples: Array | None, *arguments: str) -> dict[str, Any]:
+    values = {} if samples is None else estimate(np.asarray(samples), *arguments)
+    return {f"{section}.{name}": value for name, value in values.items()}
 
 
 def _shows_noise(samples: Float[np.ndarray, "K D M"]) -> bool:

@@ -1,0 +1,116 @@
+"""The automatic fit of the belief filter: no labels, no starting values, and a test for any link at all."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from simtrack_jax.errors import InputError
+from simtrack_jax.filters import Belief
+from simtrack_jax.learning import losses, thinning
+from simtrack_jax.learning.descent import Fit, descend
+from simtrack_jax.learning.fitting import NATS_TO_GAIN, as_recordings, learnable, with_cheap_gradient
+from simtrack_jax.learning.objective import Objective, unconstrain
+from simtrack_jax.model import Params, Signals
+from simtrack_jax.model.params import read_values
+from simtrack_jax.tracking import Tracker
+
+_ITERATIONS = 120
+_PATIENCE = 8
+_NATS_PER_CANDIDATE = 2e-5  # on a large problem, smaller gains change no probability
+_NATS_TO_BELIEVE = 10.0  # chance gives about half a nat for each free parameter
+_NEVER = 1e-6
+_START = {"dynamics.edge_survival": 0.9, "dynamics.triangle_survival": 0.9, "initial.fill": 0.3}
+_START_DEGREE = 5
+_NULLS = (
+    (
+        ("initial.edge", "dynamics.edge_birth"),
+        "The data holds no evidence of any link: an empty complex explains it as well as the best fit. "
+        "The edges' starting and birth probabilities were set near zero.",
+    ),
+    (
+        ("initial.fill", "dynamics.triangle_birth"),
+        "The data holds no evidence of any filled triangle: the edges alone explain it as well. "
+        "The triangles' starting and birth probabilities were set near zero.",
+    ),
+)
+
+
+def calibrate(
+    tracker: Tracker,
+    signals: Signals | Sequence[Signals],
+    given: Mapping[str, Any] | None = None,
+    *,
+    learn: str | Iterable[str] | None = None,
+    overlap: float = 1.0,
+    progress: bool = False,
+) -> Fit:
+    """Fit by the evidence whatever `given` leaves out, as `track` does.
+
+    The starting values are read off the signals, so the result does not depend on their unit.
+    A large problem is fitted on a part of its steps and triangles.
+
+    Args:
+        given: parameters to hold, nested or under dotted keys.
+        learn: the keys or patterns to fit instead. Those in `given` start from there.
+        overlap: the stride over the window, where windows share samples.
+    """
+    if not isinstance(tracker.method, Belief):
+        raise InputError('Only the belief filter can be calibrated. Use method="belief", or fit.')
+    if not 0 < overlap <= 1:
+        raise InputError(f"overlap is the stride over the window, above 0 and at most 1; got {overlap}.")
+    sequences = [sequence for sequence, _ in as_recordings(tracker, signals, None)]
+    given = read_values(given or {})
+    params = Params().replace(given)
+    possible = learnable(tracker, params, sequences, supervised=False)
+    keys = tuple(key for key in possible if key not in given) if learn is None else params.select(learn)
+    if learn is not None and not keys:
+        return Fit(params, np.zeros(0), (), True, ())
+
+    sequences, notes = thinning.some_steps(tracker, sequences)
+    longest = max(sequences, key=len)
+    density = min(0.35, _START_DEGREE * tracker.candidates.num_nodes / (2 * tracker.candidates.num_edges))
+    start = _START | {"initial.edge": density, "dynamics.edge_birth": density / 5}
+    start = {key: value for key, value in start.items() if key in keys}
+    for key, value in tracker.measurement.guess(tracker.candidates, longest).items():
+        if key.endswith(".independence"):
+            start[key] = value * overlap
+        elif key in keys or (key not in possible and not key.endswith(".noise")):
+            start[key] = value
+    params = params.replace(start | given)
+    if not keys:
+        return Fit(params, np.zeros(0), (), True, ())
+
+    tracker = thinning.likely_triangles(with_cheap_gradient(tracker), params, sequences)
+    objective = Objective(
+        tracker, [(sequence, None) for sequence in sequences], losses.surprise, losses.weak_prior
+    )
+    found = descend(
+        objective,
+        params,
+        keys,
+        steps=_ITERATIONS,
+        tolerance=max(NATS_TO_GAIN / objective.steps, _NATS_PER_CANDIDATE * tracker.candidates.num_edges),
+        patience=_PATIENCE,
+        progress=progress,
+    )
+    return _unless_chance(objective, dataclasses.replace(found, notes=(*notes, *found.notes)), longest)
+
+
+def _unless_chance(objective: Objective, found: Fit, signals: Signals) -> Fit:
+    """`found`, or the model without edges, or without triangles, if that explains the data as well."""
+    objective = dataclasses.replace(objective, penalty=None)
+
+    def surprise(params: Params) -> float:
+        return objective.steps * objective(params, unconstrain(params, found.learned))[0]
+
+    fitted = surprise(found.params)
+    plain = objective.tracker.measurement.guess_empty(objective.tracker.candidates, signals)
+    for (switches, note), values in zip(_NULLS, plain, strict=True):
+        if set(switches) <= set(found.learned):
+            values = {key: value for key, value in values.items() if key in found.learned}
+            null = found.params.replace(values | dict.fromkeys(switches, _NEVER))
+            if surprise(null) < fitted + _NATS_TO_BELIEVE:
+                return dataclasses.replace(found, params=null, converged=True, notes=(note,))
+    return found

@@ -1,0 +1,150 @@
+"""`fit`: choosing what to learn and by which loss."""
+
+import dataclasses
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import optax
+
+from simtrack_jax.errors import InputError
+from simtrack_jax.filters import Belief
+from simtrack_jax.filters.gaussian import GaussianFilter
+from simtrack_jax.learning import losses
+from simtrack_jax.learning.descent import Fit, descend
+from simtrack_jax.learning.objective import Objective, Penalty
+from simtrack_jax.model import Params, Signals
+from simtrack_jax.model.dynamics import as_sequence
+from simtrack_jax.topology import Complex
+from simtrack_jax.tracking import Tracker
+
+NATS_TO_GAIN = 0.2
+_BRIER_TO_GAIN = 1e-5
+_TRIANGLE_KEYS = ("dynamics.triangle_birth", "dynamics.triangle_survival", "initial.fill")
+
+
+def fit(
+    tracker: Tracker,
+    params: Params,
+    signals: Signals | Sequence[Signals],
+    truth: Complex | Sequence[Complex] | None = None,
+    *,
+    learn: str | Iterable[str] | None = None,
+    freeze: str | Iterable[str] = (),
+    loss: losses.Loss | None = None,
+    penalty: Penalty | None = None,
+    optimizer: optax.GradientTransformation | None = None,
+    steps: int = 200,
+    tolerance: float | None = None,
+    patience: int = 10,
+    progress: bool = False,
+) -> Fit:
+    """Learn parameters by gradient through the filter, starting from `params`.
+
+    With a truth this finds the best tracker, whose rates need not be the true ones.
+
+    Args:
+        signals, truth: one sequence, or lists of them, of any lengths.
+        learn, freeze: dotted keys or patterns such as "dynamics.*". By default the fit learns what the
+            method and the measurement can learn from such signals, and all of `params.extra`.
+        loss: of `(track, truth)`. By default `losses.brier` with a truth, and `losses.surprise` without.
+        penalty: of the parameters, added to the loss summed over the steps. By default
+            `losses.weak_prior` under `losses.surprise`, and otherwise none.
+        optimizer: any Optax one that needs no line search. By default BFGS in a trust region, or
+            Adam for more than 200 numbers.
+        steps: the most iterations.
+        tolerance, patience: the fit ends once `patience` iterations lower the loss by less than `tolerance`.
+    """
+    recordings = as_recordings(tracker, signals, truth)
+    tracker.init(params)
+    if not all(isinstance(count, int | np.integer) and count >= 1 for count in (steps, patience)):
+        raise InputError(f"steps and patience must be whole numbers, at least 1; got {steps} and {patience}.")
+    loss = loss or (losses.surprise if truth is None else losses.brier)
+    by_evidence = loss is losses.surprise
+    sequences = [sequence for sequence, _ in recordings]
+    keys = params.select(learnable(tracker, params, sequences, not by_evidence) if learn is None else learn)
+    frozen, notes = set(params.select(freeze)), []
+    if by_evidence and isinstance(tracker.method, GaussianFilter):
+        if all(one.counts is None or np.isnan(one.counts).all() for one in sequences):
+            raise InputError(
+                "Without a truth a Gaussian filter learns from its counts, and there are none. "
+                'Give counts or a truth, or use method="belief".'
+            )
+        frozen.add("variance.smoothness")
+        notes.append(
+            "variance.smoothness was left alone: the smoothness pseudo-measurement has no likelihood, "
+            "so only a fit against a truth can learn it."
+        )
+    if not (keys := tuple(key for key in keys if key not in frozen)):
+        raise InputError(
+            " ".join(["There is nothing to learn. Name a parameter in learn, or freeze fewer.", *notes])
+        )
+
+    if by_evidence:
+        tracker, penalty = with_cheap_gradient(tracker), penalty or losses.weak_prior
+    objective = Objective(tracker, recordings, loss, penalty)
+    if tolerance is None:
+        tolerance = NATS_TO_GAIN / objective.steps if by_evidence else _BRIER_TO_GAIN
+    found = descend(
+        objective,
+        params,
+        keys,
+        optimizer=optimizer,
+        steps=steps,
+        tolerance=tolerance,
+        patience=patience,
+        progress=progress,
+    )
+    return dataclasses.replace(found, notes=(*notes, *found.notes))
+
+
+def learnable(
+    tracker: Tracker, params: Params, sequences: Sequence[Signals], supervised: bool
+) -> tuple[str, ...]:
+    """The keys that some sequence has something to say about."""
+    keys = {f"extra.{name}" for name in params.extra}
+    for signals in sequences:
+        own = set(params.select(tracker.method.learnable(signals, supervised=supervised)))
+        if isinstance(tracker.method, Belief):
+            own.update(params.select(tracker.measurement.learnable(signals)))
+            if not (
+                supervised or signals.counts is not None or tracker.measurement.informs_triangles(signals)
+            ):
+                own.difference_update(_TRIANGLE_KEYS)
+        keys |= own
+    if not tracker.candidates.num_triangles:
+        keys.difference_update(
+            _TRIANGLE_KEYS, params.select("edge_signal") * isinstance(tracker.method, Belief)
+        )
+    return params.select(keys)
+
+
+def with_cheap_gradient(tracker: Tracker) -> Tracker:
+    """The evidence is stationary in the belief filter's messages, so its gradient can skip the sweeps."""
+    if not isinstance(tracker.method, Belief):
+        return tracker
+    method = dataclasses.replace(tracker.method, unroll_gradient=False)
+    return Tracker(tracker.candidates, method=method, measurement=tracker.measurement)
+
+
+def as_recordings(
+    tracker: Tracker, signals: Signals | Sequence[Signals], truth: Complex | Sequence[Complex] | None
+) -> list[tuple[Signals, Complex | None]]:
+    sequences = list(signals) if isinstance(signals, list | tuple) else [signals]
+    truths: list = (
+        [None] * len(sequences) if truth is None else [truth] if isinstance(truth, Complex) else list(truth)
+    )
+    if not sequences or len(truths) != len(sequences):
+        raise InputError(
+            f"Give at least one sequence, each with its truth; got {len(sequences)} and {len(truths)}."
+        )
+    recordings = []
+    for sequence, known in zip(sequences, truths, strict=True):
+        tracker.check(sequence)
+        if known is not None:
+            known = as_sequence(tracker.candidates, known)
+            if len(known.edges) != len(sequence):
+                raise InputError(
+                    f"The signals have {len(sequence)} steps and their truth {len(known.edges)}."
+                )
+        recordings.append((sequence, known))
+    return recordings

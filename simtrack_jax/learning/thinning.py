@@ -1,0 +1,59 @@
+"""A smaller problem with about the same best parameters, so that a fit costs a few runs of the filter."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from simtrack_jax.model import Params, Signals
+from simtrack_jax.tracking import Tracker
+
+_SMALL_WORK = 500_000  # candidates × steps
+_LEAST_STEPS = 60
+_SHARE = 1 / 25
+_STRETCHES = 3
+_FEW_TRIANGLES = 20_000
+
+
+def some_steps(tracker: Tracker, sequences: Sequence[Signals]) -> tuple[list[Signals], list[str]]:
+    """A few evenly spaced stretches of a long recording, and a note that says so."""
+    candidates, total = tracker.candidates, sum(map(len, sequences))
+    size = candidates.num_edges + min(candidates.num_triangles, _FEW_TRIANGLES)
+    wanted = max(_LEAST_STEPS, _SMALL_WORK // size, int(_SHARE * total))
+    if total <= 1.5 * wanted:
+        return list(sequences), []
+    length = min(wanted // _STRETCHES, max(map(len, sequences)))
+    stretches = [
+        sequence[first : first + length]
+        for sequence in sequences
+        for first in range(0, len(sequence) - length + 1, length)
+    ]
+    # Stretches with nothing but gaps would teach nothing.
+    stretches = [stretch for stretch in stretches if _holds_samples(stretch)] or stretches
+    places = np.unique(np.linspace(0, len(stretches) - 1, wanted // length).round().astype(int))
+    note = f"The parameters were fitted on {len(places) * length:,} of the {total:,} steps, spread evenly."
+    return [stretches[place] for place in places], [note]
+
+
+def likely_triangles(tracker: Tracker, params: Params, sequences: Sequence[Signals]) -> Tracker:
+    """The tracker on the triangles that a first run finds filled or closed at some step.
+
+    The others are empty whatever the rates, and add nothing to the evidence.
+    """
+    candidates = tracker.candidates
+    informed = any(one.counts is not None or tracker.measurement.informs_triangles(one) for one in sequences)
+    wanted = max(_FEW_TRIANGLES, int(_SHARE * candidates.num_triangles)) if informed else 0
+    if candidates.num_triangles <= 2 * wanted:
+        return tracker
+    merit = np.zeros(candidates.num_triangles)
+    for signals in sequences if informed else ():
+        state = tracker.init(params)
+        for step in range(len(signals)):
+            state, estimate = tracker.step(params, state, signals[step])
+            closed = np.asarray(estimate.edges)[candidates.triangle_edges].prod(axis=1)
+            merit += closed + 10 * np.asarray(estimate.triangles)
+    kept = np.sort(np.argsort(-merit)[:wanted]) if informed else np.zeros(0, int)
+    return Tracker(candidates.with_triangles(kept), method=tracker.method, measurement=tracker.measurement)
+
+
+def _holds_samples(signals: Signals) -> bool:
+    return any(field is not None and not np.isnan(field).all() for field in (signals.nodes, signals.edges))
