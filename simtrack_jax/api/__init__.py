@@ -1,0 +1,6 @@
+"""The one call for people with data."""
+
+from simtrack_jax.api.one_call import track
+from simtrack_jax.api.surrogates import surrogate_test
+
+__all__ = ["surrogate_test", "track"]

@@ -1,0 +1,122 @@
+"""`track`: read, fit, filter and label."""
+
+import sys
+from collections.abc import Iterable, Mapping
+from typing import Any, Unpack
+
+import jax
+import numpy as np
+
+from simtrack_jax.api import resuming
+from simtrack_jax.api.parameters import choose_params
+from simtrack_jax.api.problem import pose
+from simtrack_jax.api.running import check_status, choose_floor, run
+from simtrack_jax.atomic import PathLike
+from simtrack_jax.errors import InputError
+from simtrack_jax.filters import Belief, Method, resolve_method
+from simtrack_jax.io import Result
+from simtrack_jax.io.read.notes import Notes
+from simtrack_jax.io.read.signals import ReadOptions
+from simtrack_jax.model import Measurement, Params
+
+
+def track(
+    data: Any = None,
+    edge_signals: Any = None,
+    *,
+    method: str | Method | None = None,
+    measurement: str | Measurement | None = None,
+    fusion: Any = None,
+    params: Params | PathLike | Mapping[str, Any] | None = None,
+    learn: str | Iterable[str] | None = None,
+    candidates: Any = None,
+    known_edges: Any = None,
+    counts: Any = None,
+    density: float | tuple[float, float] | None = None,
+    smooth: bool = False,
+    resume: Result | PathLike | None = None,
+    floor: float | None = None,
+    progress: bool | None = None,
+    **reading: Unpack[ReadOptions],
+) -> Result:
+    """Track the edges and triangles behind some signals. Float64 is turned on for this call alone.
+
+    Args:
+        data: a table of signals as a file, a DataFrame or a (time, node) array; or signals already in
+            steps, as a (K, N, M) array, `Signals`, a `Dataset` or a data file.
+        edge_signals: a (K, E, M) array, or a table of flows.
+        method: "belief" (the default), "rls", "cm", "ekf", "iekf", "laplace", or a `Method`.
+        measurement: a name or a `Measurement`. The default is "curl" with edge signals, "similarity"
+            with a fusion, and `measurements.DEFAULT_FOR_NODES` with node signals alone.
+        fusion: a name or a function that builds edge signals from node signals.
+        params: `Params`, a TOML file or a mapping. The belief filter fits what a file or a mapping
+            leaves out, and the other methods take the defaults for it.
+        learn: the parameters to fit instead, such as "dynamics.*".
+        candidates: the only edges to consider: `Candidates`, pairs of labels, an edge list as a file
+            or DataFrame, or a NetworkX graph.
+        known_edges: True if every candidate edge is present, as is assumed of a table of flows alone;
+            False if none is known; an (E,) or (K, E) array of 1, 0 and NaN; or a dataset whose true
+            edges to take.
+        counts: the numbers of edges and triangles: a (2,) or (K, 2) array, or a dataset whose counts to
+            take. By default those of `data`, if it has any; False leaves them out.
+        density: instead of counts, the shares of the candidate edges and triangles that are present.
+            With only the first, d, the second is `initial.fill`·d³.
+        smooth: estimate each step from the whole recording, not only from its past (belief only).
+        resume: an earlier result to carry on from, with its parameters, scaling, windows and leftover
+            samples. The new result holds the new steps.
+        floor: leave out the triangles that never reach this value: 0, or 0.01 in a very large run.
+        progress: show progress bars; by default, when standard error is a terminal.
+        **reading: `window`, `stride`, `columns`, `exclude` and the other options of `io.read_signals`.
+    """
+    notes = Notes()
+    progress = bool(sys.stderr and sys.stderr.isatty()) if progress is None else progress
+    learn = learn if learn is None else [learn] if isinstance(learn, str) else list(learn)
+    options: dict[str, Any] = {
+        **{"method": method, "measurement": measurement, "fusion": fusion, "learn": learn},
+        **{"candidates": candidates, "known_edges": known_edges, "counts": counts, "density": density},
+        **reading,
+    }
+    earlier = None if resume is None else resuming.open_earlier(resume)
+    if earlier is not None:
+        options = resuming.inherit(earlier, options, params)
+    if smooth and not isinstance(resolve_method(options["method"] or "belief"), Belief):
+        raise InputError(
+            "Only the belief filter can smooth. Leave out smooth=True, or choose method='belief'."
+        )
+
+    with jax.enable_x64():
+        problem = pose(
+            data, edge_signals, options, params if earlier is None else earlier.params, notes, earlier
+        )
+        tracker, signals = problem.tracker, problem.signals
+        floor = choose_floor(tracker, len(signals), floor, smooth=smooth)
+        if earlier is None:
+            fitted = choose_params(problem, params, learn, notes, progress=progress)
+            state = tracker.init(fitted.params)
+        else:
+            fitted, state = resuming.carry_on(earlier, tracker, notes, smooth=smooth)
+        fields, state = run(
+            tracker, fitted.params, signals, state, smooth=smooth, floor=floor, progress=progress
+        )
+        saved = resuming.to_arrays(problem, state, pruned=floor > 0)
+    check_status(fields["status"], problem.data.times)
+    settings = resuming.to_settings({**options, **problem.choices, "smooth": smooth, "floor": floor})
+    return Result(
+        **fields,
+        edge_nodes=np.asarray(tracker.candidates.edge_nodes),
+        labels=problem.data.labels,
+        times=problem.data.times,
+        timezone=problem.data.timezone,
+        method=settings["method"],
+        measurement=settings["measurement"],
+        threshold=tracker.method.threshold,
+        params=fitted.params,
+        learned=fitted.learned,
+        losses=fitted.losses,
+        notes=tuple(notes),
+        triangles_informed=tracker.measurement.informs_triangles(signals),
+        triangle_floor=floor,
+        num_candidate_triangles=tracker.candidates.num_triangles,
+        settings=settings,
+        resume=saved,
+    )

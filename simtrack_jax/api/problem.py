@@ -1,0 +1,213 @@
+"""From what the user gave to a tracker and its signals."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float
+
+from simtrack_jax.errors import InputError
+from simtrack_jax.io import Dataset, Result
+from simtrack_jax.io.read.networks import candidates_among, on_candidates, read_links
+from simtrack_jax.io.read.notes import Notes, some
+from simtrack_jax.io.read.signals import load_dataset, read_input
+from simtrack_jax.io.read.sources import is_path
+from simtrack_jax.io.read.table import as_names
+from simtrack_jax.io.read.windows import Stream
+from simtrack_jax.model import Params, Signals, measurements
+from simtrack_jax.model.params import read_values
+from simtrack_jax.model.signals import as_real
+from simtrack_jax.topology import Candidates
+from simtrack_jax.tracking import Tracker
+
+_MODEL_OPTIONS = (
+    "method",
+    "measurement",
+    "fusion",
+    "learn",
+    "candidates",
+    "known_edges",
+    "counts",
+    "density",
+)
+
+
+class Problem(NamedTuple):
+    """What is to be tracked. `choices` holds the options that were settled by looking at the data."""
+
+    tracker: Tracker
+    signals: Signals
+    data: Dataset
+    stream: Stream | None
+    choices: dict[str, Any]
+
+
+def given_values(params: Any) -> dict[str, Any]:
+    """The parameters that the user stated, under dotted keys."""
+    if params is None or isinstance(params, Params):
+        return {} if params is None else params.to_dict()
+    if not is_path(params) and not isinstance(params, Mapping):
+        raise InputError(f"params must be Params, a TOML file or a mapping; got {type(params).__name__}.")
+    return read_values(params)
+
+
+def pose(
+    source: Any,
+    flows: Any,
+    options: Mapping[str, Any],
+    params: Any,
+    notes: Notes,
+    earlier: Result | None = None,
+) -> Problem:
+    """Read and check everything. `options` are those of `track`, with None for what is left to the data."""
+    start = Params().replace(given_values(params))
+    data, stream = _read(source, flows, options, notes, earlier)
+    candidates = data.candidates
+    if not candidates.num_triangles:
+        notes.warn("No three candidate edges close a triangle, so only edges are tracked.")
+    measurement = options.get("measurement") or _default_measurement(data, options.get("fusion"))
+    method = options.get("method") or "belief"
+    tracker = Tracker(candidates, method=method, measurement=measurement, fusion=options.get("fusion"))
+    known = options.get("known_edges")
+    if known is None and stream is not None and data.node_signals is None:
+        known = True
+        notes.append("Every link is taken as present; known_edges=False tracks the links as well.")
+    signals = data.signals.replace(
+        counts=_counts(data, options.get("counts"), options.get("density"), start, notes),
+        known_edges=_known_edges(data, known, notes),
+    )
+    tracker.check(signals)
+    _check_evidence(tracker, signals, notes)
+    choices = {"method": method, "measurement": measurement, "known_edges": known}
+    return Problem(tracker, signals, data, stream, choices)
+
+
+def _read(
+    source: Any, flows: Any, options: Mapping[str, Any], notes: Notes, earlier: Result | None
+) -> tuple[Dataset, Stream | None]:
+    network, stream = options.get("candidates"), None
+    reading: Any = {name: value for name, value in options.items() if name not in _MODEL_OPTIONS}
+    fixed = network if isinstance(network, Candidates) else None
+    if earlier is not None:
+        triangles = earlier.resume.get("triangle_nodes", earlier.triangle_nodes)
+        fixed = Candidates.from_edges(earlier.edge_nodes, num_nodes=len(earlier.labels), triangles=triangles)
+        stream = Stream.from_arrays(earlier.resume)
+    links = None if network is None or isinstance(network, Candidates) else read_links(network, notes)
+    if fixed is None and links is not None and np.ndim(flows) == 3 and np.ndim(source) in (0, 3):
+        fixed = candidates_among(_labels_of_arrays(source, reading.get("labels"), links), links, notes)
+    data, now = read_input(source, flows, reading, notes, stream=stream, candidates=fixed)
+    if data.node_signals is None and data.edge_signals is None:
+        raise InputError(
+            "The data holds no signals. To draw some on its complex, use simtrack simulate --topology."
+        )
+    if isinstance(network, Candidates) and now is not None and network.num_nodes != len(data.labels):
+        raise InputError(
+            f"The candidates number {network.num_nodes:,} nodes, but {len(data.labels):,} are tracked "
+            f"({some(data.labels)}). Give candidates= as pairs of labels."
+        )
+    if earlier is not None:
+        data = _continuing(data, earlier, (stream is None) == (now is None), timed=now is not None)
+    if links is not None and (fixed is None or earlier is not None):
+        network = candidates_among(data.labels, links, notes)
+    if earlier is not None and network and not np.array_equal(network.edge_nodes, earlier.edge_nodes):
+        raise InputError("A resumed run keeps the earlier candidates. Leave out candidates=.")
+    chosen = fixed or network
+    return (data if chosen is None else on_candidates(data, chosen, notes)), now
+
+
+def _labels_of_arrays(nodes: Any, labels: Any, links: list[tuple[str, str]]) -> np.ndarray:
+    if labels is not None:
+        return np.asarray(labels)
+    if nodes is not None:
+        return np.arange(np.shape(nodes)[1])
+    if not all(node.isdecimal() and len(node) < 8 for link in links for node in link):
+        raise InputError("The candidates name their nodes, so give the nodes' order with labels=.")
+    return np.arange(1 + max(int(node) for link in links for node in link))
+
+
+def _continuing(data: Dataset, earlier: Result, same_form: bool, *, timed: bool) -> Dataset:
+    """The data with the earlier run's labels, and with its steps numbered on if it only numbers them."""
+    if not same_form:
+        raise InputError("Resume a run on a table with a table, and a run on steps of signals with steps.")
+    unnamed = np.array_equal(data.labels, np.arange(len(earlier.labels)))
+    if not unnamed and as_names(data.labels) != as_names(earlier.labels):
+        raise InputError(
+            f"The nodes ({some(data.labels)}) are not the earlier run's ({some(earlier.labels)})."
+        )
+    times = data.times
+    if (
+        not timed
+        and times.dtype.kind == earlier.times.dtype.kind == "i"
+        and np.array_equal(times, range(len(times)))
+    ):
+        times = times + earlier.times[-1] + 1
+    return data.replace(labels=earlier.labels, times=times)
+
+
+def _default_measurement(data: Dataset, fusion: Any) -> str:
+    if fusion is not None:
+        return "similarity"
+    return measurements.DEFAULT_FOR_NODES if data.edge_signals is None else "curl"
+
+
+def _counts(
+    data: Dataset, counts: Any, density: Any, params: Params, notes: Notes
+) -> Float[np.ndarray, "K 2"] | None:
+    steps, candidates = len(data.times), data.candidates
+    if density is not None:
+        if counts is not None and counts is not False:
+            raise InputError("Give counts= or density=, not both.")
+        shares = np.atleast_1d(as_real("density", density))
+        if shares.shape not in ((1,), (2,)) or not ((shares >= 0) & (shares <= 1)).all():
+            raise InputError(f"density must be one or two shares between 0 and 1; got {density!r}.")
+        if len(shares) == 1:
+            shares = np.append(shares, params.initial.fill * shares**3)
+        counts = shares * [candidates.num_edges, candidates.num_triangles]
+    if counts is None and data.counts is not None:
+        notes.append("The data's counts of edges and triangles were used; counts=False leaves them out.")
+    if counts is None or counts is False:
+        return None if counts is False else data.counts
+    if is_path(counts) or isinstance(counts, Dataset):
+        other = load_dataset(counts)
+        if other.counts is None and other.truth is None:
+            raise InputError("The dataset given as counts= has neither counts nor a true complex.")
+        counts = (
+            np.column_stack([level.sum(1) for level in other.truth or ()])
+            if other.counts is None
+            else other.counts
+        )
+    counts = np.asarray(as_real("counts", counts))
+    if counts.shape not in ((2,), (steps, 2)):
+        raise InputError(
+            f"counts must have shape (2,) or ({steps}, 2), a row for each step; got {counts.shape}."
+        )
+    return np.broadcast_to(counts, (steps, 2))
+
+
+def _known_edges(data: Dataset, known: Any, notes: Notes) -> Any:
+    if known is None or known is False:
+        return None if known is False else data.known_edges
+    if known is True:
+        return np.ones(data.candidates.num_edges)
+    if not is_path(known) and not isinstance(known, Dataset):
+        return known
+    other = load_dataset(known)
+    if other.true_edges is None or as_names(other.labels) != as_names(data.labels):
+        raise InputError(
+            "The dataset given as known_edges= must have true edges, on the same nodes in order."
+        )
+    return on_candidates(other, data.candidates, notes).true_edges
+
+
+def _check_evidence(tracker: Tracker, signals: Signals, notes: Notes) -> None:
+    uncounted = signals.counts is None or np.isnan(signals.counts).all()
+    if tracker.method.needs_float64 and tracker.measurement.needs_counts and uncounted:
+        raise InputError(
+            "Without counts, a Gaussian filter collapses to the empty complex under this measurement model. "
+            "Give counts= or density=, or use method='belief', which needs neither."
+        )
+    levels = [np.asarray(level) for level in (signals.nodes, signals.edges) if level is not None]
+    if all(np.isnan(level).all() for level in levels):
+        notes.warn("Every signal is missing, so the estimate is only a prediction.")
+    elif all(np.nanmin(level) == np.nanmax(level) for level in levels if not np.isnan(level).all()):
+        notes.warn("The signals are constant, so the estimate says nothing about real links.")

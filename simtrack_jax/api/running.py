@@ -1,0 +1,100 @@
+"""The filter over a whole recording, a stretch of steps at a time."""
+
+import math
+from typing import Any
+
+import numpy as np
+from jaxtyping import Int
+from tqdm import tqdm
+
+from simtrack_jax.errors import ComputationError, InputError
+from simtrack_jax.filters import Status
+from simtrack_jax.io.read.notes import Notes
+from simtrack_jax.memory import require_memory
+from simtrack_jax.model import Params, Signals
+from simtrack_jax.tracking import State, Tracker
+from simtrack_jax.tracking.scan import FIELDS
+
+_LARGE_RUN = 20_000_000  # steps × triangles
+_DEFAULT_FLOOR = 0.01
+_SIMPLICES_A_STRETCH = 500_000  # × steps: about a second of the belief filter
+_SIZE_OF_A_SLOW_GAUSSIAN_STEP = 1000
+_SECONDS_BEFORE_A_BAR = 1.0
+
+
+def choose_floor(tracker: Tracker, steps: int, floor: float | None, *, smooth: bool) -> float:
+    """The floor under which triangles are not kept, once it is clear that the estimates fit in memory."""
+    edges, triangles = tracker.candidates.num_edges, tracker.candidates.num_triangles
+    if floor is None:
+        floor = _DEFAULT_FLOOR if steps * triangles > _LARGE_RUN else 0.0
+    if not isinstance(floor, int | float | np.floating) or not 0 <= floor <= tracker.method.threshold:
+        raise InputError(
+            f"floor must lie between 0 and the threshold, {tracker.method.threshold}; got {floor!r}."
+        )
+    require_memory(
+        8 * (4 if smooth else 2) * steps * (edges + triangles),
+        f"Keeping {steps:,} steps of {edges + triangles:,} simplices",
+        "Use a longer window=, name the possible edges with candidates=, or track in parts with resume=.",
+    )
+    return float(floor)
+
+
+def run(
+    tracker: Tracker,
+    params: Params,
+    signals: Signals,
+    state: State,
+    *,
+    smooth: bool,
+    floor: float,
+    progress: bool,
+) -> tuple[dict[str, Any], State]:
+    """The estimates as NumPy fields of a `Result`, and the last state.
+
+    Between stretches Python has control, so the bar moves and Ctrl-C takes effect.
+    """
+    steps, fields = len(signals), {}
+    stretch = steps if smooth else _stretch(tracker, steps)
+    with tqdm(
+        total=steps, desc="Tracking", unit="step", disable=not progress, delay=_SECONDS_BEFORE_A_BAR
+    ) as bar:
+        for start in range(0, steps, stretch):
+            now = slice(start, start + stretch)
+            track = (tracker.smooth if smooth else tracker.filter)(params, signals[now], state=state)
+            state = track.state
+            for name in FIELDS:
+                if (values := getattr(track, name)) is not None:
+                    if name not in fields:
+                        fields[name] = np.empty((steps, *values.shape[1:]), values.dtype)
+                    fields[name][now] = values
+            bar.update(len(track.status))
+    fields["triangle_nodes"] = np.asarray(tracker.candidates.triangle_nodes)
+    if floor:
+        kept = fields["triangles"].max(axis=0) >= floor
+        fields["triangle_nodes"] = fields["triangle_nodes"][kept]
+        fields |= {
+            name: fields[name][:, kept] for name in ("triangles", "triangle_variance") if name in fields
+        }
+    return fields, state
+
+
+def check_status(status: Int[np.ndarray, " K"], times: np.ndarray) -> None:
+    """Warn of estimates that are approximate, and raise for any that is not an estimate at all."""
+    for code in map(Status, np.unique(status[status != Status.OK])[::-1]):
+        steps = np.flatnonzero(status == code)
+        where = f"{len(steps):,} of {len(status):,} steps, first at time {times[steps[0]]}"
+        text = f"{code.name} at {where}. {code.advice}"
+        if code is not Status.NOT_CONVERGED:
+            raise (ComputationError if code is Status.NOT_FINITE else InputError)(text)
+        Notes().warn(text)  # a result lists its statuses by itself
+
+
+def _stretch(tracker: Tracker, steps: int) -> int:
+    """About a second of steps. A divisor of `steps` is best, since another length is compiled again."""
+    size = tracker.candidates.num_edges + tracker.candidates.num_triangles
+    dense = tracker.method.needs_float64
+    ideal = math.ceil((_SIZE_OF_A_SLOW_GAUSSIAN_STEP / size) ** 2 if dense else _SIMPLICES_A_STRETCH / size)
+    if steps <= 2 * ideal:
+        return steps
+    divisors = [length for length in range(1, 2 * ideal + 1) if steps % length == 0]
+    return divisors[-1] if 1000 * divisors[-1] >= ideal else ideal

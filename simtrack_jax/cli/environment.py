@@ -1,0 +1,79 @@
+"""The terminal, the output file and the compilation cache."""
+
+import os
+import re
+import sys
+import tempfile
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from simtrack_jax.errors import InputError
+
+_FLAGS = (
+    "candidates|columns|counts|decimal|density|exclude|fusion|group|header|known_edges|layout|learn|measurement|"
+    "metadata|method|missing|params|resume|smooth|standardise|start|steps|stride|time|time_format|time_unit|window"
+)
+_SWITCHES = {
+    "counts=False": "--counts none",
+    "header=False": "--no-header",
+    "known_edges=False": "--known-edges none",
+    "smooth=True": "--smooth",
+    "standardise=False": "--no-standardise",
+}
+_OPTION = re.compile(rf"(?<=[ (])(?:{'|'.join(_SWITCHES)}|({_FLAGS})=(?:(?=(['\"]))|(?![\w])))")
+_SHORTEST_COMPILATION_TO_KEEP = 0.2  # seconds
+
+
+def say(message: str) -> None:
+    """Print to standard error, with the options that a message names spelt as flags."""
+
+    def flag(option: re.Match[str]) -> str:
+        return _SWITCHES.get(option[0]) or f"--{option[1].replace('_', '-')}{' ' if option[2] else ''}"
+
+    printable = re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", message)  # a label must not steer the terminal
+    print(_OPTION.sub(flag, printable), file=sys.stderr)
+
+
+def check_output(options: Mapping[str, Any]) -> None:
+    """Raise before any work if the output would replace an input, or has nowhere to go."""
+    output: Path = options["output"]
+    if not output.resolve().parent.is_dir() or output.is_dir():
+        raise InputError(f"Cannot write {output}. Give a file name, in a folder that exists.")
+    given = [value for name, value in options.items() if name != "output"]
+    inputs = [path for value in given for path in (value if isinstance(value, list) else [value])]
+    for path in (path for path in inputs if isinstance(path, Path) and output.exists()):
+        parts = ("nverts", "simplices", "times")  # a ScHoLP input is three files
+        names = {path.name, *(re.sub(rf"-({'|'.join(parts)})\.", f"-{part}.", path.name) for part in parts)}
+        if any((other := path.parent / name).exists() and other.samefile(output) for name in names):
+            raise InputError(f"{output} is also an input. Give the output another name.")
+
+
+def enable_cache() -> None:
+    """Keep compiled code in the user's cache folder, unless JAX has a folder already or none is writable."""
+    import jax
+
+    # A damaged entry or a full disk only means compiling again.
+    warnings.filterwarnings("ignore", message="Error (reading|writing) persistent compilation cache")
+    if (
+        jax.config.values["jax_compilation_cache_dir"]
+        or not jax.config.values["jax_enable_compilation_cache"]
+    ):
+        return
+    try:
+        folder = _cache_folder()
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except (OSError, RuntimeError):
+        return
+    jax.config.update("jax_compilation_cache_dir", str(folder))
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", _SHORTEST_COMPILATION_TO_KEEP)
+
+
+def _cache_folder() -> Path:
+    chosen = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
+    return (
+        Path(chosen or Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache"))
+        / "simtrack"
+    )

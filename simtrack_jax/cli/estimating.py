@@ -1,0 +1,111 @@
+"""The commands that estimate: track and fit."""
+
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from simtrack_jax import api, learning
+from simtrack_jax.api.parameters import describe, fit_to_signals
+from simtrack_jax.api.problem import given_values, pose
+from simtrack_jax.atomic import replacing
+from simtrack_jax.cli.environment import say
+from simtrack_jax.errors import InputError
+from simtrack_jax.io import Dataset
+from simtrack_jax.io.read.notes import WARNING, Notes
+from simtrack_jax.io.read.signals import load_dataset
+from simtrack_jax.model import Params
+from simtrack_jax.model.dynamics import count_transitions
+from simtrack_jax.model.params.tree import FORMAT_VERSION
+from simtrack_jax.topology import Complex
+
+
+def track(*, output: Path, **options: Any) -> None:
+    result = api.track(**options)
+    result.save(output)
+    _finish(result.summary().splitlines(), output)
+
+
+def fit(
+    *,
+    inputs: list[Path],
+    output: Path,
+    evidence: str,
+    params: Path | None,
+    progress: bool | None,
+    **options: Any,
+) -> None:
+    given, learn, notes = given_values(params), options["learn"], Notes()
+    if evidence == "transitions":
+        if unused := [
+            name for name, value in options.items() if value is not None and name not in ("method", "learn")
+        ]:
+            raise InputError(f"Counting transitions reads no signals, so leave out {unused[0]}=.")
+        found = _count([load_dataset(path) for path in inputs], inputs)
+        found = {key: value for key, value in found.items() if learn is None or key in Params().select(learn)}
+        _write_values(given | found, output)
+        return _finish([f"Counted: {describe(found)}."], output)
+
+    problems = [pose(path, None, options, given, notes) for path in inputs]
+    datasets = [problem.data for problem in problems]
+    _check_alike(datasets, inputs)
+    progress = sys.stderr.isatty() if progress is None else progress
+    if evidence == "signals":
+        fitted = fit_to_signals(problems, given, learn, progress=progress)
+    else:
+        tracker, signals = problems[0].tracker, [problem.signals for problem in problems]
+        start = Params().replace(tracker.measurement.guess(tracker.candidates, signals[0]) | given)
+        fitted = learning.fit(
+            tracker, start, signals, _truths(datasets, inputs), learn=learn, progress=progress
+        )
+    fitted.params.save(output)
+    values = fitted.params.to_dict()
+    lines = [*notes, *fitted.notes, f"Fitted: {describe({key: values[key] for key in fitted.learned})}."]
+    return _finish(list(dict.fromkeys(lines)), output)
+
+
+def _count(datasets: list[Dataset], paths: list[Path]) -> dict[str, float]:
+    _check_alike(datasets, paths)
+    return count_transitions(
+        datasets[0].candidates, _truths(datasets, paths), [data.elapsed for data in datasets]
+    )
+
+
+def _truths(datasets: list[Dataset], paths: list[Path]) -> list[Complex]:
+    truths = [data.truth for data in datasets]
+    for path, truth in zip(paths, truths, strict=True):
+        if truth is None:
+            raise InputError(f"{path} has no true complex. Use --from signals.")
+    return [truth for truth in truths if truth is not None]
+
+
+def _check_alike(datasets: list[Dataset], paths: list[Path]) -> None:
+    first = datasets[0]
+    for path, data in zip(paths[1:], datasets[1:], strict=True):
+        same = all(
+            np.array_equal(getattr(data.candidates, name), getattr(first.candidates, name))
+            for name in ("num_nodes", "edge_nodes", "triangle_nodes")
+        )
+        if not same:
+            raise InputError(
+                f"{path} and {paths[0]} differ in their nodes or candidates. Fit them separately."
+            )
+
+
+def _write_values(values: dict[str, Any], output: Path) -> None:
+    """Only these parameters, so that `track` still fits the rest."""
+    document: dict[str, Any] = {"format_version": FORMAT_VERSION}
+    for key, value in values.items():
+        section, name = key.split(".", 1)
+        document.setdefault(section, {})[name] = np.asarray(value).tolist()
+    with replacing(output) as scratch:
+        scratch.write_text(tomli_w.dumps(document), encoding="utf-8")
+
+
+def _finish(lines: list[str], output: Path) -> None:
+    unsaid = [
+        line for line in lines if not line.lstrip().startswith(WARNING)
+    ]  # warnings were shown as they arose
+    say("\n".join([*unsaid, f"Wrote {output}."]))
