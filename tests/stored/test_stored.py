@@ -1,0 +1,56 @@
+"""Files of format version 1, as they were written. Later releases must read them: never write them again."""
+
+import re
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import simtrack_jax as st
+
+STORED = Path(__file__).parent
+LABELS = ["007", "NA", "n10", "n2"]
+
+
+def readings():
+    """`result_v1.npz` is from the first 50 rows, in windows of 20. The first two columns move together."""
+    values = np.sin(np.outer(np.arange(80), [1.0, 1.0, 1.7, 2.6]) + np.array([[0, 0.1, 0, 0]]))
+    times = pd.date_range("2024-05-01", periods=80, freq="min", tz="Europe/Paris")
+    return pd.DataFrame(values, index=times, columns=LABELS)
+
+
+def test_the_data_file():
+    data = st.load(STORED / "data_v1.npz")
+    np.testing.assert_array_equal(data.signals.nodes, np.arange(16).reshape(2, 4, 2))
+    np.testing.assert_array_equal(data.signals.edges, -np.arange(8).reshape(2, 4, 1))
+    np.testing.assert_array_equal(data.signals.counts, [[3, 1], [2, np.nan]])
+    assert data.signals.elapsed.tolist() == [1, 3] and data.signals.known_edges[:, 1].tolist() == [1, 1]
+    assert data.simplices(0) == ([("NA", "007"), ("NA", "n10"), ("007", "n10")], [("007", "NA", "n10")])
+    assert data.events()["onset"].max().isoformat() == "2024-05-01T00:01:00+02:00"
+
+
+def test_the_parameter_file():
+    params = st.Params.load(STORED / "params_v1.toml")
+    assert (params.dynamics.edge_birth, params.initial.edge, params.node_signal.scale) == (0.01, 0.2, 1.5)
+    assert params.extra["gains"].tolist() == [1, 2]
+
+
+def test_the_result_file_opens_and_resumes():
+    result = st.load(STORED / "result_v1.npz")
+    assert (result.method, result.threshold, result.triangles_informed) == ("belief", 0.5, False)
+    assert result.labels.tolist() == LABELS and result.params.dynamics.edge_birth == 0.01
+    assert result.events()[["simplex", "onset_step", "end_step"]].to_numpy().tolist() == [
+        [("007", "NA"), 0, 1]
+    ]
+
+    later = st.track(readings()[50:], resume=result)
+    assert later.adjacency().times.equals(readings().index[[40, 60]])  # so the ten leftover rows were kept
+    assert later.events()["simplex"].tolist() == [("007", "NA")]
+
+
+def test_the_manual_lists_every_parameter_with_its_default(pytestconfig, tmp_path):
+    manual = (pytestconfig.rootpath / "docs/formats.md").read_text(encoding="utf-8")
+    st.Params().save(tmp_path / "defaults.toml")
+    listed = tomllib.loads(re.search("```toml(.*?)```", manual, re.DOTALL)[1])
+    assert listed == tomllib.loads((tmp_path / "defaults.toml").read_text())
