@@ -178,15 +178,10 @@ class Result(Labelled):
         settings = {"method": self.method, "measurement": self.measurement, **self.settings}
         return {
             "notes": [remark for remark in self._remarks() if remark != PRIOR_TRIANGLES],
-            "parameters": [
-                [
-                    key,
-                    np.array2string(np.asarray(value), formatter={"float": "{:.4g}".format}),
-                    key in self.learned,
-                ]
-                for key, value in values.items()
+            "parameters": [[key, _as_text(value), key in self.learned] for key, value in values.items()],
+            "settings": [
+                [key, _as_text(value)] for key, value in settings.items() if value not in (None, [])
             ],
-            "settings": [[key, str(value)] for key, value in settings.items() if value is not None],
         }
 
     def _remarks(self) -> tuple[str, ...]:
@@ -219,6 +214,12 @@ def _in_unit_interval(name: str, values: Float[np.ndarray, "*shape"]) -> Float[n
 
 def _as_strings(values: Any) -> tuple[str, ...]:
     return (values,) if isinstance(values, str) else tuple(map(str, values))
+
+
+def _as_text(value: Any) -> str:
+    if hasattr(value, "shape"):
+        return np.array2string(np.asarray(value), formatter={"float": "{:.4g}".format})
+    return ", ".join(map(str, value)) if isinstance(value, list) else str(value)
 
 
 def _to_json(values: Mapping[str, Any]) -> str:

@@ -6,7 +6,7 @@ import warnings
 import jax
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from simtrack_jax.errors import DataWarning, InputError
 from simtrack_jax.io.timeline import Level, Timeline
@@ -68,14 +68,22 @@ def _score_level(
     # The other dropped candidates are 0 on both sides: they change only the denominators.
     total = values.shape[1] + max(dropped - np.count_nonzero(missed & tracked), 0)
     share = values.shape[1] / max(total, 1)
-    with jax.enable_x64(True):
-        scores = {
-            "f1": metrics.f1(values, present, threshold=threshold).mean(),
-            "hamming": metrics.hamming(values, present, threshold=threshold).mean() * share,
-            "relative_error": metrics.mean_relative_error(values, present),
-            "brier": metrics.brier(values, present).mean() * share,
-        }
-    return {name: float(value) for name, value in scores.items()} | _baseline(present.sum(axis=1), total)
+    with jax.enable_x64():
+        f1, hamming, error, brier = map(float, _means(values, present, threshold))
+    scores = {"f1": f1, "hamming": hamming * share, "relative_error": error, "brier": brier * share}
+    return scores | _baseline(present.sum(axis=1), total)
+
+
+@jax.jit
+def _means(
+    values: Float[Array, "K S"], present: Bool[Array, "K S"], threshold: float
+) -> tuple[Float[Array, ""], ...]:
+    return (
+        metrics.f1(values, present, threshold=threshold).mean(),
+        metrics.hamming(values, present, threshold=threshold).mean(),
+        metrics.mean_relative_error(values, present),
+        metrics.brier(values, present).mean(),
+    )
 
 
 def _baseline(true: Float[np.ndarray, " K"], total: int) -> dict[str, float]:

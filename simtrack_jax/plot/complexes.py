@@ -123,7 +123,7 @@ class _Picture:
         )
 
         time = timeline.time_captions()[step]
-        when = f"step {step}" if time == str(step) else f"step {step}, {time}"
+        when = f"step {step}" if time == str(step) else f"{time} (step {step})"
         self.ax.set_title(f"{timeline.title} at {when}", size=11, color=INK, **VERBATIM)
         found = [f"edges: {edges.sum():,}"]
         found += [] if timeline.caveat else [f"triangles: {triangles.sum():,}"]
