@@ -35,11 +35,9 @@ class Factors(NamedTuple):
 def factors(candidates: Candidates, params: Params, x: Float[Array, " D"]) -> Factors:
     """The transition at `x` in O(E + T) numbers, differentiated simplex by simplex."""
     edges, triangles = candidates.num_edges, candidates.num_triangles
-    if jnp.shape(x) != (edges + triangles,):
-        raise InputError(
-            f"x must list the {edges} edges, then the {triangles} triangles; got {jnp.shape(x)}."
-        )
     x, rates = jnp.asarray(x, float), params.dynamics
+    if x.shape != (edges + triangles,):
+        raise InputError(f"x must list the {edges} edges, then the {triangles} triangles; got {x.shape}.")
 
     def edge_mean(edge: Float[Array, ""]) -> Float[Array, ""]:
         return rates.edge_birth + (rates.edge_survival - rates.edge_birth) * edge

@@ -95,10 +95,11 @@ class GaussianFilter(Method):
 
         solution, precision = self.update(candidates, params, objective)
         precision = precision.with_rank(self._rank)
+        variances = precision.variances()
         status = jnp.select(
-            [transitions > longest, ~solution.converged],
-            [Status.GAP_TOO_LONG, Status.NOT_CONVERGED],
-            Status.OK,
+            [~jnp.isfinite(variances.sum()), transitions > longest, ~solution.converged],
+            [Status.NOT_FINITE.value, Status.GAP_TOO_LONG.value, Status.NOT_CONVERGED.value],
+            Status.OK.value,
         )
         edges, triangles = _levels(candidates, solution.x)
         if signals.known_edges is not None:
@@ -108,7 +109,7 @@ class GaussianFilter(Method):
             status.astype(jnp.int32),
             solution.iterations,
             log_evidence,
-            *_levels(candidates, precision.variances()),
+            *_levels(candidates, variances),
         )
         return Gaussian(solution.x, precision), estimate
 

@@ -77,7 +77,8 @@ def _inverse_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, 
 @in_turn
 def inverse_diagonal(matrix: Float[Array, "D D"]) -> Float[Array, " D"]:
     """The diagonal of `inverse(matrix)`, for less work."""
-    return jnp.concatenate([(rows**2).sum(axis=1) for rows in _inverse_root(matrix)])
+    # On a CPU the product with ones is several times faster than a sum.
+    return jnp.concatenate([rows**2 @ jnp.ones(rows.shape[1]) for rows in _inverse_root(matrix)])
 
 
 @inverse_diagonal.defjvp

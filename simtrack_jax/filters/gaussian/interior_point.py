@@ -14,7 +14,9 @@ from simtrack_jax.filters.gaussian.objective import Objective
 from simtrack_jax.topology import Candidates
 
 _TO_THE_BOUNDARY = 0.99
-_STIFFEST = 1e11  # over the curvature beside it, which a stiffer tie would drown in rounding
+# The most that a tie x_t ≤ x_e may be stiffer than the curvature beside it, which it would drown in rounding.
+# Later Newton steps correct that rounding, and a derivative cannot.
+_STIFFEST, _STIFFEST_IN_A_DERIVATIVE = 1e11, 1e9
 _CENTRE = (0.5, 0.1)  # an edge and a triangle well inside C
 
 
@@ -45,11 +47,11 @@ def minimise(
     sketch = newton.sketch(candidates, hessian.matrix)
     curvature = jnp.diagonal(hessian.matrix)
 
-    def stiffness_at(point: Iterate) -> Float[Array, " M"]:
+    def stiffness_at(point: Iterate, most: float) -> Float[Array, " M"]:
         lower, upper, ties = constraints.unpack(candidates, point.duals / point.slacks)
         own = curvature + lower + upper
         beside = own[candidates.triangle_edges] + own[candidates.num_edges :, None]
-        return constraints.pack(lower, upper, jnp.minimum(ties, _STIFFEST * beside))
+        return constraints.pack(lower, upper, jnp.minimum(ties, most * beside))
 
     def violation(slacks: Float[Array, " M"], duals: Float[Array, " M"]) -> Float[Array, ""]:
         """How far slack·dual = λ is from holding: relatively, or for λ = 0 as a distance in x."""
@@ -61,7 +63,7 @@ def minimise(
         # A short step means the iterate is off the central path, so the next one aims less low.
         excess = jnp.maximum(slacks * duals - weights, 0).mean()
         target = jnp.maximum(weights, jnp.clip((1 - point.reach) ** 2, 1e-3, 0.3) * excess)
-        stiffness = stiffness_at(point)
+        stiffness = stiffness_at(point, _STIFFEST)
         push = stiffness * (target / duals - slacks)
         rhs = constraints.force(candidates, duals + push) - objective.gradient(x)
         step, iterative = newton.solve(candidates, hessian, sketch, stiffness, rhs, point.iterative)
@@ -83,7 +85,9 @@ def minimise(
         advance,
         _start(candidates, objective, weights),
     )
-    return Outcome(end.x, stiffness_at(end), end.iterations, end.error <= tolerance)
+    return Outcome(
+        end.x, stiffness_at(end, _STIFFEST_IN_A_DERIVATIVE), end.iterations, end.error <= tolerance
+    )
 
 
 def _start(candidates: Candidates, objective: Objective, weights: Float[Array, " M"]) -> Iterate:

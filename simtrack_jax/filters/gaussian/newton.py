@@ -53,15 +53,16 @@ def _preconditioner(candidates: Candidates, near: Sketch, stiffness: Float[Array
         + ties[:, :, None] * jnp.eye(3)[None]
         - pull[:, :, None] * share[:, None, :]
     )
-    on_edges = dense.solver(
-        jnp.diag(near.edges + bounds[:count]).at[sides[:, :, None], sides[:, None, :]].add(blocks)
-    )
+    reduced = jnp.diag(near.edges + bounds[:count]).at[sides[:, :, None], sides[:, None, :]].add(blocks)
+    on_edges = dense.solver(reduced)
 
-    def solve(b: Float[Array, " D"]) -> Float[Array, " D"]:
-        edges = on_edges(b[:count].at[sides].add(share * b[count:, None]))
-        return jnp.concatenate([edges, b[count:] / pivot + (share * edges[sides]).sum(axis=1)])
+    def solve(b: Float[Array, "D *R"]) -> Float[Array, "D *R"]:
+        top, bottom = jnp.split(b.reshape(len(b), -1), [count])
+        edges = on_edges(top.at[sides].add(share[:, :, None] * bottom[:, None, :]))
+        followed = sum(share[:, side, None] * edges[sides[:, side]] for side in range(3))
+        return jnp.concatenate([edges, bottom / pivot[:, None] + followed]).reshape(b.shape)
 
-    return lambda b: solve(b) if b.ndim == 1 else jax.vmap(solve, 1, 1)(b)
+    return solve
 
 
 class _Search(NamedTuple):

@@ -22,15 +22,13 @@ def predict(candidates: Candidates, params: Params, state: Gaussian) -> Gaussian
     matrix = jnp.diag(1 / noise) - scale[:, None] * inner * scale[None, :]
 
     # L⁻¹ = [[I, 0], [−G, I]] changes only the edges' rows and columns.
-    edges, sides = candidates.num_edges, candidates.triangle_edges
-
-    def edge_rows(rows: jnp.ndarray) -> jnp.ndarray:
-        top = rows[:edges]
-        for side in range(3):
-            top = top.at[sides[:, side]].add(-gating[:, side, None] * rows[edges:])
-        return top
-
-    top = edge_rows(matrix)
-    corner, cross = edge_rows(top.T), top[:, edges:]
-    matrix = jnp.block([[corner, cross], [cross.T, matrix[edges:, edges:]]])
+    edges, triangles = candidates.num_edges, candidates.num_triangles
+    gates = (
+        jnp.zeros((edges, triangles))
+        .at[candidates.triangle_edges, jnp.arange(triangles)[:, None]]
+        .set(gating)
+    )
+    top = matrix[:edges] - gates @ matrix[edges:]
+    cross = top[:, edges:]
+    matrix = jnp.block([[top[:, :edges] - cross @ gates.T, cross], [cross.T, matrix[edges:, edges:]]])
     return Gaussian(mean, Precision(matrix, jnp.zeros((0, len(mean)))))
