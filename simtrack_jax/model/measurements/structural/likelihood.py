@@ -50,9 +50,10 @@ class Regressions(Likelihood):
 
     def baseline(self, belief: Complex, memory: Memory) -> Float[Array, ""]:
         """Relative to independent white noise, so that the evidence has no unit."""
-        baseline = self._share(2) * self._fit_neighbours(belief, memory).baseline
+        fit = self._fit_neighbours(belief, memory)
+        baseline = self._share(2) * fit.baseline
         if self.products is not None and memory.terms is not None:
-            baseline += self._share(3) * self.products.overlap(memory.terms)
+            baseline += self._share(3) * self.products.overlap(fit.residuals, memory.terms)
         return baseline.astype(belief.edges.dtype)
 
     def _share(self, equations: int) -> float:
@@ -61,4 +62,7 @@ class Regressions(Likelihood):
     def _fit_neighbours(self, belief: Complex, memory: Memory) -> NeighbourFit:
         tails, heads = self.candidates.edge_nodes.T
         presence = jnp.zeros_like(memory.norms).at[tails, heads].set(belief.edges.astype(memory.norms.dtype))
-        return self.neighbours.fit(presence + presence.T, memory.norms)
+        offsets = (
+            jnp.zeros_like(self.neighbours.design.targets) if memory.terms is None else memory.terms.explained
+        )
+        return self.neighbours.fit(presence + presence.T, memory.norms, offsets)

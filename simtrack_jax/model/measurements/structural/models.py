@@ -3,16 +3,14 @@
 from typing import Any, ClassVar
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
-import numpy as np
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import PRNGKeyArray
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.memory import require_memory
-from simtrack_jax.model.measurements.autocorrelation import independent_share
 from simtrack_jax.model.measurements.protocol import Likelihood, Measurement
-from simtrack_jax.model.measurements.structural.design import design, slab_variance, standardise
+from simtrack_jax.model.measurements.structural.design import design, slab_variance
+from simtrack_jax.model.measurements.structural.independence import effective_share
 from simtrack_jax.model.measurements.structural.likelihood import Regressions
 from simtrack_jax.model.measurements.structural.neighbours import Neighbours
 from simtrack_jax.model.measurements.structural.products import Products
@@ -40,9 +38,10 @@ class StructuralEquation(Measurement):
             raise InputError(f"lag must be a whole number of samples, 0 or more; got {self.lag!r}.")
 
     def observe(self, candidates: Candidates, params: Params, signals: Signals) -> Likelihood:
+        assert signals.nodes is not None  # `check` has seen to it
+        samples = signals.nodes.shape[-1] - self.lag
+        self._require_memory(candidates, samples)
         rows = design(jnp.asarray(signals.nodes), self.lag)
-        nodes, samples = rows.targets.shape
-        self._require_memory(nodes, samples, candidates.num_edges)
         section = params.structural
         edge_gain, triangle_gain, independence = (
             jnp.asarray(value, rows.targets.dtype)
@@ -77,8 +76,9 @@ class StructuralEquation(Measurement):
         return ("structural.edge_gain", *["structural.triangle_gain"] * self._has_products)
 
     def guess(self, candidates: Candidates, signals: Signals) -> dict[str, Any]:
-        noise = _innovations(jnp.asarray(signals.nodes), self.lag)
-        return {"structural.independence": independent_share(np.asarray(noise))}
+        assert signals.nodes is not None
+        self._require_memory(candidates, signals.nodes.shape[-1] - self.lag)
+        return {"structural.independence": effective_share(jnp.asarray(signals.nodes), self.lag)}
 
     def sample(
         self, key: PRNGKeyArray, candidates: Candidates, params: Params, truth: Complex, features: int
@@ -93,7 +93,8 @@ class StructuralEquation(Measurement):
             sample_nodes(key, candidates, gains, features, lag=self.lag, products=self._has_products)
         )
 
-    def _require_memory(self, nodes: int, samples: int, edges: int) -> None:
+    def _require_memory(self, candidates: Candidates, samples: int) -> None:
+        nodes, edges = candidates.num_nodes, candidates.num_edges
         values = 20 * nodes**2 + 2 * nodes**3 * (samples >= nodes)
         values += 4 * edges * (nodes + samples) * self._has_products
         work = f"The {type(self).__name__} model on {nodes:,} nodes and {samples:,} samples a step"
@@ -108,18 +109,3 @@ class Volterra(StructuralEquation):
     """
 
     _has_products: ClassVar[bool] = True
-
-
-@eqx.filter_jit
-def _innovations(samples: Float[Array, "K N M"], lag: int) -> Float[Array, "K N M-lag"]:
-    """The standardised targets, less what a lagged equation explains by each node's own past."""
-
-    def step(now: Float[Array, "N M"]) -> Float[Array, "N M-lag"]:
-        targets, usable, past, _ = design(now, lag)
-        if lag:
-            count = jnp.maximum(usable.sum(1, keepdims=True), 1)
-            targets -= past * (targets * past).sum(1, keepdims=True) / count
-        targets, usable = standardise(targets, usable)
-        return jnp.where(usable, targets, jnp.nan)
-
-    return jax.lax.map(step, samples)

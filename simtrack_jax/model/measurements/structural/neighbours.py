@@ -25,7 +25,7 @@ class NeighbourFit(NamedTuple):
         ratios: the log Bayes factor of each regressor, given the others.
         baseline: what Σ s·ratios leaves of the log-likelihood gained over an equation with no neighbour.
         norms: x_jᵀC⁻¹x_j in j's cavity, which is how much of x_j the others cannot stand in for.
-        residuals: the targets less their posterior mean.
+        residuals: the targets less the offsets and the neighbours' posterior mean.
     """
 
     ratios: Float[Array, "N N"]
@@ -73,15 +73,21 @@ class Neighbours(eqx.Module):
         """x_jᵀx_j over node i's samples: the cavity norm if nothing else were present."""
         return self.design.usable.astype(self.slab.dtype) @ (self.design.regressors**2).T
 
-    def fit(self, presence: Float[Array, "N N"], norms: Float[Array, "N N"]) -> NeighbourFit:
-        """Solve with each regressor's probability of `presence`, and the cavity `norms` of the last fit."""
+    def fit(
+        self, presence: Float[Array, "N N"], norms: Float[Array, "N N"], offsets: Float[Array, "N M"]
+    ) -> NeighbourFit:
+        """Solve with each regressor's probability of `presence`, and the cavity `norms` of the last fit.
+
+        `offsets` is the part of each target that the products explain.
+        """
         own = jnp.eye(len(presence), dtype=bool)
         weights = presence * self.slab / (1 + self.slab * norms * (1 - presence))
         weights = jnp.where(own, self.own_weight, weights) + _LEAST_WEIGHT
-        solved = self._solve_by_samples(weights) if self.grams is None else self._solve_by_nodes(weights)
+        targets = self.design.targets - offsets
+        solved = (self._solve_by_samples if self.grams is None else self._solve_by_nodes)(targets, weights)
 
         gains = weights * solved.matches
-        residuals = jnp.where(self.design.usable, self.design.targets - gains @ self.design.regressors, 0)
+        residuals = jnp.where(self.design.usable, targets - gains @ self.design.regressors, 0)
         misfit = self._floor((residuals**2).sum(1) + (gains * solved.matches).sum(1))  # yᵀC⁻¹y
         norms = jnp.maximum(solved.norms, 0) / solved.shrinkage
         matches = solved.matches / solved.shrinkage
@@ -95,13 +101,14 @@ class Neighbours(eqx.Module):
             return jnp.where(own, 0, factor / 2)
 
         total = self._floor((self.design.targets**2).sum(1))
-        gained = (self.freedom * jnp.log(total / misfit) - solved.log_determinant).sum() / 2
+        alone = misfit + (offsets * (2 * residuals + offsets)).sum(1)  # the products claim their own part
+        gained = (self.freedom * jnp.log(total / alone) - solved.log_determinant).sum() / 2
         return NeighbourFit(log_factor(self.slab), gained - log_factor(weights).sum(), norms, residuals)
 
     def _floor(self, squares: Float[Array, " N"]) -> Float[Array, " N"]:
         return jnp.where(self.design.usable.any(1), squares, 1)
 
-    def _solve_by_nodes(self, weights: Float[Array, "N N"]) -> _Solution:
+    def _solve_by_nodes(self, targets: Float[Array, "N M"], weights: Float[Array, "N N"]) -> _Solution:
         """Invert B = I + √W XᵀX √W, of size N. C⁻¹X√W = X√W B⁻¹ gives everything without a subtraction."""
 
         def solve(node: tuple[Array, Array, Array]) -> _Solution:
@@ -111,10 +118,10 @@ class Neighbours(eqx.Module):
             norms = (inverse * scaled).sum(0) / roots
             return _Solution(norms, inverse @ (roots * cross) / roots, jnp.diagonal(inverse), log_det)
 
-        crosses = self.design.targets @ self.design.regressors.T
+        crosses = targets @ self.design.regressors.T
         return jax.lax.map(jax.checkpoint(solve), (self.grams, crosses, jnp.sqrt(weights)))
 
-    def _solve_by_samples(self, weights: Float[Array, "N N"]) -> _Solution:
+    def _solve_by_samples(self, targets: Float[Array, "N M"], weights: Float[Array, "N N"]) -> _Solution:
         """Invert C itself, of size M."""
 
         def solve(node: tuple[Array, Array, Array]) -> _Solution:
@@ -127,4 +134,4 @@ class Neighbours(eqx.Module):
             shrinkage = jnp.maximum(1 - weight * norms, 1 / (1 + weight * (rows**2).sum(1)))
             return _Solution(norms, whitened @ target, shrinkage, log_det)
 
-        return jax.lax.map(jax.checkpoint(solve), (self.design.targets, self.design.usable, weights))
+        return jax.lax.map(jax.checkpoint(solve), (targets, self.design.usable, weights))

@@ -1,6 +1,6 @@
 """The evidence for triangles: products of two nodes, against what the neighbours leave of the third.
 
-Node i has r = Σ_t s_t b_t p_t + ε, with b_t ~ N(0, g) and p_t the product over the side of t that faces i.
+Node i has r = Σ_t s_t b_t p_t + ε, with b_t ~ N(0, gσ²) and p_t the product over the side of t that faces i.
 There are too many products to solve for, and they are nearly orthogonal, so each is tested against r less
 the others' posterior means. A product belongs to an edge, so nothing here has a size of T × M.
 """
@@ -63,18 +63,27 @@ class Products(eqx.Module):
         self, residuals: Float[Array, "N M"], presence: Float[Array, " T"], terms: Terms
     ) -> tuple[Float[Array, "3 T"], Terms]:
         """Each term's log Bayes factor given the other `terms`, and the terms moved towards `presence`."""
-        left = standardise(residuals, self.usable > 0)[0] - terms.explained
-        matches = (left @ self.values.T)[self.nodes, self.sides] + self.norms * terms.gains
+        matches = (residuals @ self.values.T)[self.nodes, self.sides] + self.norms * terms.gains
         # Heavy tails make large residuals coincide with large products. The sandwich variance allows for it.
-        spread = jnp.maximum((left**2 @ (self.values**2).T)[self.nodes, self.sides], self.norms)
+        sandwich = (residuals**2 @ (self.values**2).T)[self.nodes, self.sides]
+        spread = jnp.maximum(sandwich, self.norms * self._noise(residuals, terms)[self.nodes])
         scores = matches**2 * self.norms / jnp.where(spread > 0, spread, 1)
         variance = self.slab / (1 + self.slab * self.norms)
         ratios = (self.independence * variance * scores - jnp.log1p(self.slab * self.norms)) / 2
         return ratios, self._move(terms, presence[None] * variance, matches)
 
-    def overlap(self, terms: Terms) -> Float[Array, ""]:
+    def overlap(self, residuals: Float[Array, "N M"], terms: Terms) -> Float[Array, ""]:
         """The log-likelihood that Σ s·ratios leaves out, as each ratio discounts what two terms share."""
-        return self.independence * ((terms.explained**2).sum() - (self.norms * terms.gains**2).sum()) / 2
+        shared = (terms.explained**2).sum(1) - self._by_node(self.norms * terms.gains**2)
+        return self.independence * (shared / self._noise(residuals, terms)).sum() / 2
+
+    def _noise(self, residuals: Float[Array, "N M"], terms: Terms) -> Float[Array, " N"]:
+        """σ², before the products explain any of it, so that chance terms cannot lend each other weight."""
+        power = ((residuals + terms.explained) ** 2).sum(1)
+        return jnp.where(power > 0, power, 1) / jnp.maximum(self.usable.sum(1), 1)
+
+    def _by_node(self, values: Float[Array, "3 T"]) -> Float[Array, " N"]:
+        return jax.ops.segment_sum(values.ravel(), self.nodes.ravel(), len(self.usable))
 
     def _move(self, terms: Terms, variance: Float[Array, "3 T"], matches: Float[Array, "3 T"]) -> Terms:
         """A Jacobi step on all gains. A line search a node shortens it where products are collinear."""
@@ -84,11 +93,8 @@ class Products(eqx.Module):
             table.at[self.nodes, self.sides].set(change, unique_indices=True) @ self.values
         )
 
-        def by_node(values: Float[Array, "3 T"]) -> Float[Array, " N"]:
-            return jax.ops.segment_sum(values.ravel(), self.nodes.ravel(), len(self.usable))
-
-        slope = by_node(change**2 / (variance + jnp.finfo(change.dtype).eps))
-        coupling = jnp.maximum((effect**2).sum(1) - by_node(self.norms * change**2), 0)
+        slope = self._by_node(change**2 / (variance + jnp.finfo(change.dtype).eps))
+        coupling = jnp.maximum((effect**2).sum(1) - self._by_node(self.norms * change**2), 0)
         # The length is 0/0 at the fixed point, which does not depend on it.
         length = jax.lax.stop_gradient(jnp.where(slope > 0, slope / (slope + coupling), 1))
         return Terms(terms.gains + length[self.nodes] * change, terms.explained + length[:, None] * effect)

@@ -1,0 +1,70 @@
+"""`surrogate_test`: read, fit the pairwise part, and compare with surrogates."""
+
+from typing import Any, Unpack
+
+import jax
+import numpy as np
+
+from simtrack_jax.api.problem import pose
+from simtrack_jax.errors import InputError
+from simtrack_jax.io.read.notes import Notes
+from simtrack_jax.io.read.signals import ReadOptions
+from simtrack_jax.learning import calibrate
+from simtrack_jax.learning.surrogates import (
+    SurrogateTest,
+    check_surrogate_test,
+    compare_with_surrogates,
+    normal_scores,
+)
+from simtrack_jax.model.measurements import StructuralEquation, Volterra
+from simtrack_jax.tracking import Tracker
+
+# Rare and lasting triangles. Values fitted to the signals would favour them over their surrogates.
+_TRIANGLE_PRIOR = {"initial.fill": 0.1, "dynamics.triangle_birth": 0.02, "dynamics.triangle_survival": 0.9}
+
+
+def surrogate_test(
+    data: Any,
+    *,
+    measurement: str | Volterra = "volterra",
+    candidates: Any = None,
+    surrogates: int = 99,
+    seed: int = 0,
+    progress: bool = False,
+    **reading: Unpack[ReadOptions],
+) -> SurrogateTest:
+    """Ask whether node signals hold more triangles than chance. A small `.p_value` says that they do.
+
+    The signals are tracked beside surrogates that keep each window's pairwise structure and lose its
+    three-way structure. Float64 is turned on for this call alone.
+
+    Args:
+        data: node signals in any form that `track` takes.
+        measurement: "volterra", "volterra-lag" or a `Volterra`.
+        candidates: the only edges to consider, as for `track`.
+        surrogates: how many to draw. The least p-value is 1 / (surrogates + 1).
+        seed: of the surrogates.
+        progress: show the progress of the fit.
+        **reading: `window`, `columns`, `exclude` and the other options of `io.read_signals`.
+    """
+    if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**63:
+        raise InputError(f"seed must be a whole number, 0 or more; got {seed!r}.")
+    options = {**reading, "measurement": measurement, "candidates": candidates, "counts": False}
+    with jax.enable_x64():
+        problem = pose(data, None, options, None, Notes())
+        tracker, signals = problem.tracker, problem.signals
+        check_surrogate_test(tracker, signals, surrogates)
+        if not isinstance(tracker.measurement, Volterra):
+            raise InputError(
+                "measurement must be 'volterra', 'volterra-lag' or a Volterra. "
+                "For a model of your own, use learning.compare_with_surrogates."
+            )
+        if problem.stream is not None and problem.stream.overlap < 1:
+            raise InputError(
+                "Overlapping windows repeat a fluke, which surrogates of each window would not. "
+                "Leave out stride=."
+            )
+        pairwise = Tracker(tracker.candidates, measurement=StructuralEquation(lag=tracker.measurement.lag))
+        scores = signals.replace(nodes=normal_scores(np.asarray(signals.nodes)))
+        params = calibrate(pairwise, scores, _TRIANGLE_PRIOR, progress=progress).params
+        return compare_with_surrogates(jax.random.key(seed), tracker, params, signals, surrogates=surrogates)
