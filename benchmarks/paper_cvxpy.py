@@ -1,4 +1,4 @@
-"""One measurement update written from the paper's formulas in CVXPY: an independent solver to compare with."""
+"""One measurement update in CVXPY, from the paper's formulas: an independent solver to compare with."""
 
 import cvxpy as cp
 import numpy as np

@@ -48,7 +48,7 @@ def step_seconds(method: str, nodes: int) -> float:
 
 
 def clarabel_seconds(nodes: int) -> float:
-    """The time of CVXPY with Clarabel for the Laplace update alone: the mean of an early, middle and late step."""
+    """CVXPY's time with Clarabel for the Laplace update alone, over an early, a middle and a late step."""
     candidates, _, signals = _trial(nodes)
     params, tracker, times = st.Params(), st.Tracker(candidates, method="laplace"), []
     weights = float(params.barrier.inclusion), float(params.barrier.box)
@@ -75,19 +75,20 @@ def clarabel_seconds(nodes: int) -> float:
     return float(np.mean(times))
 
 
-def gradient_ratio(method: str, nodes: int) -> float:
-    """The time of a Brier loss with its gradient for every parameter, over that of the loss alone."""
+def loss_seconds(method: str, nodes: int) -> tuple[float, float]:
+    """A step's share of a Brier loss, and of that loss with its gradient for every parameter.
+
+    The loss is cheaper than the forward run, since it needs neither the variances nor the evidence.
+    """
     candidates, truth, signals = _trial(nodes)
     tracker = st.Tracker(candidates, method=method)
 
     def loss(params: st.Params, signals: st.Signals) -> jax.Array:
         track = tracker.filter(params, signals)
-        return (
-            st.metrics.brier(track.edges, truth.edges) + st.metrics.brier(track.triangles, truth.triangles)
-        ).mean()
+        return st.metrics.brier(jnp.hstack([track.edges, track.triangles]), jnp.hstack(truth)).mean()
 
-    both, forward = (warm_seconds(jax.jit(f), st.Params(), signals) for f in (jax.value_and_grad(loss), loss))
-    return both / forward
+    alone, both = (warm_seconds(jax.jit(f), st.Params(), signals) for f in (loss, jax.value_and_grad(loss)))
+    return alone / STEPS, both / STEPS
 
 
 def rows(sizes: tuple[int, ...] = (15, 25)) -> list[Row]:
@@ -100,11 +101,13 @@ def rows(sizes: tuple[int, ...] = (15, 25)) -> list[Row]:
                 candidates.num_edges + candidates.num_triangles
             )
             table.append(Row(f"{method} step, N = {nodes}, in Cholesky factorisations", target, ratio))
-    faster = clarabel_seconds(15) / step_seconds("laplace", 15)
+    forward, (loss, gradient) = step_seconds("laplace", 15), loss_seconds("laplace", 15)
+    faster = clarabel_seconds(15) / forward
     return [
         *table,
         Row("laplace step, N = 15, times faster than CVXPY with Clarabel", 50, faster, at_least=True),
-        Row("laplace loss and gradient, N = 15, in forward runs", 2.5, gradient_ratio("laplace", 15)),
+        Row("laplace loss and gradient, N = 15, in forward runs with every output", 2.5, gradient / forward),
+        Row("laplace loss and gradient, N = 15, in runs of the loss alone", 2.5, gradient / loss),
     ]
 
 

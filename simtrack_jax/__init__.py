@@ -7,26 +7,44 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from simtrack_jax import io, plot
-    from simtrack_jax.api import track
+    from simtrack_jax.api import surrogate_test, track
     from simtrack_jax.errors import ComputationError, DataWarning, InputError
     from simtrack_jax.filters import Estimate, Method, Status, gaussian
     from simtrack_jax.filters.belief import Belief
     from simtrack_jax.io import Dataset, Result, load
     from simtrack_jax.learning import fit, losses
-    from simtrack_jax.model import Evidence, Measurement, Params, Signals, dynamics, measurements, moments, simulate
+    from simtrack_jax.model import (
+        Evidence,
+        Measurement,
+        Params,
+        Signals,
+        dynamics,
+        measurements,
+        moments,
+        simulate,
+    )
     from simtrack_jax.topology import Candidates, Complex, metrics
     from simtrack_jax.tracking import Track, Tracker, batch
 
 # Names load on first use, so that `simtrack --help` does not wait for JAX.
 _HOMES = {
     "": ("io", "plot"),
-    ".api": ("track",),
+    ".api": ("surrogate_test", "track"),
     ".errors": ("ComputationError", "DataWarning", "InputError"),
     ".filters": ("Estimate", "Method", "Status", "gaussian"),
     ".filters.belief": ("Belief",),
     ".io": ("Dataset", "Result", "load"),
     ".learning": ("fit", "losses"),
-    ".model": ("Evidence", "Measurement", "Params", "Signals", "dynamics", "measurements", "moments", "simulate"),
+    ".model": (
+        "Evidence",
+        "Measurement",
+        "Params",
+        "Signals",
+        "dynamics",
+        "measurements",
+        "moments",
+        "simulate",
+    ),
     ".topology": ("Candidates", "Complex", "metrics"),
     ".tracking": ("Track", "Tracker", "batch"),
 }
@@ -61,6 +79,7 @@ __all__ = [
     "moments",
     "plot",
     "simulate",
+    "surrogate_test",
     "track",
 ]
 

@@ -62,8 +62,11 @@ def default() -> None:
     models = ("curl", "sem", "volterra")
     header("signals", "score", *models)
     for name, (data, expected) in read_tables().items():
-        edges = [st.track(data, measurement=model).edges for model in models]
-        aucs = (st.metrics.auc(found, np.broadcast_to(expected, found.shape)).mean() for found in edges)
+        judged = ~np.ma.getmaskarray(expected)
+        edges = [st.track(data, measurement=model).edges[:, judged] for model in models]
+        aucs = (
+            st.metrics.auc(found, np.broadcast_to(expected[judged], found.shape)).mean() for found in edges
+        )
         row(name, "AUC", *map(float, aucs))
     truth, signed = simulated(0, "volterra", samples=50, products=False)
     _, smooth = st.simulate(

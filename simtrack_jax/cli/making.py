@@ -1,5 +1,6 @@
 """The commands that make data: simulate, contacts and demo."""
 
+import logging
 from pathlib import Path
 from typing import Any
 
@@ -45,6 +46,7 @@ def contacts(*, source: Path, output: Path, **options: Any) -> None:
 
 
 def demo(*, output: Path) -> None:
+    logging.getLogger("matplotlib").setLevel(logging.ERROR)  # it remarks on its font cache at a first run
     from simtrack_jax import plot  # the other commands here should not wait for these
     from simtrack_jax.api import track
 

@@ -70,9 +70,11 @@ class Sizes(dict[str, int]):
 def as_labels(labels: Any) -> Shaped[np.ndarray, " N"]:
     """Distinct integers if every label is one, and distinct text otherwise."""
     names = _as_index("labels", labels)
+    if names.hasnans:
+        raise InputError("labels has a missing entry. If it was the text NA, read the labels as text.")
     if names.dtype.kind == "f" and (np.abs(names) < 2**53).all() and (names == np.floor(names)).all():
         names = names.astype(np.int64)
-    array = np.array(names.tolist()) if names.dtype.kind in "iu" and not names.hasnans else _as_text(names)
+    array = np.array(names.tolist()) if names.dtype.kind in "iu" else _as_text(names)
     if array.dtype.kind == "f":  # NumPy's answer to integers on both sides of 2⁶³
         array = _as_text(names)
     if (repeated := pd.Index(array).duplicated()).any():

@@ -27,6 +27,13 @@ from simtrack_jax.topology import Candidates
 RESUME_PREFIX = "resume."
 PRIOR_TRIANGLES = "Edges only: the signals hold no evidence about triangles, so those are just the prior's."
 _ROUNDING = 1e-6
+_TYPES: dict[str, Any] = {
+    "method": str,
+    "measurement": str,
+    "params": Params | None,
+    "settings": Mapping,
+    "resume": Mapping,
+}
 _AXES = {
     "edges": ("K", "E"),
     "triangles": ("K", "T"),
@@ -80,6 +87,10 @@ class Result(Labelled):
     resume: Mapping[str, np.ndarray] = dataclasses.field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        for name, kind in _TYPES.items():
+            if not isinstance(value := getattr(self, name), kind):
+                expected = getattr(kind, "__name__", "Params or None")
+                raise InputError(f"{name} must be {expected}; got {type(value).__name__}.")
         sizes = Sizes()
         if self.losses is not None and not np.size(self.losses):
             self._set(losses=None)
@@ -95,7 +106,9 @@ class Result(Labelled):
             edges=_in_unit_interval("edges", self.edges),
             triangles=_in_unit_interval("triangles", self.triangles),
             threshold=as_threshold(self.threshold),
-            triangle_floor=float(_in_unit_interval("triangle_floor", np.asarray(self.triangle_floor))),
+            triangle_floor=float(
+                _in_unit_interval("triangle_floor", as_real("triangle_floor", self.triangle_floor))
+            ),
             triangles_informed=bool(self.triangles_informed),
             status=status.astype(np.int32),
             iterations=None if self.iterations is None else self.iterations.astype(np.int32),

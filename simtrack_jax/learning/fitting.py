@@ -47,7 +47,7 @@ def fit(
         learn, freeze: dotted keys or patterns such as "dynamics.*". By default the fit learns what the
             method and the measurement can learn from such signals, and all of `params.extra`.
         loss: of `(track, truth)`. By default `losses.brier` with a truth, and `losses.surprise` without.
-        penalty: of the parameters, added to the loss summed over the steps. By default
+        penalty: of `(params, steps)`, added to the loss summed over the steps. By default
             `losses.weak_prior` under `losses.surprise`, and otherwise none.
         optimizer: any Optax one that needs no line search. By default BFGS in a trust region, or
             Adam for more than 200 numbers.

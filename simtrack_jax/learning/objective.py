@@ -19,7 +19,7 @@ from simtrack_jax.tracking import Tracker
 from simtrack_jax.tracking.scan import Parts
 
 Free = dict[str, Any]
-Penalty = Callable[[Params], Float[Array, ""]]
+Penalty = Callable[[Params, Float[Array, ""]], Float[Array, ""]]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Objective:
             total, gradient = total + value, jax.tree.map(np.add, gradient, slope)
             statuses.update(map(Status, np.unique(status)))
         if self.penalty is not None:
-            value, slope = jax.device_get(_penalty(free, params, self.penalty, np.asarray(1 / self.steps)))
+            value, slope = jax.device_get(_penalty(free, params, self.penalty, np.asarray(float(self.steps))))
             total, gradient = total + value, jax.tree.map(np.add, gradient, slope)
         return float(total), gradient, statuses
 
@@ -81,5 +81,5 @@ def _loss(
 
 @eqx.filter_jit
 @eqx.filter_value_and_grad
-def _penalty(free: Free, params: Params, penalty: Penalty, share: Array) -> Float[Array, ""]:
-    return share * penalty(constrain(params, free))
+def _penalty(free: Free, params: Params, penalty: Penalty, steps: Array) -> Float[Array, ""]:
+    return penalty(constrain(params, free), steps) / steps

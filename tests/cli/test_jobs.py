@@ -37,8 +37,8 @@ def test_the_papers_school_experiment(simtrack, shared):
     Path("start.toml").write_text(SCHOOL)
     for day, start in (("day1", 33600), ("day2", 120000)):
         simtrack(
-            f"contacts '{folder}/primaryschool.csv.gz' -o {day}.npz --window 20min --start {start} --steps 12 "
-            f"--metadata '{folder}/primaryschool_metadata.txt' --group 1B"
+            f"contacts '{folder}/primaryschool.csv.gz' -o {day}.npz --window 20min --start {start} "
+            f"--steps 12 --metadata '{folder}/primaryschool_metadata.txt' --group 1B"
         )
     simtrack("fit day1.npz --from transitions --params start.toml -o school.toml")
     written = read_toml("school.toml")
@@ -87,7 +87,8 @@ def test_fit_learns_just_what_is_asked(simtrack, evidence):
         simtrack(f"simulate --nodes 5 --steps 6 --features 8 --seed {seed} -o {seed}.npz")
     Path("start.toml").write_text("dynamics = { edge_birth = 0.6, edge_survival = 0.9 }")
     simtrack(
-        f"fit 0.npz 1.npz --from {evidence} --params start.toml --learn dynamics.edge_birth --counts none -o p.toml"
+        f"fit 0.npz 1.npz --from {evidence} --params start.toml --learn dynamics.edge_birth "
+        "--counts none -o p.toml"
     )
     fitted = st.Params.load("p.toml").dynamics
     assert fitted.edge_birth < 0.3

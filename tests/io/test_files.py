@@ -126,6 +126,7 @@ def test_times_survive(tmp_path, times):
         ({"labels": ["a", "b", "c"]}, "3 nodes, but"),
         ({"labels": ["a", "b", "c", "a"]}, "'a' names two nodes"),
         ({"labels": np.array(list("abcd"), object)}, "labels holds pickled"),
+        ({"labels": [1, 2, np.nan, 4]}, "missing entry"),
         ({"times": [0, np.nan, 2]}, "missing or infinite"),
         ({"times": np.ones((3, 2))}, "flat sequence"),
         ({"timezone": "Europe/Paris"}, "times must be datetimes"),
@@ -162,6 +163,14 @@ def test_a_bad_result_file_names_its_fault(tmp_path, arrays, message):
         np.savez(tmp_path / "bad.npz", **{**good, **arrays})
     with pytest.raises(InputError, match=message):
         load(tmp_path / "bad.npz")
+
+
+@pytest.mark.parametrize(
+    "field", [{"params": {"initial.edge": 0.1}}, {"method": 3}, {"settings": {"f": len}}]
+)
+def test_what_could_not_be_saved_is_refused_at_once(field):
+    with pytest.raises(InputError, match=f"{next(iter(field))} must"):
+        kite(**field)
 
 
 def test_a_truncated_or_damaged_file_is_refused(tmp_path):

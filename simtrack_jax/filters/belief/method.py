@@ -29,8 +29,8 @@ class Belief(Method):
             cheaper, and close for the log evidence, which is stationary in the messages.
     """
 
-    sweeps: int = eqx.field(static=True, default=12, kw_only=True)
-    damping: float = eqx.field(static=True, default=0.5, kw_only=True)
+    sweeps: int = eqx.field(static=True, default=9, kw_only=True)
+    damping: float = eqx.field(static=True, default=0.4, kw_only=True)
     tolerance: float = eqx.field(static=True, default=0.1, kw_only=True)
     unroll_gradient: bool = eqx.field(static=True, default=True, kw_only=True)
 

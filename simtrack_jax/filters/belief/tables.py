@@ -68,10 +68,10 @@ def exchange(tables: Tables, cavities: Sides, ratios: Column) -> tuple[Sides, Co
     odds = [_over(given(side, 1), given(side, 0)) for side in range(3)]
     total = chance[0][0] * given(0, 0) + chance[0][1] * given(0, 1)
     probability = _over(filled * on[0] * on[1] * on[2], total)
-    normaliser = jnp.log(total) + probability * (ratios - bounded)
+    normaliser = _log(total) + probability * (ratios - bounded)
     for (absent, present), ratio in zip(chance, odds, strict=True):
-        normaliser -= jnp.log(absent + present * ratio)
-    return tuple(map(jnp.log, odds)), probability, normaliser
+        normaliser -= _log(absent + present * ratio)
+    return tuple(map(_log, odds)), probability, normaliser
 
 
 def _both_ways(present: Array) -> tuple[Array, Array]:
@@ -88,3 +88,12 @@ _over.defjvps(
     lambda change, quotient, numerator, denominator: change / denominator,
     lambda change, quotient, numerator, denominator: -(change / denominator) * quotient,
 )
+
+
+@jax.custom_jvp
+def _log(values: Column) -> Column:
+    """The logarithm by way of log1p, which XLA vectorises on a CPU, on whichever side keeps its digits."""
+    return jnp.sign(values - 1) * jnp.log1p(jnp.abs(values - 1) / jnp.minimum(values, 1))
+
+
+_log.defjvps(lambda change, logarithm, values: change / values)

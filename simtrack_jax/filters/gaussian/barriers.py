@@ -65,7 +65,7 @@ def linearise(candidates: Candidates, weights: Barrier, x: Float[Array, " D"]) -
 
 def interior(candidates: Candidates, x: Float[Array, " D"], *, margin: float = 1e-12) -> Float[Array, " D"]:
     """`x`, moved as little as keeps it `margin` inside every constraint, where the barriers are finite."""
-    rounding = jnp.finfo(float).eps
+    rounding = float(jnp.finfo(float).eps)
     edges = jnp.clip(x[: candidates.num_edges], 2 * margin, 1 - max(margin, rounding))
     weakest = weakest_side(candidates, edges)
     triangles = jnp.clip(x[candidates.num_edges :], margin, weakest - jnp.maximum(margin, rounding * weakest))

@@ -2,12 +2,17 @@
 
 from typing import ClassVar
 
+import jax.numpy as jnp
+from jaxtyping import Array, Int
+
 from simtrack_jax.filters.gaussian import barriers
 from simtrack_jax.filters.gaussian.base import GaussianFilter
 from simtrack_jax.filters.gaussian.objective import Objective
 from simtrack_jax.filters.gaussian.precision import Gaussian, Precision
 from simtrack_jax.filters.gaussian.solver import Solution
+from simtrack_jax.filters.protocol import Estimate
 from simtrack_jax.model import Params, Signals
+from simtrack_jax.model.measurements import Likelihood
 from simtrack_jax.topology import Candidates
 
 Update = tuple[Solution, Precision]
@@ -28,6 +33,19 @@ class RLS(CM):
 
     def predict(self, candidates: Candidates, params: Params, state: Gaussian) -> Gaussian:
         return state
+
+    def step(
+        self,
+        candidates: Candidates,
+        params: Params,
+        state: Gaussian,
+        likelihood: Likelihood,
+        signals: Signals,
+        transitions: Int[Array, ""],
+    ) -> tuple[Gaussian, Estimate]:
+        # Time changes nothing, so no gap is too long.
+        timeless = signals.replace(elapsed=None), jnp.minimum(transitions, 1)
+        return super().step(candidates, params, state, likelihood, *timeless)
 
     def learnable(self, signals: Signals, *, supervised: bool) -> tuple[str, ...]:
         return tuple(key for key in super().learnable(signals, supervised=supervised) if key != "dynamics.*")

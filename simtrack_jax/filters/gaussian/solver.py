@@ -67,7 +67,7 @@ def _solve(
 
 
 @_solve.defjvp
-def _solve_jvp(tolerance: float, limit: int, primals: tuple, tangents: tuple) -> tuple[tuple, tuple]:
+def _solve_jvp(tolerance: float, limit: int, primals: tuple, tangents: tuple) -> tuple[Outcome, Outcome]:
     candidates, objective, weights = primals
     # The scan's checkpoint keeps what has this name, so that the backward pass does not solve again.
     outcome = jax.tree.map(
@@ -88,5 +88,5 @@ def _solve_jvp(tolerance: float, limit: int, primals: tuple, tangents: tuple) ->
         stiffness = _per_constraint(candidates, weights) / constraints.slacks(candidates, x) ** 2
     direct = newton.direct(candidates, *jax.lax.stop_gradient((objective.hessian(), stiffness)))
     tangent = root_jvp(stationarity, x, primals[1:], tangents[1:], solve=linear_solve)
-    constant = [jnp.zeros(value.shape, jax.dtypes.float0) for value in report]
+    constant: list[Any] = [jnp.zeros(value.shape, jax.dtypes.float0) for value in report]
     return outcome, Outcome(tangent, jnp.zeros_like(stiffness), *constant)

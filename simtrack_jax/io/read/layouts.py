@@ -57,7 +57,7 @@ def read_recording(
             return dataclasses.replace(from_wide(labels, np.arange(len(values)), values, notes), timed=False)
         notes.append(f"Column {quoted(time.name)} gives the times.")
         recording = from_wide(labels, read_times(time, time_format=form, decimal=decimal), values, notes)
-        return dataclasses.replace(recording, timezone=read_zone(time))
+        return _stamped(recording, time, layout, table)
     if layout not in _ROLES:
         raise unknown_name("layout", layout, ("wide", *_ROLES))
     roles = _ROLES[layout]
@@ -75,7 +75,12 @@ def read_recording(
     else:
         recording = from_long([(label,) for label in labels], times, nodes[:, 0], readings, notes)
     recording = recording.keep([not set(excluded).intersection(channel) for channel in recording.channels])
-    return dataclasses.replace(recording, timezone=read_zone(time))
+    return _stamped(recording, time, layout, table)
+
+
+def _stamped(recording: Recording, time: Column, layout: str, table: list[Column]) -> Recording:
+    form = (layout, time.name) if any(time is column for column in table) else ()
+    return dataclasses.replace(recording, timezone=read_zone(time), form=form)
 
 
 def _choose(

@@ -1,5 +1,6 @@
 """Numbers as people write them."""
 
+import contextlib
 import re
 from collections.abc import Sequence
 
@@ -8,7 +9,7 @@ from jaxtyping import Bool, Float, Shaped
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.notes import quoted
-from simtrack_jax.io.read.table import TEXT, Column
+from simtrack_jax.io.read.table import Column
 
 MISSING = frozenset(
     ["", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "none", "missing", "\\n", *"-–—?."]
@@ -57,14 +58,20 @@ def read_numbers(
 
 
 def _from_text(column: Column, missing: Sequence[str], point: str) -> Float[np.ndarray, " rows"]:
-    present = ~_among(column.cells, [*_SPELLINGS, *missing])
-    values = np.full(len(present), np.nan)
-    if point == "." and not _holds(column.cells, "_").any():  # float() reads 1_0 as 10
-        try:
-            np.copyto(values, column.cells, casting="unsafe", where=present)
-            return values
-        except ValueError:
-            pass
+    values = np.full(len(column.cells), np.nan)
+    castable = point == "." and not _holds(column.cells, "_").any()  # float() reads 1_0 as 10
+    for words in (
+        ["", *missing],
+        [*_SPELLINGS, *missing],
+    ):  # the longer list takes time, and is seldom needed
+        present = np.ones(len(values), bool)
+        for word in words:
+            present &= column.cells != word
+        if castable:
+            with contextlib.suppress(ValueError):
+                np.copyto(values, column.cells, casting="unsafe", where=present)
+                return values
+    values[:] = np.nan
     for row in np.flatnonzero(present):
         cell = column.cells[row]
         if _NUMBER[point].fullmatch(plain := cell.translate(_PLAIN)):
@@ -107,11 +114,3 @@ def _decimal_mark(columns: Sequence[Column]) -> str:
 
 def _holds(cells: Shaped[np.ndarray, " rows"], text: str) -> Bool[np.ndarray, " rows"]:
     return np.strings.find(cells, text) >= 0
-
-
-def _among(cells: Shaped[np.ndarray, " rows"], words: Sequence[str]) -> Bool[np.ndarray, " rows"]:
-    found = np.zeros(len(cells), bool)
-    # Most cells are numbers, which end in a digit; comparing each with every word would be slow.
-    unsure = ~np.strings.isdigit(np.strings.lstrip(np.strings.replace(cells, ".", ""), "-"))
-    found[unsure] = np.isin(cells[unsure], np.array(words, TEXT))
-    return found

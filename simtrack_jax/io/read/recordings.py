@@ -21,6 +21,7 @@ class Recording:
 
     Attributes:
         timed: False if the table had no times, so that `times` only counts its rows.
+        form: the layout and the name of the time column, if both were found in the table.
     """
 
     channels: list[Channel]
@@ -28,6 +29,7 @@ class Recording:
     values: Float[np.ndarray, "samples channels"]
     timed: bool = True
     timezone: str | None = None
+    form: tuple[str, ...] = ()
 
     def keep(self, kept: Sequence[bool] | np.ndarray) -> Self:
         """Only the channels marked in `kept`."""
@@ -138,4 +140,4 @@ def joined(nodes: Recording, flows: Recording) -> Recording:
     values = np.full((len(times), width + len(flows.channels)), np.nan)
     values[np.searchsorted(times, nodes.times), :width] = nodes.values
     values[np.searchsorted(times, flows.times), width:] = flows.values
-    return Recording(nodes.channels + flows.channels, times, values, timezone=nodes.timezone)
+    return dataclasses.replace(nodes, channels=nodes.channels + flows.channels, times=times, values=values)

@@ -87,6 +87,10 @@ def read_input(
         raise InputError(
             f"Edge signals must have shape (K, E, M), or be a table of flows; got {flows.shape}."
         )
+    if stream is not None and len(stream.form) and isinstance(source, list) and options.get("time") is None:
+        layout, time = stream.form.tolist()
+        if any(column.name == time for column in source):
+            options = options | {"layout": options.get("layout") or layout, "time": time}
     recordings = [] if source is None else [_recording(source, options, notes)]
     if flows is not None:
         shared: Any = {**options, "columns": None, "exclude": None, "time": None} if recordings else options

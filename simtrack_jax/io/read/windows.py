@@ -26,6 +26,7 @@ class Stream:
 
     Attributes:
         channels: (source, target) for each link, and (node, "") for each node.
+        form: as in `Recording`, since a short piece may not show it.
         offset, scale: each channel's values become (value − offset) / scale.
         by_rows: whether `window`, `stride` and `start` count samples rather than time.
         start: where the next window starts: a time, or a number of samples from the first of `times`.
@@ -35,6 +36,7 @@ class Stream:
     """
 
     channels: np.ndarray
+    form: np.ndarray
     offset: Float[np.ndarray, " channels"]
     scale: Float[np.ndarray, " channels"]
     by_rows: bool
@@ -90,6 +92,7 @@ def start_stream(
         offset[nodes], scale[nodes] = np.nanmean(unit, axis=0) * size, np.nanstd(unit, axis=0) * size
     return Stream(
         channels=np.array([(*channel, "")[:2] for channel in recording.channels]),
+        form=np.array(recording.form, str),
         offset=offset,
         scale=scale,
         by_rows=by_rows,
@@ -112,6 +115,8 @@ def extend_stream(stream: Stream, recording: Recording, notes: Notes) -> Stream:
         raise InputError(
             "The new data and the earlier run must have times of one kind: both dates or both not."
         )
+    if len(stream.form) and not recording.timed:
+        raise InputError("The earlier run's table had times, and this one has none. Name them with time=.")
     times = recording.times if recording.timed else recording.times + stream.last_time + 1
     if times[0] <= stream.last_time:
         raise InputError(

@@ -100,6 +100,12 @@ def test_a_gap_equals_its_missing_steps_up_to_the_longest(trial):
     assert too_long.status.tolist() == [0, 0, st.Status.GAP_TOO_LONG, 0]
 
 
+def test_no_gap_is_too_long_for_rls(trial):
+    tracker = st.Tracker(trial[0], method="rls")
+    track = sound(tracker, st.Params(), trial[2].replace(elapsed=np.full(10, 1000)))
+    np.testing.assert_allclose(track.edges, tracker.filter(st.Params(), trial[2]).edges, atol=1e-9)
+
+
 def test_a_known_initial_complex_holds_at_the_first_step(trial, tracker):
     _, truth, signals = trial
     track = sound(tracker, st.Params(), signals, state=st.Complex(truth.edges[0], truth.triangles[0]))

@@ -22,6 +22,8 @@ from simtrack_jax.model.params.domains import Scalar
 from simtrack_jax.model.signals import Signals
 from simtrack_jax.topology import Candidates, Complex
 
+_MOST_EDGES_FOR_NOISE = 200  # beyond this its two inverses a step would outweigh the rest of a fit
+
 
 class SmoothLikelihood(Likelihood):
     """The levels that inform the edges and the triangles; None where there are no signals."""
@@ -92,9 +94,10 @@ class Smoothness(Measurement):
             keys += ["node_signal.coupling", "node_signal.scale", "node_signal.common_mode"]
         if self.informs_triangles(signals):
             keys += [f"edge_signal.{self._coupling}", "edge_signal.scale"]
-        for section, samples in (("node_signal", signals.nodes), ("edge_signal", signals.edges)):
-            if samples is not None and _shows_noise(np.asarray(samples)):
-                keys.append(f"{section}.noise")
+        if _shows_noise(signals.nodes, DENSE_LIMIT):
+            keys.append("node_signal.noise")
+        if _shows_noise(signals.edges, _MOST_EDGES_FOR_NOISE):
+            keys.append("edge_signal.noise")
         return tuple(keys)
 
     def guess(self, candidates: Candidates, signals: Signals) -> dict[str, Any]:
@@ -172,8 +175,10 @@ def _under(section: str, estimate: Callable, samples: Array | None, *arguments: 
     return {f"{section}.{name}": value for name, value in values.items()}
 
 
-def _shows_noise(samples: Float[np.ndarray, "K D M"]) -> bool:
+def _shows_noise(samples: Float[Array, "K D M"] | None, most: int) -> bool:
     """White noise differs from a weaker coupling only in the dense density of steps without gaps."""
+    if samples is None or samples.shape[1] > most:
+        return False
     missing = np.isnan(samples)
     whole = ~missing.any(axis=(1, 2))
-    return bool(samples.shape[1] <= DENSE_LIMIT and whole.any() and (whole | missing.all(axis=(1, 2))).all())
+    return bool(whole.any() and (whole | missing.all(axis=(1, 2))).all())

@@ -5,6 +5,7 @@ Gaussian message passing gives r in O(S) but misses short cycles, such as a fill
 the precision matrix is small enough, its inverse corrects that.
 """
 
+import functools
 from typing import NamedTuple
 
 import jax
@@ -16,7 +17,7 @@ from simtrack_jax.model.measurements.smoothness.penalty import Penalty
 from simtrack_jax.model.measurements.smoothness.sampling import DENSE_LIMIT
 from simtrack_jax.model.params.domains import Scalar
 
-_CALLS_PER_INVERSE = 4
+_CALLS_PER_INVERSE = 5
 
 
 class Resistance(NamedTuple):
@@ -27,12 +28,14 @@ class Resistance(NamedTuple):
         diagonal: the variance of each signal.
         messages: the precision that each simplex adds to each of its faces.
         correction: the exact r over that of message passing, at the last inverse.
+        excess: the log-determinant there, less what message passing makes of it.
     """
 
     values: Float[Array, " S"]
     diagonal: Float[Array, " D"]
     messages: Float[Array, "width S"] | None
     correction: Float[Array, " S"] | None
+    excess: Scalar
     calls: Int[Array, ""]
 
 
@@ -42,7 +45,10 @@ def start(penalty: Penalty, dtype: jnp.dtype) -> Resistance:
     dense = penalty.size <= DENSE_LIMIT
     messages = None if dense and penalty.width == 2 else jnp.zeros(penalty.faces.shape, dtype)
     correction = ones if dense and messages is not None else None
-    return Resistance(penalty.width * ones, jnp.ones(penalty.size, dtype), messages, correction, jnp.int32(0))
+    diagonal = jnp.ones(penalty.size, dtype)
+    return Resistance(
+        penalty.width * ones, diagonal, messages, correction, jnp.zeros((), dtype), jnp.int32(0)
+    )
 
 
 def effective_weights(present: Float[Array, " S"], coupling: Scalar, last: Resistance) -> Float[Array, " S"]:
@@ -53,34 +59,46 @@ def effective_weights(present: Float[Array, " S"], coupling: Scalar, last: Resis
 def update(penalty: Penalty, weights: Float[Array, " S"], last: Resistance) -> Resistance:
     calls = last.calls + 1
     if last.messages is None:  # a graph is full of short cycles, and its inverse is cheap
-        return Resistance(*_exact(penalty, weights), None, None, calls)
+        values, diagonal, logdet = _exact(penalty, weights)
+        return Resistance(values, diagonal, None, None, logdet, calls)
     messages = _pass_messages(penalty, weights, _cavities(penalty, last.diagonal, last.messages))
     diagonal = 1 / jnp.ones_like(last.diagonal).at[penalty.faces].add(messages)
-    values = _cavities(penalty, diagonal, messages).sum(0)
+    passed = _total(_cavities(penalty, diagonal, messages))
+    now = last._replace(values=passed, diagonal=diagonal, messages=messages, calls=calls)
     if last.correction is None:
-        return Resistance(values, diagonal, messages, None, calls)
-    correction = jax.lax.cond(
-        calls % _CALLS_PER_INVERSE == 0,
-        lambda: _exact(penalty, weights)[0] / values,
-        lambda: last.correction,
-    )
-    return Resistance(values * correction, diagonal, messages, correction, calls)
+        return now
+
+    def corrected() -> Resistance:
+        values, _, logdet = _exact(penalty, weights)
+        fresh = now._replace(values=values, correction=values / passed)
+        return fresh._replace(excess=now.excess + logdet - log_determinant(penalty, weights, fresh))
+
+    due = calls % _CALLS_PER_INVERSE == 0
+    return jax.lax.cond(due, corrected, lambda: now._replace(values=passed * last.correction))
 
 
 def log_determinant(penalty: Penalty, weights: Float[Array, " S"], now: Resistance) -> Scalar:
-    """log det(I + Σ weight·BᵀB), exact or in the Bethe approximation."""
-    if penalty.size <= DENSE_LIMIT:
-        return spd_inverse(penalty.precision(weights))[1]
+    """log det(I + Σ weight·BᵀB): the Bethe approximation, plus what the last inverse found it to miss."""
+    if now.messages is None:
+        return now.excess
     shared = jnp.log1p(now.messages * _cavities(penalty, now.diagonal, now.messages)).sum()
-    return penalty.rank * jnp.log1p(weights * now.values).sum() - jnp.log(now.diagonal).sum() - shared
+    own = penalty.rank * jnp.log1p(weights * now.values).sum()
+    return own - jnp.log(now.diagonal).sum() - shared + now.excess
 
 
-def _exact(penalty: Penalty, weights: Float[Array, " S"]) -> tuple[Float[Array, " S"], Float[Array, " D"]]:
-    covariance, _ = spd_inverse(penalty.precision(weights))
-    within = penalty.variances(covariance)
-    # Sherman–Morrison takes simplex j out again. The bounds hold exactly, and guard against rounding.
-    within = jnp.maximum(within, jnp.finfo(within.dtype).eps)
-    return within / jnp.maximum(1 - weights * within, within / (2 * penalty.width)), jnp.diagonal(covariance)
+def _exact(
+    penalty: Penalty, weights: Float[Array, " S"]
+) -> tuple[Float[Array, " S"], Float[Array, " D"], Scalar]:
+    covariance, logdet = spd_inverse(penalty.precision(weights))
+    # Sherman–Morrison takes simplex j out again. The two bounds only guard against rounding.
+    within = jnp.maximum(penalty.variances(covariance), jnp.finfo(covariance.dtype).eps)
+    values = within / jnp.maximum(1 - weights * within, within / (2 * penalty.width))
+    return values, jnp.diagonal(covariance), logdet
+
+
+def _total(values: Float[Array, "width S"]) -> Float[Array, " S"]:
+    """A sum of rows fuses with its neighbours on a CPU, where a reduction does not."""
+    return functools.reduce(jnp.add, values)
 
 
 def _cavities(penalty: Penalty, diagonal: Float[Array, " D"], messages: Array) -> Float[Array, "width S"]:
@@ -91,8 +109,8 @@ def _cavities(penalty: Penalty, diagonal: Float[Array, " D"], messages: Array) -
 def _pass_messages(penalty: Penalty, weights: Float[Array, " S"], cavities: Array) -> Float[Array, "width S"]:
     weights = weights[None]
     if penalty.rank == 1:
-        return weights / (1 + weights * (cavities.sum(0, keepdims=True) - cavities))
+        return weights / (1 + weights * (_total(cavities)[None] - cavities))
     # A triangle of conductances a equals a star of conductances 3a.
     spokes = 1 / (1 + 3 * weights * cavities)
-    others = spokes.sum(0, keepdims=True) - spokes
+    others = _total(spokes)[None] - spokes
     return 3 * weights * others / (1 + others)

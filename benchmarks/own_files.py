@@ -1,0 +1,210 @@
+"""People's own files, through the command line: real tables, simulated flows, and the cost of reading.
+
+Run `python -m benchmarks.own_files [tables] [flows] [reading]`. It needs the `benchmarks` extra.
+"""
+
+import os
+import subprocess
+import sys
+import tarfile
+import time
+import tracemalloc
+import warnings
+from pathlib import Path
+
+import jax
+import numpy as np
+import pandas as pd
+from scipy.spatial import Delaunay, distance
+from sklearn.covariance import ledoit_wolf
+
+import simtrack_jax as st
+
+ROOT = Path(__file__).resolve().parents[1]
+SIGNALS = ROOT.parent / "shared/data/signals"
+OUT = ROOT / "benchmarks/out/own_files"
+
+
+def simtrack(*arguments: object) -> tuple[float, float]:
+    """Run a command in a process of its own, and return its CPU seconds and its peak memory in GB."""
+    process = subprocess.Popen([sys.executable, "-m", "simtrack_jax", *map(str, arguments)])
+    _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if process.returncode:
+        raise SystemExit(f"simtrack {arguments[0]} failed")
+    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+
+
+def left_right_pairs(labels: np.ndarray) -> np.ndarray:
+    regions = np.array(
+        [{"APHG": "LAntPHG"}.get(label, label)[1:] for label in labels]
+    )  # the file's one odd name
+    return regions[:, None] == regions
+
+
+def three_nearest(labels: np.ndarray) -> np.ndarray:
+    """Masked for the stations that the list gives no place."""
+    stations = pd.read_csv(SIGNALS / "weather_stations.csv", index_col=0, skipinitialspace=True)
+    places = stations.reindex(labels)[["Lambert II X", "Lambert II Y"]].to_numpy(float)
+    apart = distance.cdist(places, places)
+    near = apart.argsort(axis=1).argsort(axis=1) <= 3
+    return np.ma.masked_array(near | near.T, np.isnan(apart))
+
+
+def partial_correlation(window: np.ndarray) -> np.ndarray:
+    """From a Ledoit-Wolf covariance of (N, M) samples, with each gap filled by its node's mean."""
+    centred = np.ma.masked_invalid(window).anom(axis=1).filled(0)
+    precision = np.linalg.inv(ledoit_wolf(centred.T)[0])
+    return -precision / np.sqrt(np.outer(np.diag(precision), np.diag(precision)))
+
+
+def real_tables() -> dict[str, tuple]:
+    """Each table's file, its reading options, and the pairs that are expected to be linked."""
+    OUT.mkdir(parents=True, exist_ok=True)
+    brittany = OUT / "brittany.csv"
+    with tarfile.open(SIGNALS / "RADOMEH.tar.gz") as archive:
+        stations = [
+            member for member in archive if "HACKATON_" in member.name and member.name[-12:-4].isdigit()
+        ]
+        brittany.write_bytes(b"".join(archive.extractfile(member).read() for member in stations))
+    return {
+        "fMRI, left-right pairs": (
+            SIGNALS / "fmri_timeseries.csv",
+            {"exclude": ["WM", "Vent", "Brain"], "window": 25},
+            left_right_pairs,
+        ),
+        "Brittany, three nearest": (
+            brittany,
+            {"columns": ["date", "numer_sta", "t"], "missing": ["mq"], "window": "24h"},
+            three_nearest,
+        ),
+    }
+
+
+def tables() -> None:
+    jobs = real_tables()
+    print(
+        "| table | nodes | windows | AUC | AUC with --smooth | partial correlation | CPU s |\n"
+        + "|---" * 7
+        + "|"
+    )
+    for name, (path, options, expected) in jobs.items():
+        flags = [
+            f"--{key}={','.join(value) if isinstance(value, list) else value}"
+            for key, value in options.items()
+        ]
+        seconds, _ = simtrack("track", path, *flags, "-o", OUT / "filtered.npz")
+        simtrack("report", OUT / "filtered.npz", "-o", OUT / f"{path.stem}.html")
+        result = st.load(OUT / "filtered.npz")
+        with warnings.catch_warnings(action="ignore", category=st.DataWarning):  # the command has shown them
+            data = st.io.read_signals(path, **options)
+            smoothed = st.track(data, params=result.params, smooth=True)
+        ends = tuple(result.edge_nodes.T)
+        truth = expected(result.labels)[ends]
+        judged = ~np.ma.getmaskarray(truth)
+        truth = np.tile(np.asarray(truth)[judged], (len(result.times), 1))
+        partial = np.array([partial_correlation(window)[ends] for window in data.node_signals])
+        aucs = [
+            f"{st.metrics.auc(scores[:, judged], truth).mean():.3f}"
+            for scores in (result.edges, smoothed.edges, partial)
+        ]
+        print(f"| {name} | {len(result.labels)} | {len(result.times)} | {' | '.join(aucs)} | {seconds:.0f} |")
+
+
+def road_network(links: int, rng: np.random.Generator) -> st.Candidates:
+    """The shortest links of a triangulated random map, in random directions."""
+    places = rng.random((links // 3 + 50, 2))
+    corners = Delaunay(places).simplices
+    pairs = np.unique(np.sort(corners[:, [0, 1, 1, 2, 0, 2]].reshape(-1, 2), axis=1), axis=0)
+    shortest = np.linalg.norm(places[pairs[:, 0]] - places[pairs[:, 1]], axis=1).argsort()[:links]
+    return st.Candidates.from_edges(rng.permuted(pairs[shortest], axis=1))
+
+
+def flow_table(edge_nodes: np.ndarray, flows: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
+    """(E, S) flows in long form, a reading a minute, with a tenth of the readings lost."""
+    link, sample = np.nonzero(rng.random(flows.shape) >= 0.1)
+    times = pd.date_range("2024-01-01", periods=flows.shape[1], freq="min").astype(str)
+    ends = {"source": edge_nodes[link, 0], "target": edge_nodes[link, 1]}
+    return pd.DataFrame(
+        {"time": pd.Categorical.from_codes(sample, times), **ends, "value": flows[link, sample]}
+    )
+
+
+def write_flows(steps: int = 30, samples: int = 20) -> None:
+    rng = np.random.default_rng(0)
+    network = road_network(5000, rng)
+    rates = {"edge_birth": 1.0, "edge_survival": 1.0, "triangle_birth": 0.05, "triangle_survival": 0.9}
+    params = st.Params(dynamics=rates, initial={"edge": 1.0, "fill": 1 / 3})
+    truth, signals = st.simulate(jax.random.key(0), network, params, steps=steps, features=samples)
+    readings = np.asarray(signals.edges).transpose(1, 0, 2).reshape(network.num_edges, -1)
+    flow_table(network.edge_nodes, readings, rng).to_csv(OUT / "flows.csv", index=False, float_format="%.4f")
+    true = st.Dataset(true_edges=truth.edges, true_triangles=truth.triangles, edge_nodes=network.edge_nodes)
+    true.save(OUT / "truth.npz")
+
+
+def flows() -> None:
+    # A child's peak memory starts from its parent's, so the parent must stay small.
+    subprocess.run(
+        [sys.executable, "-c", "from benchmarks.own_files import *; write_flows()"], cwd=ROOT, check=True
+    )
+    seconds, peak = simtrack("track", OUT / "flows.csv", "--window", "20min", "-o", OUT / "flows.npz")
+    result = st.load(OUT / "flows.npz")
+    scores = result.score(st.load(OUT / "truth.npz")).loc["triangles"]
+    print(
+        "| links | triangles | windows | triangle F1 | F1 of filling all | peak GB | CPU s |\n"
+        + "|---" * 7
+        + "|"
+    )
+    sizes = f"{len(result.edge_nodes):,} | {len(result.triangle_nodes):,} | {len(result.times)}"
+    print(f"| {sizes} | {scores['f1']:.3f} | {scores['baseline_f1']:.3f} | {peak:.2f} | {seconds:.0f} |")
+
+
+def cost_of_reading(kind: str, rows: int) -> tuple[float, int]:
+    """The least CPU time of three reads, and the peak of what one read allocates."""
+    rng, path = np.random.default_rng(0), OUT / "rows.csv"
+    if kind == "wide":
+        table = pd.DataFrame(rng.normal(size=(rows, 5)), columns=list("abcde"))
+    elif kind == "contacts":
+        table = pd.DataFrame({"t": np.arange(rows) // 10 * 20, "i": np.arange(rows) % 10})
+        table["j"] = (table["i"] + rng.integers(1, 5, rows)) % 10
+    else:
+        table = flow_table(road_network(200, rng).edge_nodes, rng.normal(size=(200, rows // 180)), rng)
+    table.to_csv(path, index=False, float_format="%.4f")
+    read = st.io.read_contacts if kind == "contacts" else st.io.read_signals
+    seconds = []
+    for _ in range(3):
+        start = time.process_time()
+        read(path, window=25 if kind == "wide" else "20min")
+        seconds.append(time.process_time() - start)
+    tracemalloc.start()
+    read(path, window=25 if kind == "wide" else "20min")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return min(seconds), peak
+
+
+def reading() -> None:
+    print("| file | CPU s, 500,000 rows | ratio to 50,000 | peak MB | ratio to 50,000 |\n" + "|---" * 5 + "|")
+    for kind in ("wide", "flows", "contacts"):
+        (few_seconds, few_bytes), (seconds, peak) = (
+            cost_of_reading(kind, rows) for rows in (50_000, 500_000)
+        )
+        print(
+            f"| {kind} | {seconds:.1f} | {seconds / few_seconds:.1f} "
+            f"| {peak / 1e6:.0f} | {peak / few_bytes:.1f} |"
+        )
+
+
+def main() -> None:
+    OUT.mkdir(parents=True, exist_ok=True)
+    jobs = {job.__name__: job for job in (flows, tables, reading)}
+    for name in sys.argv[1:] or jobs:
+        if name == "tables" and not SIGNALS.is_dir():
+            print("Skipped the real tables: they are not in ../shared. docs/data.md says where to get them.")
+        else:
+            jobs[name]()
+        print()
+
+
+if __name__ == "__main__":
+    main()

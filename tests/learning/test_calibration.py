@@ -1,0 +1,85 @@
+import jax
+import numpy as np
+import pytest
+
+import simtrack_jax as st
+from simtrack_jax.learning import calibrate, thinning
+
+CANDIDATES = st.Candidates.complete(8)
+TRUE = st.Params(dynamics={"edge_birth": 0.1, "edge_survival": 0.85})
+TRACKER = st.Tracker(CANDIDATES)
+
+
+@pytest.fixture(scope="module")
+def signals():
+    return jax.device_get(st.simulate(jax.random.key(0), CANDIDATES, TRUE, steps=80, features=40)[1])
+
+
+@pytest.fixture(scope="module")
+def fitted(signals):
+    return calibrate(TRACKER, st.Signals(signals.nodes))
+
+
+def test_the_rates_and_the_coupling_are_found_without_labels(fitted):
+    assert fitted.params.dynamics.edge_birth == pytest.approx(0.1, abs=0.03)
+    assert fitted.params.dynamics.edge_survival == pytest.approx(0.85, abs=0.03)
+    assert fitted.params.node_signal.coupling == pytest.approx(10, rel=0.15)
+    assert fitted.converged and not any("triangle" in key for key in fitted.learned)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+def test_the_unit_does_not_matter(signals, fitted, unit):
+    expected = fitted.params.to_dict() | {"node_signal.scale": unit * fitted.params.node_signal.scale}
+    found = calibrate(TRACKER, st.Signals(unit * signals.nodes)).params.to_dict()
+    np.testing.assert_allclose(list(found.values()), list(expected.values()), rtol=1e-3)
+
+
+def test_white_noise_is_found(signals):
+    noise = np.sqrt(0.3 * np.mean(signals.nodes**2)) * np.random.default_rng(0).normal(
+        size=signals.nodes.shape
+    )
+    assert calibrate(TRACKER, st.Signals(signals.nodes + noise)).params.node_signal.noise == pytest.approx(
+        0.3, rel=0.3
+    )
+
+
+def test_average_referenced_data_gets_a_small_common_mode(signals, fitted):
+    referenced = st.Signals(signals.nodes - signals.nodes.mean(axis=1, keepdims=True))
+    params = calibrate(TRACKER, referenced).params
+    assert params.node_signal.common_mode < 1e-3
+    assert (
+        np.abs(
+            TRACKER.filter(params, referenced).edges
+            - TRACKER.filter(fitted.params, st.Signals(signals.nodes)).edges
+        ).mean()
+        < 0.03
+    )
+
+
+@pytest.mark.parametrize("memory", [0.0, 0.8, None])
+def test_independent_or_silent_series_have_no_links(memory):
+    series = np.random.default_rng(0).normal(size=(8, 3200)) * (memory is not None)
+    for time in range(1, 3200):
+        series[:, time] += (memory or 0) * series[:, time - 1]
+    signals = st.Signals(series.reshape(8, 80, 40).transpose(1, 0, 2))
+    fitted = calibrate(TRACKER, signals)
+    assert "no evidence of any link" in fitted.notes[0]
+    assert TRACKER.filter(fitted.params, signals).edges.max() < 0.01
+
+
+def test_given_values_are_held_and_overlap_discounts_the_samples(signals):
+    given = {"dynamics": {"edge_birth": 0.2}}
+    fitted = calibrate(TRACKER, st.Signals(signals.nodes), given, learn="initial.edge", overlap=0.5)
+    assert fitted.learned == ("initial.edge",) and fitted.params.dynamics.edge_birth == 0.2
+    assert fitted.params.node_signal.independence == 0.5
+
+
+def test_thinning_keeps_the_filled_triangles_and_spreads_the_steps(monkeypatch):
+    truth, signals = st.simulate(jax.random.key(1), CANDIDATES, TRUE, steps=3, features=40)
+    monkeypatch.setattr(thinning, "_FEW_TRIANGLES", 15)
+    kept = thinning.likely_triangles(TRACKER, TRUE, [signals]).candidates.triangle_nodes.tolist()
+    filled = CANDIDATES.triangle_nodes[np.any(truth.triangles, axis=0)].tolist()
+    assert len(kept) == 15 and filled and all(triangle in kept for triangle in filled)
+
+    stretches, notes = thinning.some_steps(TRACKER, [st.Signals(np.arange(1e5).reshape(-1, 1, 1))])
+    assert stretches[0].nodes[0] == 0 and stretches[-1].nodes[-1] > 9e4 and "100,000 steps" in notes[0]
