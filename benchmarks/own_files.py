@@ -3,9 +3,6 @@
 Run `python -m benchmarks.own_files [tables] [flows] [reading]`. It needs the `benchmarks` extra.
 """
 
-import os
-import subprocess
-import sys
 import tarfile
 import time
 import tracemalloc
@@ -19,20 +16,10 @@ from scipy.spatial import Delaunay, distance
 from sklearn.covariance import ledoit_wolf
 
 import simtrack_jax as st
+from benchmarks.command import OUT, simtrack
+from benchmarks.table import header, row, run_jobs
 
-ROOT = Path(__file__).resolve().parents[1]
-SIGNALS = ROOT.parent / "shared/data/signals"
-OUT = ROOT / "benchmarks/out/own_files"
-
-
-def simtrack(*arguments: object) -> tuple[float, float]:
-    """Run a command in a process of its own, and return its CPU seconds and its peak memory in GB."""
-    process = subprocess.Popen([sys.executable, "-m", "simtrack_jax", *map(str, arguments)])
-    _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode:
-        raise SystemExit(f"simtrack {arguments[0]} failed")
-    return usage.ru_utime + usage.ru_stime, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+SIGNALS = Path(__file__).resolve().parents[2] / "shared/data/signals"
 
 
 def left_right_pairs(labels: np.ndarray) -> np.ndarray:
@@ -60,7 +47,6 @@ def partial_correlation(window: np.ndarray) -> np.ndarray:
 
 def real_tables() -> dict[str, tuple]:
     """Each table's file, its reading options, and the pairs that are expected to be linked."""
-    OUT.mkdir(parents=True, exist_ok=True)
     brittany = OUT / "brittany.csv"
     with tarfile.open(SIGNALS / "RADOMEH.tar.gz") as archive:
         stations = [
@@ -82,13 +68,11 @@ def real_tables() -> dict[str, tuple]:
 
 
 def tables() -> None:
-    jobs = real_tables()
-    print(
-        "| table | nodes | windows | AUC | AUC with --smooth | partial correlation | CPU s |\n"
-        + "|---" * 7
-        + "|"
-    )
-    for name, (path, options, expected) in jobs.items():
+    if not SIGNALS.is_dir():
+        print("Skipped the real tables: they are not in ../shared. docs/data.md says where to get them.")
+        return
+    header("table", "nodes", "windows", "AUC", "AUC with --smooth", "partial correlation", "seconds")
+    for name, (path, options, expected) in real_tables().items():
         flags = [
             f"--{key}={','.join(value) if isinstance(value, list) else value}"
             for key, value in options.items()
@@ -108,7 +92,7 @@ def tables() -> None:
             f"{st.metrics.auc(scores[:, judged], truth).mean():.3f}"
             for scores in (result.edges, smoothed.edges, partial)
         ]
-        print(f"| {name} | {len(result.labels)} | {len(result.times)} | {' | '.join(aucs)} | {seconds:.0f} |")
+        row(name, len(result.labels), len(result.times), *aucs, f"{seconds:.0f}")
 
 
 def road_network(links: int, rng: np.random.Generator) -> st.Candidates:
@@ -143,20 +127,13 @@ def write_flows(steps: int = 30, samples: int = 20) -> None:
 
 
 def flows() -> None:
-    # A child's peak memory starts from its parent's, so the parent must stay small.
-    subprocess.run(
-        [sys.executable, "-c", "from benchmarks.own_files import *; write_flows()"], cwd=ROOT, check=True
-    )
+    write_flows()
     seconds, peak = simtrack("track", OUT / "flows.csv", "--window", "20min", "-o", OUT / "flows.npz")
     result = st.load(OUT / "flows.npz")
     scores = result.score(st.load(OUT / "truth.npz")).loc["triangles"]
-    print(
-        "| links | triangles | windows | triangle F1 | F1 of filling all | peak GB | CPU s |\n"
-        + "|---" * 7
-        + "|"
-    )
-    sizes = f"{len(result.edge_nodes):,} | {len(result.triangle_nodes):,} | {len(result.times)}"
-    print(f"| {sizes} | {scores['f1']:.3f} | {scores['baseline_f1']:.3f} | {peak:.2f} | {seconds:.0f} |")
+    header("links", "triangles", "windows", "triangle F1", "F1 of filling all", "peak GB", "seconds")
+    sizes = (f"{len(axis):,}" for axis in (result.edge_nodes, result.triangle_nodes, result.times))
+    row(*sizes, scores["f1"], scores["baseline_f1"], f"{peak:.2f}", f"{seconds:.0f}")
 
 
 def cost_of_reading(kind: str, rows: int) -> tuple[float, int]:
@@ -184,27 +161,12 @@ def cost_of_reading(kind: str, rows: int) -> tuple[float, int]:
 
 
 def reading() -> None:
-    print("| file | CPU s, 500,000 rows | ratio to 50,000 | peak MB | ratio to 50,000 |\n" + "|---" * 5 + "|")
+    header("file", "seconds for 500,000 rows", "ratio to 50,000", "peak MB", "ratio to 50,000")
     for kind in ("wide", "flows", "contacts"):
-        (few_seconds, few_bytes), (seconds, peak) = (
-            cost_of_reading(kind, rows) for rows in (50_000, 500_000)
-        )
-        print(
-            f"| {kind} | {seconds:.1f} | {seconds / few_seconds:.1f} "
-            f"| {peak / 1e6:.0f} | {peak / few_bytes:.1f} |"
-        )
-
-
-def main() -> None:
-    OUT.mkdir(parents=True, exist_ok=True)
-    jobs = {job.__name__: job for job in (flows, tables, reading)}
-    for name in sys.argv[1:] or jobs:
-        if name == "tables" and not SIGNALS.is_dir():
-            print("Skipped the real tables: they are not in ../shared. docs/data.md says where to get them.")
-        else:
-            jobs[name]()
-        print()
+        few, many = (np.array(cost_of_reading(kind, rows)) for rows in (50_000, 500_000))
+        ratios = many / few
+        row(kind, f"{many[0]:.1f}", f"{ratios[0]:.1f}", f"{many[1] / 1e6:.0f}", f"{ratios[1]:.1f}")
 
 
 if __name__ == "__main__":
-    main()
+    run_jobs(flows, tables, reading)

@@ -67,7 +67,7 @@ def main() -> None:
     print("\n| method | iterations a step | seconds, with compiling |\n|---|---|---|", *costs, sep="\n")
     print("\n| score | steps at which rls beats another filter |\n|---|---|")
     others = np.stack([scores[method] for method in paper_scores.METHODS if method != "rls"])
-    for column, name in enumerate(paper_scores.COLUMNS):
+    for column, name in enumerate(paper_scores.SCORES):
         lead = (scores["rls"] - others)[:, column, 0] * (1 if name.endswith("F1") else -1)
         print(f"| {name} | {', '.join(map(str, 1 + np.flatnonzero((lead > 0).any(axis=0)))) or 'none'} |")
     unit = 1 if sys.platform == "darwin" else 1024

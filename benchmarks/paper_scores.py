@@ -1,22 +1,20 @@
 """The scores, table and figure that the paper's two experiments share."""
 
-from pathlib import Path
-
 import matplotlib.pyplot as plt
 import numpy as np
 from jaxtyping import Float
 
 import simtrack_jax as st
+from benchmarks.command import OUT
+from benchmarks.trials import SCORES
 
 METHODS = ("rls", "cm", "ekf", "iekf", "laplace")
-COLUMNS = ("edge F1", "triangle F1", "edge error", "triangle error")
-OUT = Path(__file__).parent / "out"
 
 Scores = Float[np.ndarray, "4 trials K"]
 
 
 def score(estimate: st.Complex, truth: st.Complex) -> Scores:
-    """The four `COLUMNS` at every step of every trial. An error is NaN where the truth is empty."""
+    """The four `SCORES` at every step of every trial. An error is NaN where the truth is empty."""
     threshold = st.gaussian.GaussianFilter.threshold
     levels = list(zip(estimate, truth, strict=True))
     f1 = [st.metrics.f1(*level, threshold=threshold) for level in levels]
@@ -34,7 +32,7 @@ def converged(method: str, track: st.Track) -> st.Complex:
 
 def print_table(scores: dict[str, Scores]) -> None:
     """Means over steps and trials, with the standard error over trials."""
-    print(f"| method | {' | '.join(COLUMNS)} |\n|---{'|---' * len(COLUMNS)}|")
+    print(f"| method | {' | '.join(SCORES)} |\n|---{'|---' * len(SCORES)}|")
     for name, values in scores.items():
         cells = [
             f"{trials.mean():.3f}" + (f" ± {_standard_error(trials):.3f}" if len(trials) > 1 else "")
@@ -54,10 +52,9 @@ def save_figure(scores: dict[str, Scores], name: str) -> None:
             if label in METHODS and len(trials) > 1:
                 band = 1.96 * _standard_error(trials)
                 ax.fill_between(steps, mean - band, mean + band, color=line.get_color(), alpha=0.12, lw=0)
-        ax.set(title=COLUMNS[column], xlabel="step" if column > 1 else "")
+        ax.set(title=SCORES[column], xlabel="step" if column > 1 else "")
         ax.set_ylim(top=min(ax.get_ylim()[1], 1.5), bottom=max(ax.get_ylim()[0], 0))
     figure.legend(*axes[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
-    OUT.mkdir(exist_ok=True)
     figure.savefig(OUT / name, dpi=130)
     plt.close(figure)
     print(f"\nThe figure is benchmarks/out/{name}.")

@@ -7,9 +7,9 @@ import numpy as np
 
 import simtrack_jax as st
 from benchmarks.own_files import SIGNALS, real_tables
+from benchmarks.table import header, row
 from benchmarks.volterra.heldout import held_out_score
 from benchmarks.volterra.planted import simulated
-from benchmarks.volterra.table import header, row
 
 LAGS = {"curl": 0, "sem": 0, "volterra": 0, "sem-lag": 1, "volterra-lag": 1}
 _HELD_SAMPLES = 5

@@ -8,10 +8,10 @@ import pandas as pd
 from scipy.signal import lfilter
 
 import simtrack_jax as st
-from benchmarks.own_files import OUT, simtrack
+from benchmarks.command import OUT, simtrack
+from benchmarks.table import header, row
 from benchmarks.volterra.baselines import baseline_f1, cliques
 from benchmarks.volterra.planted import by_hand, noise, planted_params, simulated, variance_share
-from benchmarks.volterra.table import header, row
 
 TRIALS = 3
 LAGS = {"volterra-lag": 1, "volterra": 0}
@@ -102,8 +102,7 @@ def level() -> None:
 
 def size() -> None:
     """100 nodes and 20 steps of 100 samples, fitted and tracked in a process of its own."""
-    header("model", "edge F1", "triangle F1", "peak GB", "CPU s")
-    OUT.mkdir(parents=True, exist_ok=True)
+    header("model", "edge F1", "triangle F1", "peak GB", "seconds")
     data, output = OUT / "volterra_data.npz", OUT / "volterra_result.npz"
     for model in LAGS:
         truth, signals = simulated(0, model, nodes=100, steps=20, samples=100)

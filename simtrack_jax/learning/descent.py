@@ -73,7 +73,7 @@ def descend(
             elif not losses:
                 advice = " ".join(status.advice for status in statuses & _FAILURES)
                 raise ComputationError(
-                    "The fit cannot start: the loss or its gradient is not finite at the starting parameters. "
+                    "The fit cannot start: the first loss or its gradient is not finite. "
                     + (advice or "Check the loss, or start from other parameters.")
                 )
             else:

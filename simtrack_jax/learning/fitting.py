@@ -129,7 +129,7 @@ def with_cheap_gradient(tracker: Tracker) -> Tracker:
 def as_recordings(
     tracker: Tracker, signals: Signals | Sequence[Signals], truth: Complex | Sequence[Complex] | None
 ) -> list[tuple[Signals, Complex | None]]:
-    sequences = list(signals) if isinstance(signals, list | tuple) else [signals]
+    sequences: list = list(signals) if isinstance(signals, list | tuple) else [signals]
     truths: list = (
         [None] * len(sequences) if truth is None else [truth] if isinstance(truth, Complex) else list(truth)
     )

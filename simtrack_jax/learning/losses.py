@@ -41,7 +41,7 @@ def cross_entropy(track: Track, truth: Complex | None) -> Float[Array, ""]:
 
 
 def surprise(track: Track, truth: Complex | None = None) -> Float[Array, ""]:
-    """The negative log evidence, which needs no truth. For the Gaussian filters, of the counts' innovations."""
+    """The negative log evidence, which needs no truth. For the Gaussian filters, that of the counts."""
     return -track.log_evidence.mean()
 
 

@@ -8,7 +8,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, ArrayLike, Float, Int
 
 from simtrack_jax.filters import Status
 from simtrack_jax.learning.losses import Loss
@@ -38,7 +38,8 @@ class Objective:
     def __call__(self, params: Params, free: Free) -> tuple[float, Free, set[Status]]:
         """The value with `free` in place in `params`, its gradient, and how the filter's steps ended."""
         parts = self.tracker.candidates, self.tracker.method, self.tracker.measurement
-        total, gradient, statuses = 0.0, jax.tree.map(np.zeros_like, free), set()
+        total, gradient = 0.0, jax.tree.map(np.zeros_like, free)
+        statuses: set[Status] = set()
         for signals, truth in self.recordings:
             share = np.asarray(len(signals) / self.steps)
             (value, status), slope = jax.device_get(
@@ -70,7 +71,7 @@ def _loss(
     signals: Signals,
     truth: Complex | None,
     loss: Loss,
-    share: Array,
+    share: ArrayLike,
 ) -> tuple[Float[Array, ""], Int[Array, " K"]]:
     candidates, method, measurement = parts
     track = Tracker(candidates, method=method, measurement=measurement).filter(
@@ -81,5 +82,5 @@ def _loss(
 
 @eqx.filter_jit
 @eqx.filter_value_and_grad
-def _penalty(free: Free, params: Params, penalty: Penalty, steps: Array) -> Float[Array, ""]:
+def _penalty(free: Free, params: Params, penalty: Penalty, steps: Any) -> Float[Array, ""]:
     return penalty(constrain(params, free), steps) / steps

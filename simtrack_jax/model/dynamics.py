@@ -90,7 +90,8 @@ def count_transitions(
 def as_sequence(candidates: Candidates, truth: Complex) -> Complex:
     """`truth` as booleans, once it is seen to be a sequence of complexes on `candidates`."""
     traced = any(isinstance(level, jax.core.Tracer) for level in truth)
-    edges, triangles = (jnp.asarray(level) if traced else np.asarray(level) for level in truth)
+    as_array: Any = jnp.asarray if traced else np.asarray
+    edges, triangles = map(as_array, truth)
     steps = len(edges) if edges.ndim == 2 else 0
     if not steps or (edges.shape[1], *triangles.shape) != (
         candidates.num_edges,

@@ -63,9 +63,8 @@ def screen(candidates: Candidates, now: Signals) -> tuple[Signals, Int[Array, ""
 def _impossible(xp: ModuleType, candidates: Candidates, name: str, values: Any) -> Any:
     if name == "counts":
         edges, triangles = values[..., 0], values[..., 1]
-        # Kruskal–Katona in Lovász's form: n(n − 1)/2 edges hold at most n(n − 1)(n − 2)/6 triangles.
-        most = edges * (xp.sqrt(1 + 8 * xp.maximum(edges, 0)) - 3) / 6
-        crowded = triangles > xp.maximum(most, 0) * (1 + 1e-5) + 0.5  # an expected count need not be whole
+        # An expected count need not be whole, so each is rounded in its favour.
+        crowded = xp.floor(triangles) > _most_triangles(xp, xp.ceil(xp.maximum(edges, 0))) * (1 + 1e-6)
         too_many = xp.stack(
             [edges > candidates.num_edges, (triangles > candidates.num_triangles) | crowded], -1
         )
@@ -75,6 +74,13 @@ def _impossible(xp: ModuleType, candidates: Candidates, name: str, values: Any) 
     if name == "known_edges":
         return ~xp.isnan(values) & (values != 0) & (values != 1)
     return xp.isinf(values)
+
+
+def _most_triangles(xp: ModuleType, edges: Any) -> Any:
+    """Kruskal–Katona: the best use of so many edges is a clique, and one more node joined to part of it."""
+    clique = xp.floor((1 + xp.sqrt(1 + 8 * edges)) / 2)
+    spare = edges - clique * (clique - 1) / 2
+    return clique * (clique - 1) * (clique - 2) / 6 + spare * (spare - 1) / 2
 
 
 def _check_shapes(candidates: Candidates, given: dict[str, Any], sequence: bool) -> None:

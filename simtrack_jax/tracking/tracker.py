@@ -66,7 +66,7 @@ class Tracker:
         self.measurement.check(signals)
 
     def init(self, params: Params, known: Complex | None = None) -> State:
-        """The state before any data: from `params.initial`, or a complex `known` to hold at the first step."""
+        """The state before any data: from `params.initial`, or a complex `known` at the first step."""
         dtype = self._dtype(None)
         if known is not None:
             known = _cast(screening.check_known(self.candidates, known), dtype)
@@ -117,7 +117,8 @@ class Tracker:
             if jax.tree.map(jnp.shape, state) != jax.tree.map(jnp.shape, fresh):
                 raise InputError("The state comes from another method or other candidates. Start afresh.")
         parts = self.candidates, self.method, self.measurement
-        return parts, *_cast((params, state, signals), self._dtype(signals))
+        params, state, signals = _cast((params, state, signals), self._dtype(signals))
+        return parts, params, state, signals
 
     def _dtype(self, signals: Signals | None) -> Any:
         widest = jax.dtypes.canonicalize_dtype(np.float64)

@@ -38,9 +38,9 @@ class Level(eqx.Module):
         signal: SmoothSignal,
         common_mode: Scalar | None = None,
     ) -> None:
-        self.penalty, self.samples, self.coupling = penalty, samples, coupling
+        self.penalty, self.samples, self.coupling = penalty, jnp.asarray(samples), coupling
         self.signal, self.common_mode = signal, common_mode
-        self.costs, self.counts = penalty.costs(samples)
+        self.costs, self.counts = penalty.costs(self.samples)
 
     def mean_costs(self) -> Float[Array, " S"]:
         """The paper's h. A simplex with no sample gets the others' mean, so that it does not look cheap."""
@@ -85,7 +85,9 @@ class Level(eqx.Module):
     def _noisy_baseline(self, weights: Float[Array, " S"], now: Resistance) -> Scalar:
         size, length = self.samples.shape
         covariance, _ = spd_inverse(self.penalty.precision(weights))
-        covariance += self._noise(now) * jnp.eye(size, dtype=weights.dtype)
+        covariance += self._noise(now._replace(diagonal=jnp.diagonal(covariance))) * jnp.eye(
+            size, dtype=weights.dtype
+        )
         if self.common_mode is not None:
             covariance += (self.common_mode - 1) / size
         precision, logdet = spd_inverse(covariance)

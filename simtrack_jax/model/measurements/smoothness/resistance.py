@@ -65,7 +65,7 @@ def update(penalty: Penalty, weights: Float[Array, " S"], last: Resistance) -> R
     diagonal = 1 / jnp.ones_like(last.diagonal).at[penalty.faces].add(messages)
     passed = _total(_cavities(penalty, diagonal, messages))
     now = last._replace(values=passed, diagonal=diagonal, messages=messages, calls=calls)
-    if last.correction is None:
+    if (correction := last.correction) is None:
         return now
 
     def corrected() -> Resistance:
@@ -74,7 +74,7 @@ def update(penalty: Penalty, weights: Float[Array, " S"], last: Resistance) -> R
         return fresh._replace(excess=now.excess + logdet - log_determinant(penalty, weights, fresh))
 
     due = calls % _CALLS_PER_INVERSE == 0
-    return jax.lax.cond(due, corrected, lambda: now._replace(values=passed * last.correction))
+    return jax.lax.cond(due, corrected, lambda: now._replace(values=passed * correction))
 
 
 def log_determinant(penalty: Penalty, weights: Float[Array, " S"], now: Resistance) -> Scalar:

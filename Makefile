@@ -1,0 +1,33 @@
+# Each target makes its own virtual environment ready first. Only Python 3.11+ and make are needed.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint wheel benchmarks
+
+demo: $(VENV)/with-core
+	$(BIN)/simtrack demo -o demo
+
+test: $(VENV)/with-test
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+
+lint: $(VENV)/with-test $(VENV)/with-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+wheel: $(VENV)/with-lint
+	$(BIN)/python -m build --wheel
+
+benchmarks: $(VENV)/with-benchmarks
+	for name in speed accuracy learning paper_simulated paper_school own_files volterra; do \
+		$(BIN)/python -m benchmarks.$$name || exit; \
+	done
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/with-%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.$(if $(filter core,$*),,[$*])'
+	touch $@
