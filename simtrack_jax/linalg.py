@@ -1,28 +1,41 @@
-"""The inverse of a positive definite matrix, safe under `vmap` on a CPU."""
+"""The inverse and the determinant of a positive definite matrix, safe under `vmap`."""
+
+from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax.custom_batching import sequential_vmap
 from jaxtyping import Array, Float
 
 Matrix = Float[Array, "D D"]
 
 
-def _invert(matrix: Matrix) -> tuple[Matrix, Float[Array, ""]]:
-    factor = jax.lax.linalg.cholesky(matrix, symmetrize_input=False)
-    identity = jnp.eye(len(matrix), dtype=matrix.dtype)
-    root = jax.lax.linalg.triangular_solve(factor, identity, left_side=True, lower=True)
-    return root.T @ root, 2 * jnp.log(jnp.diagonal(factor)).sum()
+def in_turn(function: Callable[..., Any]) -> Callable[..., Any]:
+    """On a CPU, make `vmap` a loop.
+
+    Batched LAPACK calls wait on the thread pool that runs them, so two at once can deadlock a machine with
+    few cores. The result has no reverse mode: call it only where derivatives are supplied by other means.
+    """
+
+    def call(*args: Any) -> Any:
+        on_cpu = jax.default_backend() == "cpu"
+        return (jax.custom_batching.sequential_vmap(function) if on_cpu else function)(*args)
+
+    return call
+
+
+def cholesky(matrix: Matrix) -> Matrix:
+    # LAPACK stores columns first, so it takes the transpose of a symmetric matrix without a copy.
+    return jax.lax.linalg.cholesky(matrix.T, symmetrize_input=False)
 
 
 @jax.custom_jvp
+@in_turn
 def spd_inverse(matrix: Matrix) -> tuple[Matrix, Float[Array, ""]]:
-    """The inverse and the log-determinant of a symmetric positive definite matrix.
-
-    Batched LAPACK calls wait on the thread pool that runs them, and two at once can deadlock a machine
-    with few cores. On a CPU a batch therefore runs one matrix at a time.
-    """
-    return sequential_vmap(_invert)(matrix) if jax.default_backend() == "cpu" else _invert(matrix)
+    """The inverse and the log-determinant."""
+    factor = cholesky(matrix)
+    inverse = jax.scipy.linalg.cho_solve((factor, True), jnp.eye(len(matrix), dtype=matrix.dtype))
+    return inverse.T, 2 * jnp.log(jnp.diagonal(factor)).sum()
 
 
 @spd_inverse.defjvp
@@ -30,3 +43,15 @@ def _spd_inverse_jvp(primals: tuple[Matrix], tangents: tuple[Matrix]) -> tuple[t
     inverse, logdet = spd_inverse(*primals)
     (change,) = tangents
     return (inverse, logdet), (-inverse @ change @ inverse, (inverse * change).sum())
+
+
+@jax.custom_jvp
+@in_turn
+def spd_log_determinant(matrix: Matrix) -> Float[Array, ""]:
+    return 2 * jnp.log(jnp.diagonal(cholesky(matrix))).sum()
+
+
+@spd_log_determinant.defjvp
+def _spd_log_determinant_jvp(primals: tuple[Matrix], tangents: tuple[Matrix]) -> tuple[Array, Array]:
+    inverse, logdet = spd_inverse(*primals)
+    return logdet, (inverse * tangents[0]).sum()

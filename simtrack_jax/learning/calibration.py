@@ -1,9 +1,11 @@
 """The automatic fit of the belief filter: no labels, no starting values, and a test for any link at all."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping, Sequence
+import functools
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
+import jax
 import numpy as np
 
 from simtrack_jax.errors import InputError
@@ -11,7 +13,7 @@ from simtrack_jax.filters import Belief
 from simtrack_jax.learning import losses, thinning
 from simtrack_jax.learning.descent import Fit, descend
 from simtrack_jax.learning.fitting import NATS_TO_GAIN, as_recordings, learnable, with_cheap_gradient
-from simtrack_jax.learning.objective import Objective, unconstrain
+from simtrack_jax.learning.objective import Objective
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.model.params import read_values
 from simtrack_jax.tracking import Tracker
@@ -20,6 +22,8 @@ _ITERATIONS = 120
 _PATIENCE = 8
 _NATS_PER_CANDIDATE = 2e-5  # on a large problem, smaller gains change no probability
 _NATS_TO_BELIEVE = 10.0  # chance gives about half a nat for each free parameter
+_ERROR_A_NODE = 0.04  # nats a step; noise gains about half of this from the evidence's own error
+_TRIAL_NOISE, _TRIAL_ITERATIONS = 0.2, 15
 _NEVER = 1e-6
 _START = {"dynamics.edge_survival": 0.9, "dynamics.triangle_survival": 0.9, "initial.fill": 0.3}
 _START_DEGREE = 5
@@ -76,7 +80,7 @@ def calibrate(
     for key, value in tracker.measurement.guess(tracker.candidates, longest).items():
         if key.endswith(".independence"):
             start[key] = value * overlap
-        elif key in keys or (key not in possible and not key.endswith(".noise")):
+        elif key in keys or key not in possible:
             start[key] = value
     params = params.replace(start | given)
     if not keys:
@@ -86,16 +90,47 @@ def calibrate(
     objective = Objective(
         tracker, [(sequence, None) for sequence in sequences], losses.surprise, losses.weak_prior
     )
-    found = descend(
-        objective,
-        params,
-        keys,
-        steps=_ITERATIONS,
-        tolerance=max(NATS_TO_GAIN / objective.steps, _NATS_PER_CANDIDATE * tracker.candidates.num_edges),
-        patience=_PATIENCE,
-        progress=progress,
+    tolerance = max(NATS_TO_GAIN / objective.steps, _NATS_PER_CANDIDATE * tracker.candidates.num_edges)
+    minimise = functools.partial(
+        descend, objective, tolerance=tolerance, patience=_PATIENCE, progress=progress
     )
+    if _constant(sequences):  # their evidence grows without bound as the scale shrinks
+        found = Fit(params, np.zeros(0), keys, True, ())
+    else:
+        margin = _NATS_TO_BELIEVE / objective.steps + _ERROR_A_NODE * tracker.candidates.num_nodes
+        found = _with_noise_if_needed(minimise, params, keys, margin)
     return _unless_chance(objective, dataclasses.replace(found, notes=(*notes, *found.notes)), longest)
+
+
+def _constant(sequences: Sequence[Signals]) -> bool:
+    levels = jax.tree.leaves([(one.nodes, one.edges) for one in sequences])
+    spans = [
+        np.fmax.reduce(level, axis=None) - np.fmin.reduce(level, axis=None)
+        for level in map(np.asarray, levels)
+    ]
+    return bool(spans) and all(span == 0 for span in spans)
+
+
+def _with_noise_if_needed(
+    minimise: Callable[..., Fit], params: Params, keys: tuple[str, ...], margin: float
+) -> Fit:
+    """Fit without white noise, then with it, and keep the noise only if it explains clearly more.
+
+    Noise and a weaker coupling differ little, so one descent would stay near whichever it started from.
+    """
+    noises = [key for key in keys if key.endswith(".noise") and params.to_dict()[key] == 0]
+    rest = [key for key in keys if key not in noises]
+    if not noises or not rest:
+        return minimise(params.replace(dict.fromkeys(noises, _TRIAL_NOISE)), keys, steps=_ITERATIONS)
+    clean = minimise(params, rest, steps=_ITERATIONS)
+    values, sections = clean.params.to_dict(), tuple(key.removesuffix("noise") for key in noises)
+    stronger = {key: 2 * values[key] for key in rest if key.startswith(sections) and key.endswith("coupling")}
+    start = clean.params.replace(stronger | dict.fromkeys(noises, _TRIAL_NOISE))
+    bar = clean.losses.min() - margin
+    noisy = minimise(start, keys, steps=_ITERATIONS, must_reach=(bar, _TRIAL_ITERATIONS))
+    if noisy.losses.min() > bar:
+        return dataclasses.replace(clean, learned=keys)
+    return dataclasses.replace(noisy, losses=np.concatenate([clean.losses, noisy.losses]))
 
 
 def _unless_chance(objective: Objective, found: Fit, signals: Signals) -> Fit:
@@ -103,9 +138,9 @@ def _unless_chance(objective: Objective, found: Fit, signals: Signals) -> Fit:
     objective = dataclasses.replace(objective, penalty=None)
 
     def surprise(params: Params) -> float:
-        return objective.steps * objective(params, unconstrain(params, found.learned))[0]
+        return objective.steps * objective(params, {})[0]
 
-    fitted = surprise(found.params)
+    fitted = surprise(found.params) if len(found.losses) else np.inf
     plain = objective.tracker.measurement.guess_empty(objective.tracker.candidates, signals)
     for (switches, note), values in zip(_NULLS, plain, strict=True):
         if set(switches) <= set(found.learned):

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -11,7 +12,7 @@ from tqdm import tqdm
 
 from simtrack_jax.errors import ComputationError
 from simtrack_jax.filters import Status
-from simtrack_jax.learning.objective import Objective, constrain, unconstrain
+from simtrack_jax.learning.objective import Free, Objective, constrain, unconstrain
 from simtrack_jax.learning.quasi_newton import quasi_newton
 from simtrack_jax.model import Params
 
@@ -39,6 +40,15 @@ class Fit:
     notes: tuple[str, ...]
 
 
+class _Point(NamedTuple):
+    """Parameters that were tried. They are ranked by `merit`, which is the loss if the gradient is exact."""
+
+    free: Free
+    merit: float
+    gradient: Free
+    statuses: set[Status]
+
+
 def descend(
     objective: Objective,
     params: Params,
@@ -49,48 +59,75 @@ def descend(
     tolerance: float,
     patience: int,
     progress: bool,
+    must_reach: tuple[float, int] = (np.inf, 0),
 ) -> Fit:
-    """Minimise over `keys` until `patience` iterations gain less than `tolerance` between them."""
-    free = best = unconstrain(params, keys)
+    """Minimise over `keys` until `patience` iterations gain less than `tolerance` between them.
+
+    Args:
+        must_reach: a loss and a number of iterations. The descent gives up if it is not there by then.
+    """
+    free = unconstrain(params, keys)
     if optimizer is None:
         few = sum(value.size for value in free.values()) <= _MOST_FOR_A_HESSIAN
         optimizer = quasi_newton() if few else optax.adam(0.05)
     optimizer = optax.with_extra_args_support(optimizer)
     state = optimizer.init(free)
     losses: list[float] = []
-    failures, caution, converged, best_statuses = 0, 1.0, False, set()
+    merits: list[float] = []
+    best, failures, converged = None, 0, False
     with tqdm(range(steps), desc="Fitting", unit="step", disable=not progress, leave=False) as bar:
         for _ in bar:
-            value, gradient, statuses = objective(params, free)
-            finite = np.isfinite(value) and all(np.isfinite(slope).all() for slope in gradient.values())
-            if finite and not statuses & _FAILURES:
-                if not losses or value < min(losses):
-                    best, best_gradient, best_statuses = free, gradient, statuses
-                losses.append(value)
+            point = _Point(free, *objective(params, free))
+            if _sound(point):
+                losses.append(point.merit)
+                if best is not None and not objective.exact:
+                    point = point._replace(merit=_integrate(best, point))
+                best = point if best is None or point.merit < best.merit else best
+                merits.append(best.merit)
                 bar.set_postfix(loss=f"{min(losses):.6g}", refresh=False)
-                if converged := len(losses) > patience and min(losses[:-patience]) - min(losses) <= tolerance:
+                # An inexact gradient can lead round in circles, on which only the merit keeps falling.
+                converged = min(_gain(merits, patience), _gain(losses, 2 * patience)) <= tolerance
+                if converged or (min(losses) > must_reach[0] and len(losses) >= must_reach[1]):
                     break
-            elif not losses:
-                advice = " ".join(status.advice for status in statuses & _FAILURES)
+            elif best is None:
+                advice = " ".join(status.advice for status in point.statuses & _FAILURES)
                 raise ComputationError(
                     "The fit cannot start: the first loss or its gradient is not finite. "
                     + (advice or "Check the loss, or start from other parameters.")
                 )
+            elif (failures := failures + 1) == _MOST_FAILURES:
+                break
             else:
-                failures += 1
-                if failures == _MOST_FAILURES:
-                    break
-                free, gradient, state, value = best, best_gradient, optimizer.init(best), min(losses)
-                caution /= 4
-            updates, state = optimizer.update(gradient, state, free, value=value)
-            free = {key: np.asarray(free[key] + caution * np.asarray(updates[key])) for key in free}
+                point, state = best, optimizer.init(best.free)
+            updates, state = optimizer.update(point.gradient, state, point.free, value=point.merit)
+            free = {key: np.asarray(point.free[key] + np.asarray(updates[key]) / 4**failures) for key in free}
 
-    notes = [f"With the fitted parameters: {status.advice}" for status in best_statuses - {Status.OK}]
+    assert best is not None
+    notes = [f"With the fitted parameters: {status.advice}" for status in best.statuses - {Status.OK}]
     if failures:
         notes.append(
             f"{failures} iterations failed, and the fit went on from its best parameters more slowly."
         )
     if not converged:
         notes.append(f"The fit stopped after {len(losses)} iterations, before the loss had settled.")
-    found = jax.tree.map(lambda leaf: np.asarray(leaf, np.float64), constrain(params, best))
+    values = jax.device_get(constrain(params, best.free)).to_dict()
+    found = params.replace({key: values[key] for key in keys})
     return Fit(found, np.array(losses), tuple(keys), bool(converged), tuple(notes))
+
+
+def _gain(values: Sequence[float], last: int) -> float:
+    return min(values[:-last], default=np.inf) - min(values)
+
+
+def _sound(point: _Point) -> bool:
+    finite = all(np.isfinite(values).all() for values in (point.merit, *point.gradient.values()))
+    return finite and not point.statuses & _FAILURES
+
+
+def _integrate(start: _Point, end: _Point) -> float:
+    """The loss at `end` by the trapezoid rule, so that the descent ends where the gradient vanishes.
+
+    The belief filter's evidence is approximate, and following its own ups and downs would fit its error.
+    """
+    slopes = {key: (start.gradient[key] + end.gradient[key]) / 2 for key in end.free}
+    return start.merit + sum(float(np.vdot(slopes[key], end.free[key] - start.free[key])) for key in slopes)

@@ -25,7 +25,7 @@ _TYPICAL = {
     "initial.fill": 0.3,
 }
 _LOGIT_SPREAD = 1.0
-_NOISE_COST = 0.3
+_TYPICAL_COUPLING, _LOG_SPREAD = 5.0, 1.0
 _COMMON_MODE_COST = 0.5
 
 
@@ -48,17 +48,17 @@ def surprise(track: Track, truth: Complex | None = None) -> Float[Array, ""]:
 def weak_prior(params: Params, steps: Float[Array, ""]) -> Float[Array, ""]:
     """A negative log prior for a recording of so many `steps`. It does not depend on the signals' unit.
 
-    Under weak evidence, rates otherwise run to 0 or 1. White noise and a common mode can stand in for a
-    coupling and a scale, and would soak up the error of the approximate evidence. That error grows with
-    the steps, so each costs a little at every step to switch on, and little more to enlarge.
+    Under weak evidence rates otherwise run to 0 or 1, and under white noise couplings run to infinity.
+    A free common mode would leave the scale to the approximate part of the evidence, whose error grows
+    with the steps. So it costs a little at every step to switch on, and little more to enlarge.
     """
     values, logit = params.to_dict(), jax.scipy.special.logit
     rates = jnp.stack([logit(jnp.clip(values[key], _SUREST, 1 - _SUREST)) for key in _TYPICAL])
     distances = (rates - logit(jnp.array(list(_TYPICAL.values()), rates.dtype))) / _LOGIT_SPREAD
-    noises = jnp.stack([params.node_signal.noise, params.edge_signal.noise])
-    noisy = _NOISE_COST * jnp.log1p(noises / 0.02).sum()
+    couplings = jnp.stack([values[key] for key in params.select("*_signal.*coupling")])
+    distances = jnp.append(distances, jnp.log(couplings / _TYPICAL_COUPLING + _SUREST) / _LOG_SPREAD)
     common = _COMMON_MODE_COST * jnp.log1p((jnp.log(params.node_signal.common_mode) / 0.1) ** 2)
-    return (distances**2).sum() / 2 + steps * (noisy + common)
+    return (distances**2).sum() / 2 + steps * common
 
 
 def _beside(track: Track, truth: Complex | None) -> tuple[Float[Array, "K D"], Array]:

@@ -8,9 +8,9 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float, Int
+from jaxtyping import Array, Float, Int
 
-from simtrack_jax.filters import Status
+from simtrack_jax.filters import Belief, Status
 from simtrack_jax.learning.losses import Loss
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.model.params.tree import domain_of
@@ -35,22 +35,25 @@ class Objective:
     def steps(self) -> int:
         return sum(len(signals) for signals, _ in self.recordings)
 
+    @property
+    def exact(self) -> bool:
+        """False if the gradient skips the belief filter's sweeps."""
+        return not isinstance(self.tracker.method, Belief) or self.tracker.method.unroll_gradient
+
     def __call__(self, params: Params, free: Free) -> tuple[float, Free, set[Status]]:
         """The value with `free` in place in `params`, its gradient, and how the filter's steps ended."""
         parts = self.tracker.candidates, self.tracker.method, self.tracker.measurement
-        total, gradient = 0.0, jax.tree.map(np.zeros_like, free)
+        trial, total, slopes = constrain(params, free), 0.0, jax.tree.map(np.zeros_like, free)
         statuses: set[Status] = set()
         for signals, truth in self.recordings:
-            share = np.asarray(len(signals) / self.steps)
-            (value, status), slope = jax.device_get(
-                _loss(free, params, parts, signals, truth, self.loss, share)
-            )
-            total, gradient = total + value, jax.tree.map(np.add, gradient, slope)
+            (value, status), slope = jax.device_get(_loss(trial, parts, signals, truth, self.loss))
+            share, by_key = len(signals) / self.steps, slope.to_dict()
+            total += share * value
+            slopes = {key: np.asarray(slopes[key] + share * by_key[key]) for key in free}
             statuses.update(map(Status, np.unique(status)))
-        if self.penalty is not None:
-            value, slope = jax.device_get(_penalty(free, params, self.penalty, np.asarray(float(self.steps))))
-            total, gradient = total + value, jax.tree.map(np.add, gradient, slope)
-        return float(total), gradient, statuses
+        steps = np.asarray(float(self.steps))
+        gradient, cost = jax.device_get(_pull_back(free, params, slopes, self.penalty, steps))
+        return float(total + cost), gradient, statuses
 
 
 def unconstrain(params: Params, keys: Sequence[str]) -> Free:
@@ -58,6 +61,7 @@ def unconstrain(params: Params, keys: Sequence[str]) -> Free:
     return {key: np.asarray(domain_of(key).unconstrain(jnp.asarray(values[key]))) for key in keys}
 
 
+@eqx.filter_jit
 def constrain(params: Params, free: Free) -> Params:
     return params.replace({key: domain_of(key).constrain(value) for key, value in free.items()})
 
@@ -65,22 +69,18 @@ def constrain(params: Params, free: Free) -> Params:
 @eqx.filter_jit
 @eqx.filter_value_and_grad(has_aux=True)
 def _loss(
-    free: Free,
-    params: Params,
-    parts: Parts,
-    signals: Signals,
-    truth: Complex | None,
-    loss: Loss,
-    share: ArrayLike,
+    params: Params, parts: Parts, signals: Signals, truth: Complex | None, loss: Loss
 ) -> tuple[Float[Array, ""], Int[Array, " K"]]:
+    """Differentiated for every parameter, so that it is compiled once whichever of them are free."""
     candidates, method, measurement = parts
-    track = Tracker(candidates, method=method, measurement=measurement).filter(
-        constrain(params, free), signals
-    )
-    return share * loss(track, truth), track.status
+    track = Tracker(candidates, method=method, measurement=measurement).filter(params, signals)
+    return loss(track, truth), track.status
 
 
 @eqx.filter_jit
-@eqx.filter_value_and_grad
-def _penalty(free: Free, params: Params, penalty: Penalty, steps: Any) -> Float[Array, ""]:
-    return penalty(constrain(params, free), steps) / steps
+@eqx.filter_grad(has_aux=True)
+def _pull_back(free: Free, params: Params, slopes: Free, penalty: Penalty | None, steps: Any) -> tuple:
+    """The gradient for `free` of the penalty and of a loss with these `slopes`, and the penalty."""
+    trial = constrain(params, free)
+    cost = jnp.zeros(()) if penalty is None else penalty(trial, steps) / steps
+    return cost + sum(jnp.vdot(slope, trial.to_dict()[key]) for key, slope in slopes.items()), cost

@@ -41,8 +41,12 @@ class Prediction(NamedTuple):
     loose: tuple[Float[Array, " T"], ...]
 
 
-def passage(params: Params, transitions: Int[Array, ""]) -> Passage:
-    """The chain only needs the number of edges, so its power is that of a 5×5 matrix."""
+def passage(params: Params, transitions: Int[Array, ""], *, gaps: bool = True) -> Passage:
+    """The chain only needs the number of edges, so its power is that of a 5×5 matrix.
+
+    Args:
+        gaps: False if there is at most one transition, which leaves less to compile.
+    """
     rates = params.dynamics
     had = jnp.array([0, 1, 2, 3, 3])
     edges = _count_distribution(
@@ -61,7 +65,8 @@ def passage(params: Params, transitions: Int[Array, ""]) -> Passage:
         return jax.lax.scan(square, (identity, once), jnp.arange(31, dtype=jnp.int32))[0][0]
 
     identity = jnp.eye(5, dtype=once.dtype)
-    chain = jax.lax.cond(transitions > 1, longer, lambda: jnp.where(transitions == 1, once, identity))
+    short = jnp.where(transitions == 1, once, identity)
+    chain = jax.lax.cond(transitions > 1, longer, lambda: short) if gaps else short
     present = jnp.clip(chain @ had.astype(once.dtype) / 3, 0, 1)
     return Passage(present[0], present[3], chain[:, 4])
 

@@ -65,7 +65,8 @@ class Belief(Method):
         signals: Signals,
         transitions: Int[Array, ""],
     ) -> tuple[Complex, Estimate]:
-        prediction = predict(candidates, state, passage(params, transitions))
+        ahead = passage(params, transitions, gaps=signals.elapsed is not None)
+        prediction = predict(candidates, state, ahead)
         update = looped = Update(candidates, params, prediction, likelihood, signals)
         if not self.unroll_gradient:
             looped = jax.tree.map(

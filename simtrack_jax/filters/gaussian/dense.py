@@ -2,11 +2,12 @@
 
 import itertools
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
+
+from simtrack_jax.linalg import cholesky, in_turn
 
 Solve = Callable[[Float[Array, "D *R"]], Float[Array, "D *R"]]
 
@@ -14,27 +15,9 @@ _BLOCKS = 4
 _LEAST_BLOCK = 64
 
 
-def in_turn(function: Callable[..., Any]) -> Callable[..., Any]:
-    """On a CPU, make `vmap` a loop: batched LAPACK calls that run side by side can deadlock there.
-
-    The result has no reverse mode, so call it only where derivatives are supplied by other means.
-    """
-
-    def call(*args: Any) -> Any:
-        on_cpu = jax.default_backend() == "cpu"
-        return (jax.custom_batching.sequential_vmap(function) if on_cpu else function)(*args)
-
-    return call
-
-
-def _root(matrix: Float[Array, "D D"]) -> Float[Array, "D D"]:
-    # LAPACK stores columns first, so it takes the transpose of a symmetric matrix without a copy.
-    return jax.lax.linalg.cholesky(matrix.T, symmetrize_input=False)
-
-
 def solver(matrix: Float[Array, "D D"]) -> Solve:
     """Factor a positive definite `matrix` once, and return the linear map b ↦ matrix⁻¹·b."""
-    upper = in_turn(lambda fixed: _root(fixed).T)(jax.lax.stop_gradient(matrix))
+    upper = in_turn(lambda fixed: cholesky(fixed).T)(jax.lax.stop_gradient(matrix))
     substitute = in_turn(lambda upper, b: jax.scipy.linalg.cho_solve((upper.T, True), b))
     return lambda b: jax.lax.custom_linear_solve(
         lambda x: matrix @ x, b, lambda _, rhs: substitute(upper, rhs), symmetric=True
@@ -46,7 +29,7 @@ def _inverse_root(matrix: Float[Array, "D D"]) -> list[Float[Array, "_ _"]]:
 
     JAX has no triangular inverse, and a solve against the whole identity does three times the work.
     """
-    root, size = _root(matrix), len(matrix)
+    root, size = cholesky(matrix), len(matrix)
     blocks = min(max(size // _LEAST_BLOCK, 1), _BLOCKS)
     cuts = [size * block // blocks for block in range(blocks + 1)]
     return [

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from simtrack_jax.filters.gaussian import dense
+from simtrack_jax.linalg import in_turn
 from simtrack_jax.topology import Candidates
 
 
@@ -55,7 +56,7 @@ class Precision(eqx.Module):
             return type(self)(self.matrix, jnp.pad(self.rows, ((-surplus, 0), (0, 0))))
         # Any rotation of the rows leaves rowsᵀ·rows as it is, so the choice needs no derivative.
         fixed = jax.lax.stop_gradient(self.rows)
-        rows = dense.in_turn(lambda gram: jnp.linalg.eigh(gram)[1])(fixed @ fixed.T).T @ self.rows
+        rows = in_turn(lambda gram: jnp.linalg.eigh(gram)[1])(fixed @ fixed.T).T @ self.rows
         return type(self)(self.matrix + rows[:surplus].T @ rows[:surplus], rows[surplus:])
 
     def times(self, x: Float[Array, " D"]) -> Float[Array, " D"]:

@@ -9,9 +9,10 @@ import jax.numpy as jnp
 from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import Array, Bool, Float, Int
 
-from simtrack_jax.filters.gaussian import barriers, constraints, dense, interior_point, newton
+from simtrack_jax.filters.gaussian import barriers, constraints, interior_point, newton
 from simtrack_jax.filters.gaussian.interior_point import Outcome
 from simtrack_jax.filters.gaussian.objective import Objective
+from simtrack_jax.linalg import in_turn
 from simtrack_jax.model.params.sections import Barrier
 from simtrack_jax.topology import Candidates
 
@@ -61,7 +62,7 @@ def _per_constraint(candidates: Candidates, weights: Barrier | None) -> Float[Ar
 def _solve(
     tolerance: float, limit: int, candidates: Candidates, objective: Objective, weights: Barrier | None
 ) -> Outcome:
-    run = dense.in_turn(functools.partial(interior_point.minimise, tolerance=tolerance, limit=limit))
+    run = in_turn(functools.partial(interior_point.minimise, tolerance=tolerance, limit=limit))
     end = run(candidates, objective, _per_constraint(candidates, weights))
     return end._replace(x=barriers.interior(candidates, end.x, margin=_MARGIN))
 

@@ -8,7 +8,6 @@ from simtrack_jax.model.measurements.autocorrelation import independent_share
 
 _COUPLING = 3.0
 _DEGREE = 4.0
-_NOISE = 0.003
 
 
 def for_nodes(samples: Float[np.ndarray, "K N M"]) -> dict[str, float]:
@@ -16,12 +15,20 @@ def for_nodes(samples: Float[np.ndarray, "K N M"]) -> dict[str, float]:
     common, rest = _powers(samples)
     coupling = float(np.clip((common / rest - 1) / _DEGREE, 1.0, 100.0))
     variance = rest * (1 + coupling * _DEGREE) if common > 1.5 * rest else 2 * rest
-    common_mode = common / variance
-    return {"coupling": coupling, "scale": variance**0.5, "common_mode": common_mode, **_shared(samples)}
+    return {
+        "coupling": coupling,
+        "scale": variance**0.5,
+        "common_mode": common / variance,
+        "independence": independent_share(samples),
+    }
 
 
 def for_edges(samples: Float[np.ndarray, "K E M"], coupling: str) -> dict[str, float]:
-    return {coupling: _COUPLING, "scale": (1.2 * _power(samples)) ** 0.5, **_shared(samples)}
+    return {
+        coupling: _COUPLING,
+        "scale": (1.2 * _power(samples)) ** 0.5,
+        "independence": independent_share(samples),
+    }
 
 
 def for_unlinked_nodes(samples: Float[np.ndarray, "K N M"]) -> dict[str, float]:
@@ -31,10 +38,6 @@ def for_unlinked_nodes(samples: Float[np.ndarray, "K N M"]) -> dict[str, float]:
 
 def for_unlinked_edges(samples: Float[np.ndarray, "K E M"], coupling: str) -> dict[str, float]:
     return {coupling: 0.0, "scale": _power(samples) ** 0.5, "noise": 0.0}
-
-
-def _shared(samples: Float[np.ndarray, "K D M"]) -> dict[str, float]:
-    return {"noise": _NOISE, "independence": independent_share(samples)}
 
 
 def _power(samples: Float[np.ndarray, "K D M"]) -> float:

@@ -12,7 +12,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from simtrack_jax.linalg import spd_inverse
+from simtrack_jax.linalg import spd_inverse, spd_log_determinant
 from simtrack_jax.model.measurements.smoothness.penalty import Penalty
 from simtrack_jax.model.measurements.smoothness.sampling import DENSE_LIMIT
 from simtrack_jax.model.params.domains import Scalar
@@ -28,14 +28,12 @@ class Resistance(NamedTuple):
         diagonal: the variance of each signal.
         messages: the precision that each simplex adds to each of its faces.
         correction: the exact r over that of message passing, at the last inverse.
-        excess: the log-determinant there, less what message passing makes of it.
     """
 
     values: Float[Array, " S"]
     diagonal: Float[Array, " D"]
     messages: Float[Array, "width S"] | None
     correction: Float[Array, " S"] | None
-    excess: Scalar
     calls: Int[Array, ""]
 
 
@@ -46,9 +44,7 @@ def start(penalty: Penalty, dtype: jnp.dtype) -> Resistance:
     messages = None if dense and penalty.width == 2 else jnp.zeros(penalty.faces.shape, dtype)
     correction = ones if dense and messages is not None else None
     diagonal = jnp.ones(penalty.size, dtype)
-    return Resistance(
-        penalty.width * ones, diagonal, messages, correction, jnp.zeros((), dtype), jnp.int32(0)
-    )
+    return Resistance(penalty.width * ones, diagonal, messages, correction, jnp.int32(0))
 
 
 def effective_weights(present: Float[Array, " S"], coupling: Scalar, last: Resistance) -> Float[Array, " S"]:
@@ -59,41 +55,31 @@ def effective_weights(present: Float[Array, " S"], coupling: Scalar, last: Resis
 def update(penalty: Penalty, weights: Float[Array, " S"], last: Resistance) -> Resistance:
     calls = last.calls + 1
     if last.messages is None:  # a graph is full of short cycles, and its inverse is cheap
-        values, diagonal, logdet = _exact(penalty, weights)
-        return Resistance(values, diagonal, None, None, logdet, calls)
+        return Resistance(*_exact(penalty, weights), None, None, calls)
     messages = _pass_messages(penalty, weights, _cavities(penalty, last.diagonal, last.messages))
     diagonal = 1 / jnp.ones_like(last.diagonal).at[penalty.faces].add(messages)
     passed = _total(_cavities(penalty, diagonal, messages))
-    now = last._replace(values=passed, diagonal=diagonal, messages=messages, calls=calls)
     if (correction := last.correction) is None:
-        return now
-
-    def corrected() -> Resistance:
-        values, _, logdet = _exact(penalty, weights)
-        fresh = now._replace(values=values, correction=values / passed)
-        return fresh._replace(excess=now.excess + logdet - log_determinant(penalty, weights, fresh))
-
+        return Resistance(passed, diagonal, messages, None, calls)
     due = calls % _CALLS_PER_INVERSE == 0
-    return jax.lax.cond(due, corrected, lambda: now._replace(values=passed * correction))
+    correction = jax.lax.cond(due, lambda: _exact(penalty, weights)[0] / passed, lambda: correction)
+    return Resistance(passed * correction, diagonal, messages, correction, calls)
 
 
 def log_determinant(penalty: Penalty, weights: Float[Array, " S"], now: Resistance) -> Scalar:
-    """log det(I + Σ weight·BᵀB): the Bethe approximation, plus what the last inverse found it to miss."""
-    if now.messages is None:
-        return now.excess
+    """log det(I + Σ weight·BᵀB), or its Bethe approximation where the matrix is too large."""
+    if now.messages is None or now.correction is not None:
+        return spd_log_determinant(penalty.precision(weights))
     shared = jnp.log1p(now.messages * _cavities(penalty, now.diagonal, now.messages)).sum()
     own = penalty.rank * jnp.log1p(weights * now.values).sum()
-    return own - jnp.log(now.diagonal).sum() - shared + now.excess
+    return own - jnp.log(now.diagonal).sum() - shared
 
 
-def _exact(
-    penalty: Penalty, weights: Float[Array, " S"]
-) -> tuple[Float[Array, " S"], Float[Array, " D"], Scalar]:
-    covariance, logdet = spd_inverse(penalty.precision(weights))
+def _exact(penalty: Penalty, weights: Float[Array, " S"]) -> tuple[Float[Array, " S"], Float[Array, " D"]]:
+    covariance, _ = spd_inverse(penalty.precision(weights))
     # Sherman–Morrison takes simplex j out again. The two bounds only guard against rounding.
     within = jnp.maximum(penalty.variances(covariance), jnp.finfo(covariance.dtype).eps)
-    values = within / jnp.maximum(1 - weights * within, within / (2 * penalty.width))
-    return values, jnp.diagonal(covariance), logdet
+    return within / jnp.maximum(1 - weights * within, within / (2 * penalty.width)), jnp.diagonal(covariance)
 
 
 def _total(values: Float[Array, "width S"]) -> Float[Array, " S"]:

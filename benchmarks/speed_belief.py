@@ -1,0 +1,87 @@
+"""The belief filter's lines of the speed table. It runs in float64, as the one call does."""
+
+import functools
+from collections.abc import Iterator
+
+import jax
+import jax.numpy as jnp
+
+import simtrack_jax as st
+from benchmarks import graphical_lasso, speed_gaussian
+from benchmarks.timing import Row, compile_timed, peak_bytes, warm_seconds
+from benchmarks.trials import draw, uncounted
+from simtrack_jax.learning import calibrate
+
+_NEIGHBOURS = 5
+_LASSO_SETTINGS = 0.001, 1.0, "laplacian"
+
+
+@functools.cache
+def problem(nodes: int, steps: int, features: int) -> tuple[st.Tracker, st.Params, st.Signals]:
+    """The simulated experiment. Above 15 nodes its density falls, so that a node keeps 5 neighbours."""
+    params, candidates, density = st.Params(), st.Candidates.complete(nodes), _NEIGHBOURS / (nodes - 1)
+    if nodes > 15:
+        params = params.replace({"initial.edge": density, "dynamics.edge_birth": 0.02 * density})
+    ((_, signals),) = draw(features, params, candidates=candidates, steps=steps, count=1)
+    return st.Tracker(candidates), params, jax.device_put(uncounted(signals))
+
+
+@functools.cache
+def step_cost(nodes: int, steps: int) -> tuple[float, float, int]:
+    """The seconds of a step, the seconds of compiling, and the bytes that a run needs beside its outputs."""
+    tracker, params, signals = problem(nodes, steps, 1)
+    run, compiling = compile_timed(tracker.filter, params, signals)
+    return (
+        warm_seconds(run, params, signals, repeats=20) / steps,
+        compiling,
+        peak_bytes(run, scratch_only=True),
+    )
+
+
+def _against_laplace() -> Iterator[Row]:
+    faster = speed_gaussian.step_seconds("laplace", 15) / step_cost(15, 30)[0]
+    yield Row("belief run, N = 15, K = 30, times faster than laplace", 50, faster, at_least=True)
+
+
+def _against_the_lasso() -> Iterator[Row]:
+    for nodes in (15, 100):
+        tracker, params, signals = problem(nodes, 30, 50)
+        ours = warm_seconds(jax.jit(tracker.smooth), params, st.Signals(signals.nodes))
+        theirs = warm_seconds(graphical_lasso.edge_scores, jax.device_get(signals.nodes), _LASSO_SETTINGS)
+        yield Row(f"belief smoother, N = {nodes}, times faster than one regain fit", 5, theirs / ours, True)
+
+
+def _with_size() -> Iterator[Row]:
+    counts = {nodes: problem(nodes, 4, 1)[0].candidates.num_triangles for nodes in (50, 242)}
+    small, large = (step_cost(nodes, 4)[0] / count for nodes, count in counts.items())
+    yield Row("belief step per triangle, N = 242 over N = 50", 1.5, large / small)
+    one_pass = warm_seconds(jax.jit(lambda tables: 0.5 * tables + 1), jnp.ones((9, counts[242])), repeats=20)
+    yield Row("belief step, N = 242, in passes over a (9, T) array", 60, step_cost(242, 4)[0] / one_pass)
+
+
+def _with_trials() -> Iterator[Row]:
+    tracker, params, _ = problem(15, 30, 1)
+    keys = jax.random.split(jax.random.key(0), 256)
+    trials = st.batch(lambda key: uncounted(st.simulate(key, tracker.candidates, params)[1]), keys)
+    each = warm_seconds(st.batch, jax.tree_util.Partial(tracker.filter, params), trials) / len(keys)
+    alone = warm_seconds(tracker.filter, params, trials[0], repeats=20)
+    yield Row("a belief trial in a batch of 256, over a single trial", 1, each / alone)
+
+
+def _with_steps() -> Iterator[Row]:
+    (short, _, few), (long, _, many) = step_cost(15, 300), step_cost(15, 3000)
+    yield Row("time of 3,000 belief steps over 300", 11, 10 * long / short)
+    yield Row("their memory beside the inputs and outputs", 1, many / few)
+
+
+def _of_the_fit() -> Iterator[Row]:
+    for nodes, steps in ((150, 12), (30, 2000)):
+        tracker, params, signals = problem(nodes, steps, 20)
+        fitting = warm_seconds(calibrate, tracker, signals, repeats=1)
+        run = warm_seconds(tracker.filter, params, signals, repeats=1)
+        yield Row(f"automatic fit, N = {nodes}, K = {steps:,}, in filter runs", 10, fitting / run)
+
+
+def rows() -> Iterator[Row]:
+    for part in (_against_laplace, _against_the_lasso, _with_size, _with_trials, _with_steps, _of_the_fit):
+        yield from part()
