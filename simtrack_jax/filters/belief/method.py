@@ -16,27 +16,36 @@ from simtrack_jax.topology import Candidates, Complex
 from simtrack_jax.topology.complexes import close
 
 _BYTES_PER_TRIANGLE = 600
+_SWEEPS, _PACE = 9, 0.6
+_SAMPLES_AT_FULL_PACE, _MOST_SLOWING = 200, 10
 
 
 class Belief(Method):
     """A probability for each simplex, by loopy belief propagation. Its state is those probabilities.
 
     Args:
-        sweeps: rounds of messages a step.
-        damping: the share of its last value that a message keeps.
+        sweeps: rounds of messages a step. By default 9, and more above 200 samples a step.
+        damping: the share of its last value that a message keeps. By default 0.4, rising with the sweeps.
         tolerance: a step is NOT_CONVERGED if its last sweep moved more than this share of the probability.
         unroll_gradient: if False, a gradient passes through the last sweep alone. That is several times
             cheaper, and close for the log evidence, which is stationary in the messages.
     """
 
-    sweeps: int = eqx.field(static=True, default=9, kw_only=True)
-    damping: float = eqx.field(static=True, default=0.4, kw_only=True)
+    sweeps: int | None = eqx.field(static=True, default=None, kw_only=True)
+    damping: float | None = eqx.field(static=True, default=None, kw_only=True)
     tolerance: float = eqx.field(static=True, default=0.1, kw_only=True)
     unroll_gradient: bool = eqx.field(static=True, default=True, kw_only=True)
 
     def __check_init__(self) -> None:
-        if not isinstance(self.sweeps, int) or self.sweeps < 2 or not 0 <= self.damping < 1:
+        sweeps, damping = self._schedule(1)
+        if not isinstance(sweeps, int) or sweeps < 2 or not 0 <= damping < 1:
             raise InputError(f"Belief needs at least 2 sweeps and a damping in [0, 1); got {self}.")
+
+    def _schedule(self, samples: int) -> tuple[int, float]:
+        """Strong evidence makes neighbours overreact to each other, so it takes more and shorter moves."""
+        slowing = min(max(samples / _SAMPLES_AT_FULL_PACE, 1) ** 0.6, _MOST_SLOWING)
+        sweeps = round(_SWEEPS * slowing) if self.sweeps is None else self.sweeps
+        return sweeps, 1 - _PACE / slowing if self.damping is None else self.damping
 
     def check(self, candidates: Candidates) -> None:
         require_memory(
@@ -72,8 +81,10 @@ class Belief(Method):
             looped = jax.tree.map(
                 lambda leaf: jax.lax.stop_gradient(leaf) if eqx.is_array(leaf) else leaf, update
             )
-        sweep = jax.checkpoint(lambda last, _: (looped.sweep(last, self.damping), None), prevent_cse=False)
-        last, _ = jax.lax.scan(sweep, looped.start(), length=self.sweeps - 1)
+        samples = [level.shape[-1] for level in (signals.nodes, signals.edges) if level is not None]
+        sweeps, damping = self._schedule(max(samples, default=1))
+        sweep = jax.checkpoint(lambda last, _: (looped.sweep(last, damping), None), prevent_cse=False)
+        last, _ = jax.lax.scan(sweep, looped.start(), length=sweeps - 1)
         belief, evidence = update.finish(last)
 
         levels = list(zip(belief, last.belief, strict=True))[: 1 + update.coupled]
@@ -85,4 +96,4 @@ class Belief(Method):
         belief = jax.tree.map(lambda new, prior: jnp.where(finite, new, prior), belief, prediction.marginals)
         belief = close(candidates, belief)
         status = jnp.where(finite, status, Status.NOT_FINITE.value)
-        return belief, Estimate(belief.edges, belief.triangles, status, self.sweeps, evidence)
+        return belief, Estimate(belief.edges, belief.triangles, status, sweeps, evidence)

@@ -91,6 +91,13 @@ def test_too_few_sweeps_are_reported(signals):
     assert hasty.filter(PARAMS, signals.replace(edges=None)).status[0] == st.Status.NOT_CONVERGED
 
 
+def test_very_strong_evidence_settles_on_the_truth():
+    candidates = st.Candidates.complete(12)
+    truth, signals = st.simulate(jax.random.key(0), candidates, PARAMS, steps=10, features=2000)
+    track = st.Tracker(candidates).filter(PARAMS, st.Signals(signals.nodes))
+    assert not track.status.any() and st.metrics.f1(track.edges, truth.edges).mean() > 0.99
+
+
 def test_overflow_is_flagged_and_the_run_goes_on(signals):
     nodes = signals.nodes.copy()
     nodes[4] *= 1e200
@@ -117,7 +124,7 @@ def test_the_gradient_with_missing_data_equals_central_differences(simulated):
         direction = direction[0], direction[1].replace(counts=0 * direction[1].counts)
         up, down = (jax.tree.map(lambda x, d, h=h: x + h * d, point, direction) for h in (1e-6, -1e-6))
         slope = sum(jax.tree.leaves(jax.tree.map(jnp.vdot, gradient, direction)))
-        assert slope == pytest.approx((loss(up) - loss(down)) / 2e-6, rel=1e-4)
+        np.testing.assert_allclose(slope, (loss(up) - loss(down)) / 2e-6, rtol=1e-4)
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
