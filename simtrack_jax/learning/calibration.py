@@ -22,7 +22,6 @@ _ITERATIONS = 120
 _PATIENCE = 8
 _NATS_PER_CANDIDATE = 2e-5  # on a large problem, smaller gains change no probability
 _NATS_TO_BELIEVE = 10.0  # chance gives about half a nat for each free parameter
-_ERROR_A_NODE = 0.04  # nats a step; noise gains about half of this from the evidence's own error
 _TRIAL_NOISE, _TRIAL_ITERATIONS = 0.2, 15
 _NEVER = 1e-6
 _START = {"dynamics.edge_survival": 0.9, "dynamics.triangle_survival": 0.9, "initial.fill": 0.3}
@@ -97,7 +96,7 @@ def calibrate(
     if _constant(sequences):  # their evidence grows without bound as the scale shrinks
         found = Fit(params, np.zeros(0), keys, True, ())
     else:
-        margin = _NATS_TO_BELIEVE / objective.steps + _ERROR_A_NODE * tracker.candidates.num_nodes
+        margin = _NATS_TO_BELIEVE / objective.steps + objective.error
         found = _with_noise_if_needed(minimise, params, keys, margin)
     return _unless_chance(objective, dataclasses.replace(found, notes=(*notes, *found.notes)), longest)
 

@@ -80,8 +80,9 @@ def descend(
             point = _Point(free, *objective(params, free))
             if _sound(point):
                 losses.append(point.merit)
-                if best is not None and not objective.exact:
-                    point = point._replace(merit=_integrate(best, point))
+                if best is not None:
+                    stray = np.clip(_integrate(best, point) - point.merit, -objective.error, objective.error)
+                    point = point._replace(merit=point.merit + float(stray))
                 best = point if best is None or point.merit < best.merit else best
                 merits.append(best.merit)
                 bar.set_postfix(loss=f"{min(losses):.6g}", refresh=False)

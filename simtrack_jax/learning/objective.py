@@ -21,6 +21,8 @@ from simtrack_jax.tracking.scan import Parts
 Free = dict[str, Any]
 Penalty = Callable[[Params, Float[Array, ""]], Float[Array, ""]]
 
+_ERROR_A_NODE = 0.04  # nats a step; white noise that is not there gains about half of this
+
 
 @dataclasses.dataclass(frozen=True)
 class Objective:
@@ -36,9 +38,10 @@ class Objective:
         return sum(len(signals) for signals, _ in self.recordings)
 
     @property
-    def exact(self) -> bool:
-        """False if the gradient skips the belief filter's sweeps."""
-        return not isinstance(self.tracker.method, Belief) or self.tracker.method.unroll_gradient
+    def error(self) -> float:
+        """How far the value may stray from what its gradient adds up to, if that skips the sweeps."""
+        exact = not isinstance(self.tracker.method, Belief) or self.tracker.method.unroll_gradient
+        return 0.0 if exact else _ERROR_A_NODE * self.tracker.candidates.num_nodes
 
     def __call__(self, params: Params, free: Free) -> tuple[float, Free, set[Status]]:
         """The value with `free` in place in `params`, its gradient, and how the filter's steps ended."""

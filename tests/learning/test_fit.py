@@ -71,7 +71,9 @@ def test_a_failed_step_never_poisons_the_fit(simulated):
 
     fitted = st.fit(LEAKY, START, signals, truth, penalty=wall)
     assert -1.7 < fitted.params.extra["memory"] <= -1.5 and "failed" in fitted.notes[0]
-    np.testing.assert_allclose(fitted.losses.min(), st.losses.brier(LEAKY.filter(fitted.params, signals), truth))
+    np.testing.assert_allclose(
+        fitted.losses.min(), st.losses.brier(LEAKY.filter(fitted.params, signals), truth)
+    )
     with pytest.raises(st.ComputationError, match="cannot start"):
         st.fit(LEAKY, START.replace({"extra.memory": 0.0}), signals, truth, penalty=wall)
 

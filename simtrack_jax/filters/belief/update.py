@@ -59,7 +59,7 @@ class Update(eqx.Module):
         self.likelihood, self.known, self.counts = likelihood, known, signals.counts
         self.prior = Complex(jnp.clip(edges, FLOOR, 1 - FLOOR), triangles)
         self.tables = tabulate(prediction)
-        self.sides = tuple(jnp.asarray(candidates.triangle_edges).astype(jnp.uint32).T)
+        self.sides = tuple(jnp.asarray(candidates.triangle_edges).T)
         self.count_variances = jnp.stack([params.variance.edge_count, params.variance.triangle_count])
 
     @property

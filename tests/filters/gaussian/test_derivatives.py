@@ -38,7 +38,7 @@ def test_gradients_agree_with_central_differences_where_data_is_missing(trial, t
     signals = with_holes(trial[2])
     by_params, by_signals = gradient(tracker)(PARAMS, signals)
 
-    def difference(moved, size=1e-5):
+    def difference(moved, size=1e-4):
         ahead, behind = (summary(tracker.filter(*moved(step))) for step in (size, -size))
         return (ahead - behind) / (2 * size)
 

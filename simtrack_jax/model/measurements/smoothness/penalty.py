@@ -6,7 +6,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, Integer, Real
+from jaxtyping import Array, Float, Int, Real
 
 from simtrack_jax.topology import Candidates
 
@@ -25,23 +25,25 @@ class Penalty(eqx.Module):
         size: D, the number of signals.
     """
 
-    faces: Integer[Array, "width S"]
+    faces: Int[Array, "width S"]
     rows: Real[Array, "rank width #S"]
     size: int = eqx.field(static=True)
 
     @classmethod
     def difference(cls, candidates: Candidates) -> Self:
-        return cls(_by_side(candidates.edge_nodes), jnp.array([[[1], [-1]]], jnp.int8), candidates.num_nodes)
+        return cls(
+            jnp.asarray(candidates.edge_nodes).T, jnp.array([[[1], [-1]]], jnp.int8), candidates.num_nodes
+        )
 
     @classmethod
     def curl(cls, candidates: Candidates) -> Self:
         signs = jnp.asarray(candidates.triangle_signs).T[None]
-        return cls(_by_side(candidates.triangle_edges), signs, candidates.num_edges)
+        return cls(jnp.asarray(candidates.triangle_edges).T, signs, candidates.num_edges)
 
     @classmethod
     def similarity(cls, candidates: Candidates) -> Self:
         rows = jnp.asarray(_SIMILARITY_ROWS[..., None])
-        return cls(_by_side(candidates.triangle_edges), rows, candidates.num_edges)
+        return cls(jnp.asarray(candidates.triangle_edges).T, rows, candidates.num_edges)
 
     @property
     def rank(self) -> int:
@@ -96,10 +98,5 @@ class Penalty(eqx.Module):
         rows = self.rows.astype(dtype)
         return (rows[:, :, None] * rows[:, None]).sum(0)
 
-    def _entries(self) -> Integer[Array, "width width S"]:
+    def _entries(self) -> Int[Array, "width width S"]:
         return self.faces[:, None] * self.size + self.faces[None]
-
-
-def _by_side(faces: Int[np.ndarray, "S width"]) -> Integer[Array, "width S"]:
-    """Unsigned, so that no gather tests for a negative index."""
-    return jnp.asarray(faces).astype(jnp.uint32).T
