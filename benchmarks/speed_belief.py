@@ -16,12 +16,16 @@ _NEIGHBOURS = 5
 _LASSO_SETTINGS = 0.001, 1.0, "laplacian"
 
 
+def sparse_params(nodes: int) -> st.Params:
+    """The simulated experiment. Above 15 nodes its density falls, so that a node keeps 5 neighbours."""
+    density = _NEIGHBOURS / (nodes - 1)
+    changes = {"initial.edge": density, "dynamics.edge_birth": 0.02 * density}
+    return st.Params().replace(changes if nodes > 15 else {})
+
+
 @functools.cache
 def problem(nodes: int, steps: int, features: int) -> tuple[st.Tracker, st.Params, st.Signals]:
-    """The simulated experiment. Above 15 nodes its density falls, so that a node keeps 5 neighbours."""
-    params, candidates, density = st.Params(), st.Candidates.complete(nodes), _NEIGHBOURS / (nodes - 1)
-    if nodes > 15:
-        params = params.replace({"initial.edge": density, "dynamics.edge_birth": 0.02 * density})
+    params, candidates = sparse_params(nodes), st.Candidates.complete(nodes)
     ((_, signals),) = draw(features, params, candidates=candidates, steps=steps, count=1)
     return st.Tracker(candidates), params, jax.device_put(uncounted(signals))
 

@@ -1,7 +1,4 @@
-"""The Gaussian filters' speed, against one LAPACK Cholesky factorisation of size E + T and against CVXPY.
-
-python -m benchmarks.speed_gaussian
-"""
+"""The Gaussian filters' speed, against one LAPACK Cholesky factorisation of size E + T and against CVXPY."""
 
 import functools
 import time
@@ -109,10 +106,3 @@ def rows(sizes: tuple[int, ...] = (15, 25)) -> list[Row]:
         Row("laplace loss and gradient, N = 15, in forward runs with every output", 2.5, gradient / forward),
         Row("laplace loss and gradient, N = 15, in runs of the loss alone", 2.5, gradient / loss),
     ]
-
-
-if __name__ == "__main__":
-    jax.config.update("jax_enable_x64", True)
-    print("| work | target | measured | met |\n|---|---|---|---|")
-    for row in rows():
-        print(f"| {row.work} | {row.target:g} | {row.measured:.1f} | {'yes' if row.met else 'no'} |")

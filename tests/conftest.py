@@ -6,7 +6,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("JAX_PLATFORMS", "cpu")
 os.environ.setdefault("MPLBACKEND", "Agg")
 # Compiling takes most of the time here, and is three times faster without these optimisations. The pair can
-# miscompile a gather with unsigned indices, so if a number looks absurd, run the test again with XLA_FLAGS="".
+# miscompile a gather with unsigned indices, so if a number looks absurd, try again with XLA_FLAGS="".
 os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=0")
 
 import jax
