@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:
-    from simtrack_jax import io, plot
+    from simtrack_jax import io, learning, plot
     from simtrack_jax.api import surrogate_test, track
     from simtrack_jax.errors import ComputationError, DataWarning, InputError
     from simtrack_jax.filters import Estimate, Method, Status, gaussian
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 # Names load on first use, so that `simtrack --help` does not wait for JAX.
 _HOMES = {
-    "": ("io", "plot"),
+    "": ("io", "learning", "plot"),
     ".api": ("surrogate_test", "track"),
     ".errors": ("ComputationError", "DataWarning", "InputError"),
     ".filters": ("Estimate", "Method", "Status", "gaussian"),
@@ -72,6 +72,7 @@ __all__ = [
     "fit",
     "gaussian",
     "io",
+    "learning",
     "load",
     "losses",
     "measurements",

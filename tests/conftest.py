@@ -5,9 +5,12 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("JAX_PLATFORMS", "cpu")
 os.environ.setdefault("MPLBACKEND", "Agg")
-# Compiling takes most of the time here, and is three times faster without these optimisations. The pair can
-# miscompile a gather with unsigned indices, so if a number looks absurd, try again with XLA_FLAGS="".
-os.environ.setdefault("XLA_FLAGS", "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=0")
+# Compiling takes most of the time here, and these flags shorten it. Level 0 gave wrong gradients with them.
+os.environ.setdefault(
+    "XLA_FLAGS",
+    "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=1 "
+    "--xla_llvm_disable_expensive_passes=true",
+)
 
 import jax
 import pytest

@@ -40,7 +40,7 @@ def o_information(candidates: st.Candidates, signals: np.ndarray, lag: int, esti
 
     With a lag it is summed over the three triples of one node's present and the other two's past.
     """
-    nodes, triples = candidates.num_nodes, candidates.triangle_nodes
+    nodes, triples, signals = candidates.num_nodes, candidates.triangle_nodes, signals.astype(float)
     if lag:
         signals = np.concatenate([signals[..., :-lag], signals[..., lag:]], axis=1)
         triples = np.concatenate([np.sort(triples + nodes * present) for present in np.eye(3, dtype=int)])

@@ -36,10 +36,12 @@ class Candidates(eqx.Module):
 
     @property
     def num_edges(self) -> int:
+        """E."""
         return self.edge_nodes.shape[0]
 
     @property
     def num_triangles(self) -> int:
+        """T."""
         return self.triangle_nodes.shape[0]
 
     @classmethod

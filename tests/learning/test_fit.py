@@ -47,10 +47,12 @@ def test_a_rule_of_ones_own_goes_through_filter_grad_vmap_and_fit(simulated):
         return st.losses.brier(LEAKY.filter(START.replace({"extra.memory": memory}), signals), truth)
 
     slopes = jax.vmap(jax.grad(loss))(jnp.array([-2.0, 0.0]))
-    assert slopes[1] == pytest.approx((loss(1e-5) - loss(-1e-5)) / 2e-5, rel=1e-5)
+    np.testing.assert_allclose(slopes[1], (loss(1e-5) - loss(-1e-5)) / 2e-5, rtol=1e-5)
     fitted = st.fit(LEAKY, START, signals, truth, tolerance=1e-9)
     assert fitted.learned == ("extra.memory",) and fitted.converged
-    assert fitted.params.extra["memory"] == pytest.approx(minimize_scalar(loss, bounds=(-3, 3)).x, abs=1e-2)
+    assert fitted.params.extra["memory"] == pytest.approx(
+        float(minimize_scalar(loss, bounds=(-3, 3)).x), abs=1e-2
+    )
 
 
 def test_several_sequences_an_optimiser_and_a_loss_of_ones_own(simulated):

@@ -106,13 +106,15 @@ def _least_dependence(sides: Sequence[Array], filled: Float[Array, " T"]) -> tup
     """Write three edges as "all present with probability γ, else independent", with the least γ.
 
     γ is 0 unless the triangle is likelier than independent edges allow. Otherwise P(all three) = filled
-    is a quadratic in z = 1/(1 − γ), whose coefficients are the symmetric sums of the edges' absences.
+    is a quadratic in the odds of γ. Solving for those keeps γ's digits where the edges are rare.
     """
     a, b, c = (1 - side for side in sides)
-    pairs, excess = a * b + b * c + a * c, jnp.maximum(a + b + c - (1 - filled), 0)
-    root = jnp.sqrt(jnp.maximum(pairs**2 - 4 * a * b * c * excess, FLOOR**4))
-    z = jnp.clip(2 * excess / (pairs + root), 1, 1 / jnp.maximum(jnp.maximum(a, b), jnp.maximum(c, FLOOR)))
-    return 1 - 1 / z, [jnp.maximum(side - (1 - side) * (z - 1), 0) for side in sides]
+    slope = a * b + b * c + a * c - 2 * a * b * c
+    excess = jnp.maximum(filled - sides[0] * sides[1] * sides[2], 0)
+    root = jnp.sqrt(jnp.maximum(slope**2 - 4 * a * b * c * excess, FLOOR**4))
+    weakest = jnp.minimum(jnp.minimum(sides[0], sides[1]), sides[2])
+    odds = jnp.minimum(2 * excess / (slope + root), weakest / jnp.maximum(1 - weakest, FLOOR))
+    return odds / (1 + odds), [jnp.maximum(side - (1 - side) * odds, 0) for side in sides]
 
 
 def _count_distribution(present: Iterable[Array]) -> tuple[Array, Array, Array, Array]:

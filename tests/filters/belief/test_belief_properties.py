@@ -52,6 +52,15 @@ def test_neither_the_unit_nor_the_precision_matters(signals, unit, dtype):
     np.testing.assert_allclose(track.triangles, TRACKER.smooth(PARAMS, signals).triangles, atol=1e-3)
 
 
+@pytest.mark.parametrize("rare", [1e-3, 1e-6])
+def test_rare_edges_keep_their_digits_in_float32(signals, rare):
+    params = PARAMS.replace({"initial.edge": rare, "dynamics.edge_birth": rare})
+    single = TRACKER.smooth(params, jax.tree.map(lambda field: field.astype(np.float32), signals))
+    double = TRACKER.smooth(params, signals)
+    np.testing.assert_allclose(single.edges, double.edges, atol=1e-3)
+    np.testing.assert_allclose(single.log_evidence, double.log_evidence, atol=1e-2)
+
+
 def test_renumbering_nodes_and_reversing_links_changes_nothing(signals):
     rng = np.random.default_rng(0)
     number, flipped = rng.permutation(7), rng.random(21) < 0.5

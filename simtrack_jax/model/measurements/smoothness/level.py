@@ -58,11 +58,11 @@ class Level(eqx.Module):
         weights = resistance.effective_weights(present, self.coupling, last)
         now = resistance.update(self.penalty, weights, last)
         if self.penalty.size > DENSE_LIMIT:
-            return self._clean_baseline(weights, now)
+            return self._clean_baseline(now, last)
         return jax.lax.cond(
             (self.signal.noise > 0) & ~jnp.isnan(self.samples).any(),
-            lambda: self._noisy_baseline(weights, now),
-            lambda: self._clean_baseline(weights, now),
+            lambda: self._noisy_baseline(now),
+            lambda: self._clean_baseline(now, last),
         )
 
     def _noise(self, now: Resistance) -> Scalar:
@@ -82,8 +82,8 @@ class Level(eqx.Module):
         gain = self.penalty.rank * self.counts * jnp.log1p(shrink) - costs * shrink / without
         return self.signal.independence / 2 * gain
 
-    def _noisy_baseline(self, weights: Float[Array, " S"], now: Resistance) -> Scalar:
-        size, length = self.samples.shape
+    def _noisy_baseline(self, now: Resistance) -> Scalar:
+        weights, (size, length) = now.weights, self.samples.shape
         covariance, _ = spd_inverse(self.penalty.precision(weights))
         covariance += self._noise(now._replace(diagonal=jnp.diagonal(covariance))) * jnp.eye(
             size, dtype=weights.dtype
@@ -96,7 +96,7 @@ class Level(eqx.Module):
         surprise = length * volume + (samples * (precision @ samples)).sum()
         return -self.signal.independence / 2 * surprise - self._gain(weights, now).sum()
 
-    def _clean_baseline(self, weights: Float[Array, " S"], now: Resistance) -> Scalar:
+    def _clean_baseline(self, now: Resistance, last: Resistance) -> Scalar:
         """The costs cancel here, which leaves the signals' power and a determinant.
 
         Gaps leave a simplex fewer samples than its faces have. Each term is then weighted by its own
@@ -110,14 +110,14 @@ class Level(eqx.Module):
         tiny = jnp.finfo(samples.dtype).eps
         mean_power = (samples**2).sum() / jnp.maximum(own_counts.sum(), 1)
 
-        # The diagonal and the leverages sum to D.
-        leverage = self.penalty.rank * weights * now.values / (1 + weights * now.values)
+        # The diagonal and the leverages sum to D. They are the last sweep's, so that a fit holds them fixed.
+        leverage = self.penalty.rank * last.weights * last.values / (1 + last.weights * last.values)
         shared_count = (self.counts @ leverage + tiny * own_counts.mean()) / (leverage.sum() + tiny)
-        lost = shared_count * leverage.sum() - own_counts @ (1 - now.diagonal)
-        surprise -= jax.lax.stop_gradient(jnp.where(seen.all(), 0, lost)) * jnp.log(mean_power + tiny)
+        lost = shared_count * leverage.sum() - own_counts @ (1 - last.diagonal)
+        surprise -= jnp.where(seen.all(), 0, lost) * jnp.log(mean_power + tiny)
 
-        surprise -= shared_count * resistance.log_determinant(self.penalty, weights, now)
-        surprise += self.penalty.rank * self.counts @ jnp.log1p(weights * now.values)
+        surprise -= shared_count * resistance.log_determinant(self.penalty, now)
+        surprise += self.penalty.rank * self.counts @ jnp.log1p(now.weights * now.values)
         if self.common_mode is not None:
             heard = seen.sum(0, dtype=samples.dtype)
             common_power = (samples.sum(0) ** 2 / jnp.maximum(heard, 1)).sum()

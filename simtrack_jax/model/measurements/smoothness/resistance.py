@@ -24,12 +24,14 @@ class Resistance(NamedTuple):
     """What one sweep hands to the next.
 
     Attributes:
+        weights: the effective weights that the rest was computed for.
         values: r, in units of σ².
         diagonal: the variance of each signal.
         messages: the precision that each simplex adds to each of its faces.
         correction: the exact r over that of message passing, at the last inverse.
     """
 
+    weights: Float[Array, " S"]
     values: Float[Array, " S"]
     diagonal: Float[Array, " D"]
     messages: Float[Array, "width S"] | None
@@ -44,7 +46,7 @@ def start(penalty: Penalty, dtype: jnp.dtype) -> Resistance:
     messages = None if dense and penalty.width == 2 else jnp.zeros(penalty.faces.shape, dtype)
     correction = ones if dense and messages is not None else None
     diagonal = jnp.ones(penalty.size, dtype)
-    return Resistance(penalty.width * ones, diagonal, messages, correction, jnp.int32(0))
+    return Resistance(0 * ones, penalty.width * ones, diagonal, messages, correction, jnp.int32(0))
 
 
 def effective_weights(present: Float[Array, " S"], coupling: Scalar, last: Resistance) -> Float[Array, " S"]:
@@ -55,23 +57,23 @@ def effective_weights(present: Float[Array, " S"], coupling: Scalar, last: Resis
 def update(penalty: Penalty, weights: Float[Array, " S"], last: Resistance) -> Resistance:
     calls = last.calls + 1
     if last.messages is None:  # a graph is full of short cycles, and its inverse is cheap
-        return Resistance(*_exact(penalty, weights), None, None, calls)
+        return Resistance(weights, *_exact(penalty, weights), None, None, calls)
     messages = _pass_messages(penalty, weights, _cavities(penalty, last.diagonal, last.messages))
     diagonal = 1 / jnp.ones_like(last.diagonal).at[penalty.faces].add(messages)
     passed = _total(_cavities(penalty, diagonal, messages))
     if (correction := last.correction) is None:
-        return Resistance(passed, diagonal, messages, None, calls)
+        return Resistance(weights, passed, diagonal, messages, None, calls)
     due = calls % _CALLS_PER_INVERSE == 0
     correction = jax.lax.cond(due, lambda: _exact(penalty, weights)[0] / passed, lambda: correction)
-    return Resistance(passed * correction, diagonal, messages, correction, calls)
+    return Resistance(weights, passed * correction, diagonal, messages, correction, calls)
 
 
-def log_determinant(penalty: Penalty, weights: Float[Array, " S"], now: Resistance) -> Scalar:
+def log_determinant(penalty: Penalty, now: Resistance) -> Scalar:
     """log det(I + Σ weight·BᵀB), or its Bethe approximation where the matrix is too large."""
     if now.messages is None or now.correction is not None:
-        return spd_log_determinant(penalty.precision(weights))
+        return spd_log_determinant(penalty.precision(now.weights))
     shared = jnp.log1p(now.messages * _cavities(penalty, now.diagonal, now.messages)).sum()
-    own = penalty.rank * jnp.log1p(weights * now.values).sum()
+    own = penalty.rank * jnp.log1p(now.weights * now.values).sum()
     return own - jnp.log(now.diagonal).sum() - shared
 
 
