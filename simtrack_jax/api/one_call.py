@@ -8,6 +8,7 @@ import jax
 import numpy as np
 
 from simtrack_jax.api import resuming
+from simtrack_jax.api.doubts import check_unit
 from simtrack_jax.api.parameters import choose_params
 from simtrack_jax.api.problem import pose
 from simtrack_jax.api.running import check_status, choose_floor, run
@@ -70,6 +71,8 @@ def track(
     """
     notes = Notes()
     progress = bool(sys.stderr and sys.stderr.isatty()) if progress is None else progress
+    if not isinstance(learn, Iterable | None):
+        raise InputError(f'learn must name parameters, such as "dynamics.*"; got {learn!r}.')
     learn = learn if learn is None else [learn] if isinstance(learn, str) else list(learn)
     options: dict[str, Any] = {
         **{"method": method, "measurement": measurement, "fusion": fusion, "learn": learn},
@@ -92,6 +95,7 @@ def track(
         floor = choose_floor(tracker, len(signals), floor, smooth=smooth)
         if earlier is None:
             fitted = choose_params(problem, params, learn, notes, progress=progress)
+            check_unit(tracker, fitted.params, fitted.learned, signals, notes)
             state = tracker.init(fitted.params)
         else:
             fitted, state = resuming.carry_on(earlier, tracker, notes, smooth=smooth)

@@ -6,15 +6,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from simtrack_jax.api.doubts import check_evidence
 from simtrack_jax.errors import InputError
 from simtrack_jax.io import Dataset, Result
 from simtrack_jax.io.read.networks import candidates_among, on_candidates, read_links
 from simtrack_jax.io.read.notes import Notes, some
-from simtrack_jax.io.read.signals import load_dataset, read_input
+from simtrack_jax.io.read.signals import load_dataset, open_input, read_input
 from simtrack_jax.io.read.sources import is_path
 from simtrack_jax.io.read.table import as_names
 from simtrack_jax.io.read.windows import Stream
 from simtrack_jax.model import Params, Signals, measurements
+from simtrack_jax.model.outages import without_outages
 from simtrack_jax.model.params import read_values
 from simtrack_jax.model.signals import as_real
 from simtrack_jax.topology import Candidates
@@ -72,12 +74,21 @@ def pose(
     if known is None and stream is not None and data.node_signals is None:
         known = True
         notes.append("Every link is taken as present; known_edges=False tracks the links as well.")
+    own_counts = data.counts is not None and options.get("counts") is options.get("density") is None
+    if own_counts and options.get("candidates") is not None and _may_miss_simplices(data):
+        notes.warn(
+            "The data's counts are taken to hold among the candidates. If they count other edges too, "
+            "give counts=False."
+        )
     signals = data.signals.replace(
         counts=_counts(data, options.get("counts"), options.get("density"), start, notes),
         known_edges=_known_edges(data, known, notes),
     )
     tracker.check(signals)
-    _check_evidence(tracker, signals, notes)
+    signals, outages = without_outages(signals)
+    for outage in outages:
+        notes.warn(outage)
+    check_evidence(tracker, signals, notes)
     choices = {"method": method, "measurement": measurement, "known_edges": known}
     return Problem(tracker, signals, data, stream, choices)
 
@@ -93,8 +104,11 @@ def _read(
         fixed = Candidates.from_edges(earlier.edge_nodes, num_nodes=len(earlier.labels), triangles=triangles)
         stream = Stream.from_arrays(earlier.resume)
     links = None if network is None or isinstance(network, Candidates) else read_links(network, notes)
-    if fixed is None and links is not None and np.ndim(flows) == 3 and np.ndim(source) in (0, 3):
-        fixed = candidates_among(_labels_of_arrays(source, reading.get("labels"), links), links, notes)
+    if fixed is None and links is not None:  # the links may name the columns of bare edge signals
+        source, flows = (open_input(part, reading, notes) for part in (source, flows))
+        nodes, edges = (source.nodes, source.edges) if isinstance(source, Signals) else (source, flows)
+        if getattr(edges, "ndim", 0) == 3 and (nodes is None or getattr(nodes, "ndim", 0) == 3):
+            fixed = candidates_among(_labels_of_arrays(nodes, reading.get("labels"), links), links, notes)
     data, now = read_input(source, flows, reading, notes, stream=stream, candidates=fixed)
     if data.node_signals is None and data.edge_signals is None:
         raise InputError(
@@ -141,6 +155,11 @@ def _continuing(data: Dataset, earlier: Result, same_form: bool, *, timed: bool)
         and np.array_equal(times, range(len(times)))
     ):
         times = times + earlier.times[-1] + 1
+    elif not timed and times.dtype.kind == earlier.times.dtype.kind != "U" and times[0] <= earlier.times[-1]:
+        raise InputError(
+            f"The new steps start at {times[0]}, but the earlier run reached {earlier.times[-1]}. "
+            "Give only the steps after it."
+        )
     return data.replace(labels=earlier.labels, times=times)
 
 
@@ -184,6 +203,13 @@ def _counts(
     return np.broadcast_to(counts, (steps, 2))
 
 
+def _may_miss_simplices(data: Dataset) -> bool:
+    """Whether the data's count of edges may include some that are not candidates."""
+    if data.true_edges is None or data.counts is None:
+        return 2 * data.candidates.num_edges < len(data.labels) * (len(data.labels) - 1)
+    return bool((data.counts[:, 0] > data.true_edges.sum(axis=1)).any())
+
+
 def _known_edges(data: Dataset, known: Any, notes: Notes) -> Any:
     if known is None or known is False:
         return None if known is False else data.known_edges
@@ -197,17 +223,3 @@ def _known_edges(data: Dataset, known: Any, notes: Notes) -> Any:
             "The dataset given as known_edges= must have true edges, on the same nodes in order."
         )
     return on_candidates(other, data.candidates, notes).true_edges
-
-
-def _check_evidence(tracker: Tracker, signals: Signals, notes: Notes) -> None:
-    uncounted = signals.counts is None or np.isnan(signals.counts).all()
-    if tracker.method.needs_float64 and tracker.measurement.needs_counts and uncounted:
-        raise InputError(
-            "Without counts, a Gaussian filter collapses to the empty complex under this measurement model. "
-            "Give counts= or density=, or use method='belief', which needs neither."
-        )
-    levels = [np.asarray(level) for level in (signals.nodes, signals.edges) if level is not None]
-    if all(np.isnan(level).all() for level in levels):
-        notes.warn("Every signal is missing, so the estimate is only a prediction.")
-    elif all(np.nanmin(level) == np.nanmax(level) for level in levels if not np.isnan(level).all()):
-        notes.warn("The signals are constant, so the estimate says nothing about real links.")

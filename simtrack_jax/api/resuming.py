@@ -4,6 +4,7 @@ import datetime
 from collections.abc import Mapping
 from typing import Any
 
+import equinox as eqx
 import jax
 import numpy as np
 
@@ -23,7 +24,8 @@ _CALLABLE = ("method", "measurement", "fusion")
 def to_settings(options: Mapping[str, Any]) -> dict[str, Any]:
     """The options as JSON values. Of an object or a table only the name of its type is kept."""
     settings = {name: _plain(value, name) for name, value in options.items() if value is not None}
-    return settings | {"objects": [name for name in _CALLABLE if not isinstance(options[name], str | None)]}
+    objects = [name for name in _CALLABLE if not isinstance(options[name], str | None)]
+    return settings | {"objects": {name: _fields(options[name]) for name in objects}}
 
 
 def to_arrays(problem: Problem, state: State, *, pruned: bool) -> dict[str, np.ndarray]:
@@ -60,14 +62,23 @@ def inherit(earlier: Result, options: Mapping[str, Any], params: Any) -> dict[st
             raise InputError(
                 f"A resumed run keeps the earlier {name} ({saved.get(name)}). Leave out {name}=."
             )
+        elif name in saved.get("objects", ()):
+            fields, now = saved["objects"][name], _fields(options[name])
+            if changed := {key: value for key, value in fields.items() if now.get(key) != value}:
+                raise InputError(f"The earlier run's {name} had {changed}. Give it the same settings.")
     merged |= {name: saved.get(name) for name in _INHERITED if options.get(name) is None}
+    for name in ("known_edges", "counts"):  # arrays and files describe the earlier steps alone
+        replaced = options[name] is not None or (name == "counts" and options["density"] is not None)
+        if isinstance(saved.get(name), str) and not replaced:
+            raise InputError(f"The earlier run was given {name}=. Give it for the new steps, or as False.")
     if options["known_edges"] is None and isinstance(saved.get("known_edges"), bool):
         merged["known_edges"] = saved["known_edges"]
     if options["counts"] is None and options["density"] is None:
         merged |= {"counts": False if saved.get("counts") is False else None, "density": saved.get("density")}
     held = given_values(earlier.params)
     for key, value in given_values(params).items():
-        if key not in earlier.learned and not np.array_equal(value, held.get(key, np.nan)):
+        was_a_start = "learn" in saved and key in earlier.learned
+        if not was_a_start and not np.array_equal(value, held.get(key, np.nan)):
             raise InputError(f"A resumed run keeps the earlier {key} ({held.get(key)}). Leave out params=.")
     return merged
 
@@ -90,6 +101,12 @@ def carry_on(earlier: Result, tracker: Tracker, notes: Notes, *, smooth: bool) -
             "Smoothing reaches back to this run's first step, and leaves the earlier result as it was."
         )
     return Choice(earlier.params, earlier.learned), jax.tree.unflatten(structure, leaves)
+
+
+def _fields(value: Any) -> dict[str, Any]:
+    """The plain settings of a method or a measurement model."""
+    fields = vars(value) if isinstance(value, eqx.Module) else {}
+    return {key: field for key, field in fields.items() if isinstance(field, int | float | str | None)}
 
 
 def _plain(value: Any, name: str) -> Any:

@@ -9,6 +9,7 @@ from tqdm import tqdm
 
 from simtrack_jax.errors import ComputationError, InputError
 from simtrack_jax.filters import Status
+from simtrack_jax.filters.gaussian import GaussianFilter
 from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.memory import require_memory
 from simtrack_jax.model import Params, Signals
@@ -92,7 +93,7 @@ def check_status(status: Int[np.ndarray, " K"], times: np.ndarray) -> None:
 def _stretch(tracker: Tracker, steps: int) -> int:
     """About a second of steps. A divisor of `steps` is best, since another length is compiled again."""
     size = tracker.candidates.num_edges + tracker.candidates.num_triangles
-    dense = tracker.method.needs_float64
+    dense = isinstance(tracker.method, GaussianFilter)
     ideal = math.ceil((_SIZE_OF_A_SLOW_GAUSSIAN_STEP / size) ** 2 if dense else _SIMPLICES_A_STRETCH / size)
     if steps <= 2 * ideal:
         return steps

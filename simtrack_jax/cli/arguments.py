@@ -85,6 +85,7 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("inputs", type=Path, nargs="+", metavar="INPUT", help="tables or data files on the same nodes")
     _output(parser, "P.toml")
+    add("--edge-signals", type=Path, action="append", metavar="FILE", help="flows; once for each input")
     add(
         "--from",
         dest="evidence",

@@ -1,24 +1,24 @@
 """The commands that estimate: track and fit."""
 
+import itertools
 import sys
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import tomli_w
 
 from simtrack_jax import api, learning
 from simtrack_jax.api.parameters import describe, fit_to_signals
 from simtrack_jax.api.problem import given_values, pose
-from simtrack_jax.atomic import replacing
 from simtrack_jax.cli.environment import say
 from simtrack_jax.errors import InputError
+from simtrack_jax.filters import resolve_method
 from simtrack_jax.io import Dataset
 from simtrack_jax.io.read.notes import WARNING, Notes
 from simtrack_jax.io.read.signals import load_dataset
 from simtrack_jax.model import Params
 from simtrack_jax.model.dynamics import count_transitions
-from simtrack_jax.model.params.tree import FORMAT_VERSION
+from simtrack_jax.model.params.tree import write_values
 from simtrack_jax.topology import Complex
 
 
@@ -35,20 +35,26 @@ def fit(
     evidence: str,
     params: Path | None,
     progress: bool | None,
+    edge_signals: list[Path] | None,
     **options: Any,
 ) -> None:
     given, learn, notes = given_values(params), options["learn"], Notes()
     if evidence == "transitions":
-        if unused := [
-            name for name, value in options.items() if value is not None and name not in ("method", "learn")
-        ]:
+        stated = [
+            name for name, value in (options | {"edge_signals": edge_signals}).items() if value is not None
+        ]
+        if unused := [name for name in stated if name not in ("method", "learn")]:
             raise InputError(f"Counting transitions reads no signals, so leave out {unused[0]}=.")
+        resolve_method(options["method"] or "belief")
         found = _count([load_dataset(path) for path in inputs], inputs)
         found = {key: value for key, value in found.items() if learn is None or key in Params().select(learn)}
-        _write_values(given | found, output)
+        write_values(given | found, output)  # only these, so that `track` still fits the rest
         return _finish([f"Counted: {describe(found)}."], output)
 
-    problems = [pose(path, None, options, given, notes) for path in inputs]
+    if edge_signals and len(edge_signals) != len(inputs):
+        raise InputError("Give --edge-signals once for each input, in the same order.")
+    pairs = itertools.zip_longest(inputs, edge_signals or ())
+    problems = [pose(path, flows, options, given, notes) for path, flows in pairs]
     datasets = [problem.data for problem in problems]
     _check_alike(datasets, inputs)
     progress = sys.stderr.isatty() if progress is None else progress
@@ -68,9 +74,12 @@ def fit(
 
 def _count(datasets: list[Dataset], paths: list[Path]) -> dict[str, float]:
     _check_alike(datasets, paths)
-    return count_transitions(
+    found = count_transitions(
         datasets[0].candidates, _truths(datasets, paths), [data.elapsed for data in datasets]
     )
+    if any(data.true_triangles is None for data in datasets):
+        return {key: value for key, value in found.items() if "edge" in key}
+    return found
 
 
 def _truths(datasets: list[Dataset], paths: list[Path]) -> list[Complex]:
@@ -92,16 +101,6 @@ def _check_alike(datasets: list[Dataset], paths: list[Path]) -> None:
             raise InputError(
                 f"{path} and {paths[0]} differ in their nodes or candidates. Fit them separately."
             )
-
-
-def _write_values(values: dict[str, Any], output: Path) -> None:
-    """Only these parameters, so that `track` still fits the rest."""
-    document: dict[str, Any] = {"format_version": FORMAT_VERSION}
-    for key, value in values.items():
-        section, name = key.split(".", 1)
-        document.setdefault(section, {})[name] = np.asarray(value).tolist()
-    with replacing(output) as scratch:
-        scratch.write_text(tomli_w.dumps(document), encoding="utf-8")
 
 
 def _finish(lines: list[str], output: Path) -> None:

@@ -16,7 +16,7 @@ from simtrack_jax.memory import require_memory
 
 FORMAT_VERSION = 1
 MAX_ARRAYS = 10_000
-MAX_UNPACKED_BYTES = 64 * 10**9
+_MAX_ARRAY_BYTES = 64 * 10**9
 _COPIES_WHILE_CHECKING = 2
 _DAMAGE = (
     EOFError,
@@ -99,8 +99,8 @@ def _read(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> np.ndarray:
 
 def _check_size(size: int) -> None:
     advice = "Split it into shorter stretches of time."
-    if size > MAX_UNPACKED_BYTES:
-        raise InputError(f"it unpacks to {size:,} bytes, over the limit of {MAX_UNPACKED_BYTES:,}. {advice}")
+    if size > _MAX_ARRAY_BYTES:
+        raise InputError(f"it unpacks to {size:,} bytes, over the limit of {_MAX_ARRAY_BYTES:,}. {advice}")
     require_memory(_COPIES_WHILE_CHECKING * size, "unpacking it", advice)
 
 

@@ -5,7 +5,6 @@ import functools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-import jax
 import numpy as np
 
 from simtrack_jax.errors import InputError
@@ -15,6 +14,7 @@ from simtrack_jax.learning.descent import Fit, descend
 from simtrack_jax.learning.fitting import NATS_TO_GAIN, as_recordings, learnable, with_cheap_gradient
 from simtrack_jax.learning.objective import Objective
 from simtrack_jax.model import Params, Signals
+from simtrack_jax.model.outages import without_outages
 from simtrack_jax.model.params import read_values
 from simtrack_jax.tracking import Tracker
 
@@ -26,6 +26,7 @@ _TRIAL_NOISE, _TRIAL_ITERATIONS = 0.2, 15
 _NEVER = 1e-6
 _START = {"dynamics.edge_survival": 0.9, "dynamics.triangle_survival": 0.9, "initial.fill": 0.3}
 _START_DEGREE = 5
+_GAUSSIAN_ONLY = ("barrier.", "variance.smoothness")
 _NULLS = (
     (
         ("initial.edge", "dynamics.edge_birth"),
@@ -63,11 +64,14 @@ def calibrate(
         raise InputError('Only the belief filter can be calibrated. Use method="belief", or fit.')
     if not 0 < overlap <= 1:
         raise InputError(f"overlap is the stride over the window, above 0 and at most 1; got {overlap}.")
-    sequences = [sequence for sequence, _ in as_recordings(tracker, signals, None)]
+    cleaned = [without_outages(sequence) for sequence, _ in as_recordings(tracker, signals, None)]
+    sequences, outages = [one for one, _ in cleaned], [note for _, said in cleaned for note in said]
     given = read_values(given or {})
     params = Params().replace(given)
     possible = learnable(tracker, params, sequences, supervised=False)
     keys = tuple(key for key in possible if key not in given) if learn is None else params.select(learn)
+    if idle := [key for key in keys if key.startswith(_GAUSSIAN_ONLY)]:
+        raise InputError(f"The belief filter does not use {idle[0]}, so it cannot learn it.")
     if learn is not None and not keys:
         return Fit(params, np.zeros(0), (), True, ())
 
@@ -93,21 +97,9 @@ def calibrate(
     minimise = functools.partial(
         descend, objective, tolerance=tolerance, patience=_PATIENCE, progress=progress
     )
-    if _constant(sequences):  # their evidence grows without bound as the scale shrinks
-        found = Fit(params, np.zeros(0), keys, True, ())
-    else:
-        margin = _NATS_TO_BELIEVE / objective.steps + objective.error
-        found = _with_noise_if_needed(minimise, params, keys, margin)
-    return _unless_chance(objective, dataclasses.replace(found, notes=(*notes, *found.notes)), longest)
-
-
-def _constant(sequences: Sequence[Signals]) -> bool:
-    levels = jax.tree.leaves([(one.nodes, one.edges) for one in sequences])
-    spans = [
-        np.fmax.reduce(level, axis=None) - np.fmin.reduce(level, axis=None)
-        for level in map(np.asarray, levels)
-    ]
-    return bool(spans) and all(span == 0 for span in spans)
+    margin = _NATS_TO_BELIEVE / objective.steps + objective.error
+    found = _unless_chance(objective, _with_noise_if_needed(minimise, params, keys, margin), longest)
+    return dataclasses.replace(found, notes=(*outages, *notes, *found.notes))
 
 
 def _with_noise_if_needed(
@@ -139,7 +131,7 @@ def _unless_chance(objective: Objective, found: Fit, signals: Signals) -> Fit:
     def surprise(params: Params) -> float:
         return objective.steps * objective(params, {})[0]
 
-    fitted = surprise(found.params) if len(found.losses) else np.inf
+    fitted = surprise(found.params)
     plain = objective.tracker.measurement.guess_empty(objective.tracker.candidates, signals)
     for (switches, note), values in zip(_NULLS, plain, strict=True):
         if set(switches) <= set(found.learned):

@@ -33,6 +33,12 @@ def simulate(
         measurement: the model that draws the signals.
         topology: a sequence of complexes to draw signals on, in place of a random one.
     """
+    if not (np.ndim(key) or isinstance(key, jax.Array)):
+        raise InputError(f"Expected a JAX key, got {key!r}. Try jax.random.key(0).")
+    if not isinstance(candidates, Candidates) or not isinstance(params, Params):
+        raise InputError(
+            "After the key come Candidates and Params, such as Candidates.complete(5), Params()."
+        )
     if topology is not None:
         topology = as_sequence(candidates, topology)
         if steps not in (None, len(topology.edges)):

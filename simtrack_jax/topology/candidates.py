@@ -86,7 +86,8 @@ class Candidates(eqx.Module):
 
     def edge_index(self, a: Any, b: Any) -> Int[np.ndarray, "..."]:
         """The row of the edge between nodes `a` and `b`, in either direction, or −1 if there is none."""
-        return _EdgeIndex(np.asarray(self.edge_nodes), self.num_nodes).find(np.asarray(a), np.asarray(b))
+        rows = _EdgeIndex(np.asarray(self.edge_nodes), self.num_nodes).find(np.asarray(a), np.asarray(b))
+        return np.where(np.maximum(a, b) < self.num_nodes, rows, -1)
 
     def with_triangles(self, kept: Any) -> Self:
         """The same edges with only the triangles that `kept` indexes."""

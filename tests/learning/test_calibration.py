@@ -63,7 +63,7 @@ def test_independent_or_silent_series_have_no_links(memory):
         series[:, time] += (memory or 0) * series[:, time - 1]
     signals = st.Signals(series.reshape(8, 80, 40).transpose(1, 0, 2))
     fitted = calibrate(TRACKER, signals)
-    assert "no evidence of any link" in fitted.notes[0]
+    assert "no evidence of any link" in fitted.notes[-1]
     assert TRACKER.filter(fitted.params, signals).edges.max() < 0.01
 
 

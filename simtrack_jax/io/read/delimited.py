@@ -146,10 +146,16 @@ def _is_header(first: list[str], body: list[list[str]], name: str, notes: Notes)
     fractions = (
         2 * sum(not cell.lstrip("-").isdigit() for cell in cells) > len(cells) for cells in below[1:]
     )
-    if numbered and all(fractions):
+    if numbered and (all(fractions) or all(map(_is_far_above, first[1:], below[1:]))):
         notes.append(f"{name}: the first line was read as names; header=False reads it as data.")
         return True
     return not body and words[0]
+
+
+def _is_far_above(cell: str, cells: list[str]) -> bool:
+    """Whether a whole number is a label such as 5308 over readings that are much smaller."""
+    sizes = [len(other.lstrip("-")) for other in cells]
+    return len(sizes) >= 10 and cell.isdecimal() and len(cell) >= max(sizes) + 2
 
 
 def _body(

@@ -12,11 +12,12 @@ from simtrack_jax.io.read.numbers import is_number, is_word, read_numbers
 from simtrack_jax.io.read.recordings import Recording, from_flows, from_long, from_wide
 from simtrack_jax.io.read.roles import assign, named
 from simtrack_jax.io.read.sources import INDEX
-from simtrack_jax.io.read.table import Column, as_names, find_column, read_labels
+from simtrack_jax.io.read.table import Column, as_label, as_names, find_column, read_labels
 from simtrack_jax.io.read.times import is_date, read_times, read_zone
 
 _ROLES = {"long": ("time", "node", "value"), "flows": ("time", "source", "target", "value")}
 _COUNTER_NAMES = ("", "t", "index", "unnamed0", "step", "sample", "frame", "seconds", "day", "year")
+_CELLS_TO_JUDGE_BY = 50
 
 
 class TableOptions(TypedDict, total=False):
@@ -74,7 +75,6 @@ def read_recording(
         recording = from_flows(labels, times, nodes, readings, notes)
     else:
         recording = from_long([(label,) for label in labels], times, nodes[:, 0], readings, notes)
-    recording = recording.keep([not set(excluded).intersection(channel) for channel in recording.channels])
     return _stamped(recording, time, layout, table)
 
 
@@ -144,10 +144,24 @@ def _is_clock(column: Column) -> bool:
     return (even or bool((steps > 0).all())) if column.key in _COUNTER_NAMES else even and len(steps) >= 9
 
 
+def _hold_labels(time: Column | None, others: list[Column], *roles: str) -> bool:
+    """Whether columns have these roles' usual names, and are not just signals named like "node1" or "i"."""
+    found = [column for role in roles if (column := named(others, role)) is not None]
+    if len(found) < len(roles):
+        return False
+    cells = [as_label(cell) for column in found for cell in column.cells[:_CELLS_TO_JUDGE_BY]]
+    if any(map(is_word, cells)):
+        return True
+    if any(is_number(cell) and not cell.isdecimal() for cell in cells):
+        return False
+    repeats = time is not None and len(time.distinct()[1].cells) < len(time.cells)
+    return repeats or named(others, "value") is not None
+
+
 def _layout(time: Column | None, others: list[Column]) -> str:
-    if named(others, "source") and named(others, "target") and len(others) > 2:
+    if len(others) > 2 and _hold_labels(time, others, "source", "target"):
         return "flows"
-    if named(others, "node") and named(others, "value"):
+    if named(others, "value") and _hold_labels(time, others, "node"):
         return "long"
     table = others if time is None else [time, *others]
     if len(table) < 3 or (time is None and len(table) > 4):

@@ -113,11 +113,13 @@ def from_flows(
     channels: list[Channel] = [(labels[link // len(labels)], labels[link % len(labels)]) for link in links]
     recording = from_long(channels, times, np.searchsorted(links, keys), values, notes)
     place, flows, netted = {link: at for at, link in enumerate(channels)}, recording.values, []
+    unpaired = 0
     kept = np.array([place.get(link[::-1], len(links)) > at for at, link in enumerate(channels)])
     for at in np.flatnonzero(~kept):
         forward, backward = flows[:, place[channels[at][::-1]]], flows[:, at]
         if (np.abs(forward + backward) > 1e-9 * np.abs(forward)).any():
             netted.append(channels[at][::-1])
+            unpaired += int((np.isnan(forward) != np.isnan(backward)).sum())
             forward -= backward
         else:  # the same flow, written from either end
             np.copyto(forward, -backward, where=np.isnan(forward))
@@ -126,6 +128,11 @@ def from_flows(
     if netted := [link for link in netted if link[0] != link[1]]:
         notes.warn(
             f"Some links have a flow each way at one time, so their net flow is used: {named(netted)}."
+        )
+    if unpaired:
+        notes.warn(
+            f"{unpaired:,} reading(s) of those links lack the other direction at their time, so they count "
+            "as missing. Give 0 where nothing flowed."
         )
     return recording.keep(kept)
 

@@ -20,6 +20,8 @@ from simtrack_jax.io.result import Result
 from simtrack_jax.model.signals import Signals
 from simtrack_jax.topology import Candidates
 
+_NOT_NODE_SIGNALS = {field.name for field in dataclasses.fields(Dataset)} - {"node_signals"}
+
 
 class ReadOptions(TableOptions, total=False):
     """How to read a table and cut it into steps. `read_signals` describes each."""
@@ -77,7 +79,7 @@ def read_input(
     """Tables are windowed, after `stream` if there is one. An array's edges are those of `candidates`."""
     if unknown := [name for name in options if name not in ReadOptions.__annotations__]:
         raise unknown_name("option", unknown[0], ReadOptions.__annotations__)
-    source, flows = (_open(part, options, notes) for part in (source, flows))
+    source, flows = (open_input(part, options, notes) for part in (source, flows))
     parts = [part for part in (source, flows) if part is not None]
     if not parts:
         raise InputError("There are no signals. Give a table, a file, or arrays of node or edge signals.")
@@ -97,6 +99,8 @@ def read_input(
         recordings.append(read_recording(flows, shared | {"layout": "flows"}, notes))
     del source, flows, parts  # the text takes several times the memory of the numbers
     recording = recordings[0] if len(recordings) == 1 else joined(*recordings)
+    excluded = set(as_names(options.get("exclude")))
+    recording = recording.keep([not excluded.intersection(channel) for channel in recording.channels])
     if stream is None:
         stream = start_stream(
             recording,
@@ -122,12 +126,13 @@ def load_dataset(source: Any) -> Dataset:
     return data
 
 
-def _open(source: Any, options: ReadOptions, notes: Notes) -> Any:
+def open_input(source: Any, options: ReadOptions, notes: Notes) -> Any:
+    """A table's columns, an array, a `Dataset` or `Signals`. Opening one of these again changes nothing."""
     if source is None or isinstance(source, Signals):
         return source
     members = archive_members(source) if is_path(source) else []
     if members and all(member.endswith(".npy") for member in members):
-        if len(members) > 1 or members == ["edge_signals.npy"]:
+        if len(members) > 1 or members[0].removesuffix(".npy") in _NOT_NODE_SIGNALS:
             return load_dataset(source)
         [source] = read_archive(source).values()
     if isinstance(source, Dataset | Result):

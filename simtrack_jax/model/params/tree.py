@@ -82,14 +82,7 @@ class Params(eqx.Module):
 
     def save(self, path: PathLike) -> None:
         """Write every parameter as TOML."""
-        document: dict[str, Any] = {"format_version": FORMAT_VERSION}
-        for key, value in flatten(self.to_dict()).items():
-            section, name = key.split(".", 1)
-            if value.ndim and section != "extra":
-                raise InputError(f"{key} has shape {value.shape}: this is a batch. Save one set at a time.")
-            document.setdefault(section, {})[name] = np.asarray(value).tolist()
-        with replacing(path) as scratch:
-            scratch.write_text(tomli_w.dumps(document), encoding="utf-8")
+        write_values(self.to_dict(), path)
 
 
 def domain_of(key: str) -> Domain:
@@ -127,6 +120,18 @@ def read_values(source: PathLike | Mapping[str, Any]) -> dict[str, Any]:
         if value.ndim and key in _DOMAINS:
             raise InputError(f"The parameter {key} must be one number; got {value}.")
     return values
+
+
+def write_values(values: Mapping[str, Any], path: PathLike) -> None:
+    """Write these parameters, and no others, as TOML."""
+    document: dict[str, Any] = {"format_version": FORMAT_VERSION}
+    for key, value in flatten(values).items():
+        section, name = key.split(".", 1)
+        if value.ndim and section != "extra":
+            raise InputError(f"{key} has shape {value.shape}: this is a batch. Save one set at a time.")
+        document.setdefault(section, {})[name] = np.asarray(value).tolist()
+    with replacing(path) as scratch:
+        scratch.write_text(tomli_w.dumps(document), encoding="utf-8")
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
