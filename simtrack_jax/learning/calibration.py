@@ -11,7 +11,7 @@ from simtrack_jax.errors import InputError
 from simtrack_jax.filters import Belief
 from simtrack_jax.learning import losses, thinning
 from simtrack_jax.learning.descent import Fit, descend
-from simtrack_jax.learning.fitting import NATS_TO_GAIN, as_recordings, learnable, with_cheap_gradient
+from simtrack_jax.learning.fitting import NATS_TO_GAIN, as_recordings, learnable
 from simtrack_jax.learning.objective import Objective
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.model.outages import without_outages
@@ -22,6 +22,7 @@ _ITERATIONS = 120
 _PATIENCE = 8
 _NATS_PER_CANDIDATE = 2e-5  # on a large problem, smaller gains change no probability
 _NATS_TO_BELIEVE = 10.0  # chance gives about half a nat for each free parameter
+_ERROR_A_NODE = 0.04  # nats a step; white noise that is not there gains about half of this
 _TRIAL_NOISE, _TRIAL_ITERATIONS = 0.2, 15
 _NEVER = 1e-6
 _START = {"dynamics.edge_survival": 0.9, "dynamics.triangle_survival": 0.9, "initial.fill": 0.3}
@@ -89,7 +90,7 @@ def calibrate(
     if not keys:
         return Fit(params, np.zeros(0), (), True, ())
 
-    tracker = thinning.likely_triangles(with_cheap_gradient(tracker), params, sequences)
+    tracker = thinning.likely_triangles(tracker, params, sequences)
     objective = Objective(
         tracker, [(sequence, None) for sequence in sequences], losses.surprise, losses.weak_prior
     )
@@ -97,7 +98,7 @@ def calibrate(
     minimise = functools.partial(
         descend, objective, tolerance=tolerance, patience=_PATIENCE, progress=progress
     )
-    margin = _NATS_TO_BELIEVE / objective.steps + objective.error
+    margin = _NATS_TO_BELIEVE / objective.steps + _ERROR_A_NODE * tracker.candidates.num_nodes
     found = _unless_chance(objective, _with_noise_if_needed(minimise, params, keys, margin), longest)
     return dataclasses.replace(found, notes=(*outages, *notes, *found.notes))
 

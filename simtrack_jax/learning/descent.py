@@ -41,10 +41,10 @@ class Fit:
 
 
 class _Point(NamedTuple):
-    """Parameters that were tried. They are ranked by `merit`, which is the loss if the gradient is exact."""
+    """Parameters that were tried."""
 
     free: Free
-    merit: float
+    loss: float
     gradient: Free
     statuses: set[Status]
 
@@ -73,22 +73,16 @@ def descend(
     optimizer = optax.with_extra_args_support(optimizer)
     state = optimizer.init(free)
     losses: list[float] = []
-    merits: list[float] = []
     best, failures, converged = None, 0, False
     with tqdm(range(steps), desc="Fitting", unit="step", disable=not progress, leave=False) as bar:
         for _ in bar:
             point = _Point(free, *objective(params, free))
             if _sound(point):
-                losses.append(point.merit)
-                if best is not None:
-                    stray = np.clip(_integrate(best, point) - point.merit, -objective.error, objective.error)
-                    point = point._replace(merit=point.merit + float(stray))
-                best = point if best is None or point.merit < best.merit else best
-                merits.append(best.merit)
-                bar.set_postfix(loss=f"{min(losses):.6g}", refresh=False)
-                # An inexact gradient can lead round in circles, on which only the merit keeps falling.
-                converged = min(_gain(merits, patience), _gain(losses, 2 * patience)) <= tolerance
-                if converged or (min(losses) > must_reach[0] and len(losses) >= must_reach[1]):
+                losses.append(point.loss)
+                best = point if best is None or point.loss < best.loss else best
+                bar.set_postfix(loss=f"{best.loss:.6g}", refresh=False)
+                converged = min(losses[:-patience], default=np.inf) - best.loss <= tolerance
+                if converged or (best.loss > must_reach[0] and len(losses) >= must_reach[1]):
                     break
             elif best is None:
                 advice = " ".join(status.advice for status in point.statuses & _FAILURES)
@@ -100,7 +94,7 @@ def descend(
                 break
             else:
                 point, state = best, optimizer.init(best.free)
-            updates, state = optimizer.update(point.gradient, state, point.free, value=point.merit)
+            updates, state = optimizer.update(point.gradient, state, point.free, value=point.loss)
             free = {key: np.asarray(point.free[key] + np.asarray(updates[key]) / 4**failures) for key in free}
 
     assert best is not None
@@ -116,19 +110,6 @@ def descend(
     return Fit(found, np.array(losses), tuple(keys), bool(converged), tuple(notes))
 
 
-def _gain(values: Sequence[float], last: int) -> float:
-    return min(values[:-last], default=np.inf) - min(values)
-
-
 def _sound(point: _Point) -> bool:
-    finite = all(np.isfinite(values).all() for values in (point.merit, *point.gradient.values()))
+    finite = all(np.isfinite(values).all() for values in (point.loss, *point.gradient.values()))
     return finite and not point.statuses & _FAILURES
-
-
-def _integrate(start: _Point, end: _Point) -> float:
-    """The loss at `end` by the trapezoid rule, so that the descent ends where the gradient vanishes.
-
-    The belief filter's evidence is approximate, and following its own ups and downs would fit its error.
-    """
-    slopes = {key: (start.gradient[key] + end.gradient[key]) / 2 for key in end.free}
-    return start.merit + sum(float(np.vdot(slopes[key], end.free[key] - start.free[key])) for key in slopes)

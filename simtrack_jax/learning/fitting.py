@@ -80,7 +80,7 @@ def fit(
         )
 
     if by_evidence:
-        tracker, penalty = with_cheap_gradient(tracker), penalty or losses.weak_prior
+        penalty = penalty or losses.weak_prior
     objective = Objective(tracker, recordings, loss, penalty)
     if tolerance is None:
         tolerance = NATS_TO_GAIN / objective.steps if by_evidence else _BRIER_TO_GAIN
@@ -116,14 +116,6 @@ def learnable(
             _TRIANGLE_KEYS, params.select("edge_signal") * isinstance(tracker.method, Belief)
         )
     return params.select(keys)
-
-
-def with_cheap_gradient(tracker: Tracker) -> Tracker:
-    """The evidence is stationary in the belief filter's messages, so its gradient can skip the sweeps."""
-    if not isinstance(tracker.method, Belief):
-        return tracker
-    method = dataclasses.replace(tracker.method, unroll_gradient=False)
-    return Tracker(tracker.candidates, method=method, measurement=tracker.measurement)
 
 
 def as_recordings(

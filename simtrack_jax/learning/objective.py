@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
-from simtrack_jax.filters import Belief, Status
+from simtrack_jax.filters import Status
 from simtrack_jax.learning.losses import Loss
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.model.params.tree import domain_of
@@ -20,8 +20,6 @@ from simtrack_jax.tracking.scan import Parts
 
 Free = dict[str, Any]
 Penalty = Callable[[Params, Float[Array, ""]], Float[Array, ""]]
-
-_ERROR_A_NODE = 0.04  # nats a step; white noise that is not there gains about half of this
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,12 +34,6 @@ class Objective:
     @property
     def steps(self) -> int:
         return sum(len(signals) for signals, _ in self.recordings)
-
-    @property
-    def error(self) -> float:
-        """How far the value may stray from what its gradient adds up to, if that skips the sweeps."""
-        exact = not isinstance(self.tracker.method, Belief) or self.tracker.method.unroll_gradient
-        return 0.0 if exact else _ERROR_A_NODE * self.tracker.candidates.num_nodes
 
     def __call__(self, params: Params, free: Free) -> tuple[float, Free, set[Status]]:
         """The value with `free` in place in `params`, its gradient, and how the filter's steps ended."""

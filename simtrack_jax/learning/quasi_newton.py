@@ -2,7 +2,7 @@
 
 A fit has a dozen parameters whose curvatures differ a millionfold, along ridges such as that of α and σ,
 and each gradient costs runs of the filter. First-order rules need hundreds of them, and a line search
-stalls where the gradient is approximate. This takes one gradient an iteration, and no learning rate.
+several for each move. This takes one gradient an iteration, and no learning rate.
 """
 
 from typing import Any, NamedTuple

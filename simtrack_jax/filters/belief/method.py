@@ -25,16 +25,14 @@ class Belief(Method):
 
     Args:
         sweeps: rounds of messages a step. By default 9, and more above 200 samples a step.
-        damping: the share of its last value that a message keeps. By default 0.4, rising with the sweeps.
+        damping: the least share of its last value that a message or a probability keeps. By default 0.4,
+            rising with the sweeps.
         tolerance: a step is NOT_CONVERGED if its last sweep moved more than this share of the probability.
-        unroll_gradient: if False, a gradient passes through the last sweep alone. That is several times
-            cheaper, and close for the log evidence, which is stationary in the messages.
     """
 
     sweeps: int | None = eqx.field(static=True, default=None, kw_only=True)
     damping: float | None = eqx.field(static=True, default=None, kw_only=True)
     tolerance: float = eqx.field(static=True, default=0.1, kw_only=True)
-    unroll_gradient: bool = eqx.field(static=True, default=True, kw_only=True)
 
     def __check_init__(self) -> None:
         sweeps, damping = self._schedule(1)
@@ -76,15 +74,11 @@ class Belief(Method):
     ) -> tuple[Complex, Estimate]:
         ahead = passage(params, transitions, gaps=signals.elapsed is not None)
         prediction = predict(candidates, state, ahead)
-        update = looped = Update(candidates, params, prediction, likelihood, signals)
-        if not self.unroll_gradient:
-            looped = jax.tree.map(
-                lambda leaf: jax.lax.stop_gradient(leaf) if eqx.is_array(leaf) else leaf, update
-            )
+        update = Update(candidates, params, prediction, likelihood, signals)
         samples = [level.shape[-1] for level in (signals.nodes, signals.edges) if level is not None]
         sweeps, damping = self._schedule(max(samples, default=1))
-        sweep = jax.checkpoint(lambda last, _: (looped.sweep(last, damping), None), prevent_cse=False)
-        last, _ = jax.lax.scan(sweep, looped.start(), length=sweeps - 1)
+        sweep = jax.checkpoint(lambda last, _: (update.sweep(last, damping), None), prevent_cse=False)
+        last, _ = jax.lax.scan(sweep, update.start(), length=sweeps - 1)
         belief, evidence = update.finish(last)
 
         levels = list(zip(belief, last.belief, strict=True))[: 1 + update.coupled]

@@ -15,6 +15,7 @@ from simtrack_jax.topology import Candidates, Complex
 
 _CERTAIN = 1e4  # log-odds that no message outweighs
 _LONGEST_TILT_STEP = 1.5
+_SLOWEST = 0.1
 
 
 class Sweep(NamedTuple):
@@ -24,6 +25,7 @@ class Sweep(NamedTuple):
         memory: the likelihood's own.
         messages, inflow: the log messages from the triangles, and their sum at each edge.
         tilt: the log-likelihood ratio that each count adds to every simplex of its level.
+        pull, pace: how far the edges were asked to move, and the share of that which they did.
     """
 
     belief: Complex
@@ -31,6 +33,8 @@ class Sweep(NamedTuple):
     messages: Sides
     inflow: Float[Array, " E"]
     tilt: Float[Array, " 2"]
+    pull: Float[Array, " E"]
+    pace: Float[Array, ""]
 
 
 class Update(eqx.Module):
@@ -71,7 +75,8 @@ class Update(eqx.Module):
         belief = Complex(jnp.where(jnp.isnan(self.known), self.prior.edges, self.known), self.prior.triangles)
         silence = jax.tree.map(jnp.zeros_like, belief)
         tilt = jnp.zeros_like(self.count_variances)
-        return Sweep(belief, self.likelihood.start(belief), (silence.triangles,) * 3, silence.edges, tilt)
+        memory, messages = self.likelihood.start(belief), (silence.triangles,) * 3
+        return Sweep(belief, memory, messages, silence.edges, tilt, silence.edges, tilt[0])
 
     def sweep(self, last: Sweep, damping: float) -> Sweep:
         """The input of the next sweep."""
@@ -83,9 +88,10 @@ class Update(eqx.Module):
             messages = _damp(messages, last.messages, damping)
             inflow = self._gather(messages)
         belief = Complex(jax.nn.sigmoid(self._pin(own + inflow)), triangles)
-        return Sweep(
-            _damp(belief, last.belief, damping), memory, messages, inflow, self._retilt(last.tilt, belief)
-        )
+        pull = belief.edges - last.belief.edges
+        pace = _pace(last, pull, 1 - damping)
+        moved = Complex(last.belief.edges + pace * pull, _damp(triangles, last.belief.triangles, damping))
+        return Sweep(moved, memory, messages, inflow, self._retilt(last.tilt, belief), pull, pace)
 
     def finish(self, last: Sweep) -> tuple[Complex, Float[Array, ""]]:
         """The posterior and the log evidence, from one more sweep without damping."""
@@ -149,3 +155,10 @@ class Update(eqx.Module):
 
 def _damp(new: PyTree, old: PyTree, damping: float) -> PyTree:
     return jax.tree.map(lambda new, old: new + damping * (old - new), new, old)
+
+
+def _pace(last: Sweep, pull: Float[Array, " E"], usual: float) -> Float[Array, ""]:
+    """Edges that explain the same signals overshoot together. Aitken's rule slows them until they do not."""
+    change = pull - last.pull
+    secant = -last.pace * (last.pull * change).sum() / ((change**2).sum() + FLOOR)
+    return jnp.where(last.pace > 0, jnp.clip(secant, _SLOWEST * usual, usual), usual)

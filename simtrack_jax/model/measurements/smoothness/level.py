@@ -47,6 +47,9 @@ class Level(eqx.Module):
         typical = self.costs.sum() / jnp.maximum(self.counts.sum(), 1)
         return jnp.where(self.counts > 0, self.costs / jnp.maximum(self.counts, 1), typical)
 
+    def start(self, present: Float[Array, " S"]) -> Resistance:
+        return resistance.start(self.penalty, self.coupling * present)
+
     def ratios(self, present: Float[Array, " S"], last: Resistance) -> tuple[Float[Array, " S"], Resistance]:
         """ℓ_j = M/2·[log(1 + αr_j) − αh_j/σ²], when there is no white noise."""
         weights = resistance.effective_weights(present, self.coupling, last)
@@ -58,11 +61,11 @@ class Level(eqx.Module):
         weights = resistance.effective_weights(present, self.coupling, last)
         now = resistance.update(self.penalty, weights, last)
         if self.penalty.size > DENSE_LIMIT:
-            return self._clean_baseline(now, last)
+            return self._clean_baseline(now)
         return jax.lax.cond(
             (self.signal.noise > 0) & ~jnp.isnan(self.samples).any(),
             lambda: self._noisy_baseline(now),
-            lambda: self._clean_baseline(now, last),
+            lambda: self._clean_baseline(now),
         )
 
     def _noise(self, now: Resistance) -> Scalar:
@@ -96,32 +99,24 @@ class Level(eqx.Module):
         surprise = length * volume + (samples * (precision @ samples)).sum()
         return -self.signal.independence / 2 * surprise - self._gain(weights, now).sum()
 
-    def _clean_baseline(self, now: Resistance, last: Resistance) -> Scalar:
+    def _clean_baseline(self, now: Resistance) -> Scalar:
         """The costs cancel here, which leaves the signals' power and a determinant.
 
-        Gaps leave a simplex fewer samples than its faces have. Each term is then weighted by its own
-        number, and the power of σ by their mean, which keeps the fitted σ unbiased.
+        Gaps leave a simplex fewer samples than its faces have. The signals' power is then weighted down to
+        the simplices' number, so that σ and α stay unbiased.
         """
         seen = ~jnp.isnan(self.samples)
         scale = self.signal.scale * jnp.sqrt(1 + self._noise(now))
         samples = jnp.where(seen, self.samples, 0) / scale
-        own_counts = seen.sum(1, dtype=samples.dtype)
-        surprise = (samples**2).sum() + own_counts.sum() * (jnp.log(2 * jnp.pi) + 2 * jnp.log(scale))
-        tiny = jnp.finfo(samples.dtype).eps
-        mean_power = (samples**2).sum() / jnp.maximum(own_counts.sum(), 1)
-
-        # The diagonal and the leverages sum to D. They are the last sweep's, so that a fit holds them fixed.
-        leverage = self.penalty.rank * last.weights * last.values / (1 + last.weights * last.values)
-        shared_count = (self.counts @ leverage + tiny * own_counts.mean()) / (leverage.sum() + tiny)
-        lost = shared_count * leverage.sum() - own_counts @ (1 - last.diagonal)
-        surprise -= jnp.where(seen.all(), 0, lost) * jnp.log(mean_power + tiny)
-
-        surprise -= shared_count * resistance.log_determinant(self.penalty, now)
-        surprise += self.penalty.rank * self.counts @ jnp.log1p(now.weights * now.values)
+        heard = seen.sum(0, dtype=samples.dtype)
+        power = (samples**2).sum() + heard.sum() * (jnp.log(2 * jnp.pi) + 2 * jnp.log(scale))
         if self.common_mode is not None:
-            heard = seen.sum(0, dtype=samples.dtype)
-            common_power = (samples.sum(0) ** 2 / jnp.maximum(heard, 1)).sum()
-            surprise += common_power * (1 / self.common_mode - 1) + (heard > 0).sum() * jnp.log(
-                self.common_mode
-            )
+            common = (samples.sum(0) ** 2 / jnp.maximum(heard, 1)).sum()
+            power += common * (1 / self.common_mode - 1) + (heard > 0).sum() * jnp.log(self.common_mode)
+        surprise = power * self.counts.mean() * self.penalty.size / jnp.maximum(heard.sum(), 1)
+
+        tiny = jnp.finfo(samples.dtype).eps
+        leverage = now.weights * now.values / (1 + now.weights * now.values) + tiny
+        surprise -= self.counts @ leverage / leverage.sum() * resistance.log_determinant(self.penalty, now)
+        surprise += self.penalty.rank * self.counts @ jnp.log1p(now.weights * now.values)
         return -self.signal.independence / 2 * surprise

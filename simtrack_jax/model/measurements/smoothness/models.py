@@ -12,7 +12,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.model.measurements.protocol import Likelihood, LinearMeasurement, Measurement
-from simtrack_jax.model.measurements.smoothness import guess, resistance
+from simtrack_jax.model.measurements.smoothness import guess
 from simtrack_jax.model.measurements.smoothness.fusion import Fusion, resolve_fusion
 from simtrack_jax.model.measurements.smoothness.level import Level
 from simtrack_jax.model.measurements.smoothness.penalty import Penalty
@@ -36,7 +36,9 @@ class SmoothLikelihood(Likelihood):
         return self.levels[1] is not None
 
     def start(self, belief: Complex) -> tuple:
-        return tuple(level and resistance.start(level.penalty, belief.edges.dtype) for level in self.levels)
+        return tuple(
+            level and level.start(present) for level, present in zip(self.levels, belief, strict=True)
+        )
 
     def ratios(self, belief: Complex, memory: tuple) -> tuple[Complex, tuple]:
         ratios, memory = zip(

@@ -39,14 +39,15 @@ class Resistance(NamedTuple):
     calls: Int[Array, ""]
 
 
-def start(penalty: Penalty, dtype: jnp.dtype) -> Resistance:
-    """The resistances of an empty complex."""
-    ones = jnp.ones(penalty.faces.shape[1], dtype)
-    dense = penalty.size <= DENSE_LIMIT
-    messages = None if dense and penalty.width == 2 else jnp.zeros(penalty.faces.shape, dtype)
-    correction = ones if dense and messages is not None else None
-    diagonal = jnp.ones(penalty.size, dtype)
-    return Resistance(0 * ones, penalty.width * ones, diagonal, messages, correction, jnp.int32(0))
+def start(penalty: Penalty, weights: Float[Array, " S"]) -> Resistance:
+    """Rough resistances for the first sweep: from the degrees for edges, and an empty complex's otherwise."""
+    ones, diagonal = jnp.ones_like(weights), jnp.ones(penalty.size, weights.dtype)
+    values, dense = penalty.width * ones, penalty.size <= DENSE_LIMIT
+    if dense and penalty.width == 2:
+        degrees = diagonal.at[penalty.faces].add(weights[None])
+        return Resistance(0 * ones, _total(1 / degrees[penalty.faces]), diagonal, None, None, jnp.int32(0))
+    messages = jnp.zeros(penalty.faces.shape, weights.dtype)
+    return Resistance(0 * ones, values, diagonal, messages, ones if dense else None, jnp.int32(0))
 
 
 def effective_weights(present: Float[Array, " S"], coupling: Scalar, last: Resistance) -> Float[Array, " S"]:
