@@ -5,7 +5,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Bool, Float
 
 Matrix = Float[Array, "D D"]
 
@@ -22,6 +22,13 @@ def in_turn(function: Callable[..., Any]) -> Callable[..., Any]:
         return (jax.custom_batching.sequential_vmap(function) if on_cpu else function)(*args)
 
     return call
+
+
+def either(condition: Bool[Array, ""], then: Callable[[], Array], otherwise: Callable[[], Array]) -> Array:
+    """`lax.cond`, whose gradient would otherwise store both branches' matrices at every call."""
+    return jax.lax.cond(
+        condition, *(jax.checkpoint(branch, prevent_cse=False) for branch in (then, otherwise))
+    )
 
 
 def cholesky(matrix: Matrix) -> Matrix:

@@ -26,7 +26,8 @@ def settle(measurement, params, state, now=NOW):
         memory = jax.lax.fori_loop(
             0, 29, lambda _, last: likelihood.ratios(belief, last)[1], likelihood.start(belief)
         )
-        return jnp.concatenate(likelihood.ratios(belief, memory)[0]), likelihood.baseline(belief, memory)
+        ratios, memory = likelihood.ratios(belief, memory)
+        return jnp.concatenate(ratios), likelihood.baseline(memory)
 
     ratios, baseline = run(params, st.Complex(*np.split(state, [6])), now)
     return ratios, baseline + ratios @ state

@@ -25,7 +25,8 @@ def settle(model, samples, belief, params=PARAMS, candidates=CANDIDATES):
     memory = jax.lax.fori_loop(
         0, 300, lambda _, last: likelihood.ratios(belief, last)[1], likelihood.start(belief)
     )
-    return likelihood.ratios(belief, memory)[0], likelihood.baseline(belief, memory), memory
+    ratios, memory = likelihood.ratios(belief, memory)
+    return ratios, likelihood.baseline(memory), memory
 
 
 def draw(seed, samples=40):
@@ -151,8 +152,8 @@ def test_gradients_with_gaps_match_central_differences_and_export_for_cuda():
             structural={"edge_gain": point[0], "triangle_gain": point[1], "independence": point[2]}
         )
         likelihood = LAGGED.observe(CANDIDATES, params, st.Signals(samples + point[3] * direction))
-        ratios, _ = likelihood.ratios(belief, memory)
-        return likelihood.baseline(belief, memory) + belief.edges @ ratios[0] + belief.triangles @ ratios[1]
+        ratios, after = likelihood.ratios(belief, memory)
+        return likelihood.baseline(after) + belief.edges @ ratios[0] + belief.triangles @ ratios[1]
 
     function = jax.jit(jax.vmap(jax.value_and_grad(evidence)))
     points = np.array([0.8, 0.6, 0.7, 0]) + 1e-6 * np.vstack([np.eye(4), -np.eye(4)])

@@ -1,6 +1,5 @@
 """The belief filter: a probability for each simplex, from its own likelihood."""
 
-from simtrack_jax.filters.belief.chain import look_back
 from simtrack_jax.filters.belief.method import Belief
 
-__all__ = ["Belief", "look_back"]
+__all__ = ["Belief"]

@@ -1,4 +1,4 @@
-"""A triangle and its three edges as a Markov chain on nine states, forwards and backwards in time."""
+"""A triangle and its three edges as a Markov chain on nine states."""
 
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
@@ -9,7 +9,6 @@ from jaxtyping import Array, Float, Int
 
 from simtrack_jax.model import Params
 from simtrack_jax.topology import Candidates, Complex
-from simtrack_jax.topology.complexes import close
 
 FLOOR = 1e-6
 """The least probability that an uncertain edge is given, so that ratios stay within float32."""
@@ -26,6 +25,9 @@ class Passage(NamedTuple):
     birth: Float[Array, ""]
     survival: Float[Array, ""]
     filling: Float[Array, " 5"]
+
+    def move(self, edges: Float[Array, " S"]) -> Float[Array, " S"]:
+        return self.birth * (1 - edges) + self.survival * edges
 
 
 class Prediction(NamedTuple):
@@ -78,28 +80,8 @@ def predict(candidates: Candidates, belief: Complex, ahead: Passage) -> Predicti
     counts = _count_distribution(loose)
     filled = tied * ahead.filling[3] + (1 - tied) * sum(counts[n] * ahead.filling[n] for n in range(4))
     filled += belief.triangles * (ahead.filling[4] - ahead.filling[3])
-
-    def move(present: Array) -> Array:
-        return ahead.birth * (1 - present) + ahead.survival * present
-
-    marginals = Complex(move(belief.edges), jnp.clip(filled, 0, 1))
-    return Prediction(marginals, tied, ahead.survival, tuple(map(move, loose)))
-
-
-def look_back(
-    candidates: Candidates, params: Params, filtered: Complex, later: Complex, transitions: Int[Array, ""]
-) -> Complex:
-    """One backward step of each simplex's own two-state chain, given the smoothed step after it."""
-    ahead = passage(params, transitions)
-    predicted = predict(candidates, filtered, ahead).marginals
-
-    def revise(now: Array, survival: Array, expected: Array, seen: Array) -> Array:
-        stayed = now * survival / jnp.maximum(expected, 1e-15)
-        left = now * (1 - survival) / jnp.maximum(1 - expected, 1e-15)
-        return jnp.clip(jnp.minimum(stayed, 1) * seen + jnp.minimum(left, 1) * (1 - seen), 0, 1)
-
-    survivals = Complex(ahead.survival, ahead.filling[4])
-    return close(candidates, jax.tree.map(revise, filtered, survivals, predicted, later))
+    marginals = Complex(ahead.move(belief.edges), jnp.clip(filled, 0, 1))
+    return Prediction(marginals, tied, ahead.survival, tuple(map(ahead.move, loose)))
 
 
 def _least_dependence(sides: Sequence[Array], filled: Float[Array, " T"]) -> tuple[Array, list[Array]]:

@@ -35,12 +35,15 @@ class Belief(Method):
     tolerance: float = eqx.field(static=True, default=0.1, kw_only=True)
 
     def __check_init__(self) -> None:
-        sweeps, damping = self._schedule(1)
+        sweeps, damping = self._schedule(Signals())
         if not isinstance(sweeps, int) or sweeps < 2 or not 0 <= damping < 1:
             raise InputError(f"Belief needs at least 2 sweeps and a damping in [0, 1); got {self}.")
 
-    def _schedule(self, samples: int) -> tuple[int, float]:
+    def _schedule(self, signals: Signals) -> tuple[int, float]:
         """Strong evidence makes neighbours overreact to each other, so it takes more and shorter moves."""
+        samples = max(
+            (level.shape[-1] for level in (signals.nodes, signals.edges) if level is not None), default=1
+        )
         slowing = min(max(samples / _SAMPLES_AT_FULL_PACE, 1) ** 0.6, _MOST_SLOWING)
         sweeps = round(_SWEEPS * slowing) if self.sweeps is None else self.sweeps
         return sweeps, 1 - _PACE / slowing if self.damping is None else self.damping
@@ -75,15 +78,15 @@ class Belief(Method):
         ahead = passage(params, transitions, gaps=signals.elapsed is not None)
         prediction = predict(candidates, state, ahead)
         update = Update(candidates, params, prediction, likelihood, signals)
-        samples = [level.shape[-1] for level in (signals.nodes, signals.edges) if level is not None]
-        sweeps, damping = self._schedule(max(samples, default=1))
+        sweeps, damping = self._schedule(signals)
         sweep = jax.checkpoint(lambda last, _: (update.sweep(last, damping), None), prevent_cse=False)
-        last, _ = jax.lax.scan(sweep, update.start(), length=sweeps - 1)
+        last, _ = jax.lax.scan(sweep, update.start(), length=sweeps)
         belief, evidence = update.finish(last)
 
-        levels = list(zip(belief, last.belief, strict=True))[: 1 + update.coupled]
-        moved = sum(jnp.abs(new - old).sum() for new, old in levels)
-        mass = sum(new.sum() for new, _ in levels)
+        moved, mass = jnp.abs(last.pull).sum(), belief.edges.sum()
+        if update.coupled:
+            moved += jnp.abs(belief.triangles - last.belief.triangles).sum()
+            mass += belief.triangles.sum()
         status = jnp.where(moved > self.tolerance * mass + 1, Status.NOT_CONVERGED.value, Status.OK.value)
 
         finite = jnp.isfinite(evidence + mass)

@@ -1,6 +1,7 @@
 """Each triangle's table, and the messages between it and its three edges."""
 
 import itertools
+import math
 from typing import NamedTuple
 
 import jax
@@ -46,32 +47,49 @@ def tabulate(prediction: Prediction) -> Tables:
     return Tables(hollow, _over(filled, apart(1, 1, 1)))
 
 
-def exchange(tables: Tables, cavities: Sides, ratios: Column) -> tuple[Sides, Column, Column]:
-    """The log messages to the edges, P(filled), and each triangle's term of the Bethe log-normaliser.
+def exchange(tables: Tables, cavities: Sides, ratios: Column) -> tuple[Sides, Column]:
+    """The log messages to the edges, and P(filled).
 
     Args:
         cavities: the log-odds of each edge without this triangle's message.
         ratios: each triangle's log-likelihood ratio.
     """
-    limit = 200 if ratios.dtype == jnp.float64 else 30  # products with exp(ratio) must not overflow
-    bounded = jnp.clip(ratios, -limit, limit)
-    filled = tables.filled * jnp.exp(bounded)
-    table = {**tables.hollow, (1, 1, 1): tables.hollow[1, 1, 1] + filled}
-    on = [jax.nn.sigmoid(cavity) for cavity in cavities]
-    chance = [(1 - present, present) for present in on]
+    weighed = _Weighed(tables, cavities, ratios)
+    odds = (_over(weighed.given(side, 1), weighed.given(side, 0)) for side in range(3))
+    return tuple(map(_log, odds)), weighed.probability
 
-    def given(side: int, state: int) -> Column:
+
+def conclude(tables: Tables, cavities: Sides, ratios: Column) -> tuple[Column, Column]:
+    """P(filled), and the log-normaliser of each triangle's table."""
+    weighed = _Weighed(tables, cavities, ratios)
+    return weighed.probability, _log(weighed.total) + weighed.probability * (ratios - weighed.ratios)
+
+
+def overlap(cavity: Column, message: Column) -> Column:
+    """The log-normaliser of one message, which both the table and its edge have counted."""
+    present = jax.nn.sigmoid(cavity)
+    return _log(1 - present + present * jnp.exp(message))
+
+
+class _Weighed:
+    """The tables times the triangles' own evidence and that of their edges."""
+
+    def __init__(self, tables: Tables, cavities: Sides, ratios: Column) -> None:
+        self.limit = 200 if ratios.dtype == jnp.float64 else 30  # products with exp(ratio) must not overflow
+        self.ratios = jnp.clip(ratios, -self.limit, self.limit)
+        filled = tables.filled * jnp.exp(self.ratios)
+        self.table = {**tables.hollow, (1, 1, 1): tables.hollow[1, 1, 1] + filled}
+        on = [jax.nn.sigmoid(cavity) for cavity in cavities]
+        self.chance = [(1 - present, present) for present in on]
+        self.total = (1 - on[0]) * self.given(0, 0) + on[0] * self.given(0, 1)
+        self.probability = _over(filled * on[0] * on[1] * on[2], self.total)
+
+    def given(self, side: int, state: int) -> Column:
+        """The sum over the other two edges."""
         b, c = (other for other in range(3) if other != side)
-        terms = (table[p] * chance[b][p[b]] * chance[c][p[c]] for p in _PATTERNS if p[side] == state)
-        return sum(terms, jnp.full_like(filled, FLOOR * jnp.exp(-limit)))
-
-    odds = [_over(given(side, 1), given(side, 0)) for side in range(3)]
-    total = chance[0][0] * given(0, 0) + chance[0][1] * given(0, 1)
-    probability = _over(filled * on[0] * on[1] * on[2], total)
-    normaliser = _log(total) + probability * (ratios - bounded)
-    for (absent, present), ratio in zip(chance, odds, strict=True):
-        normaliser -= _log(absent + present * ratio)
-    return tuple(map(_log, odds)), probability, normaliser
+        patterns = (p for p in _PATTERNS if p[side] == state)
+        terms = (self.table[p] * self.chance[b][p[b]] * self.chance[c][p[c]] for p in patterns)
+        return sum(terms, jnp.full_like(self.ratios, FLOOR * math.exp(-self.limit)))
 
 
 def _both_ways(present: Array) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PyTree
 
 from simtrack_jax.filters.belief.chain import FLOOR, Prediction
-from simtrack_jax.filters.belief.tables import Sides, Tables, exchange, tabulate
+from simtrack_jax.filters.belief.tables import Sides, Tables, conclude, exchange, overlap, tabulate
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.model.measurements import Likelihood
 from simtrack_jax.topology import Candidates, Complex
@@ -22,13 +22,14 @@ class Sweep(NamedTuple):
     """What one sweep hands to the next.
 
     Attributes:
-        memory: the likelihood's own.
+        ratios, memory: the likelihood's last answer.
         messages, inflow: the log messages from the triangles, and their sum at each edge.
         tilt: the log-likelihood ratio that each count adds to every simplex of its level.
         pull, pace: how far the edges were asked to move, and the share of that which they did.
     """
 
     belief: Complex
+    ratios: Complex
     memory: PyTree
     messages: Sides
     inflow: Float[Array, " E"]
@@ -76,32 +77,32 @@ class Update(eqx.Module):
         silence = jax.tree.map(jnp.zeros_like, belief)
         tilt = jnp.zeros_like(self.count_variances)
         memory, messages = self.likelihood.start(belief), (silence.triangles,) * 3
-        return Sweep(belief, memory, messages, silence.edges, tilt, silence.edges, tilt[0])
+        return Sweep(belief, silence, memory, messages, silence.edges, tilt, silence.edges, tilt[0])
 
     def sweep(self, last: Sweep, damping: float) -> Sweep:
         """The input of the next sweep."""
-        ratios, memory = self._ratios(last)
-        own = jax.scipy.special.logit(self.prior.edges) + ratios.edges
+        ratios, memory = self.likelihood.ratios(last.belief, last.memory)
+        own, evidence = self._tilted(ratios, last.tilt)
         messages, inflow, triangles = last.messages, last.inflow, last.belief.triangles
         if self.coupled:
-            messages, triangles, _ = self._exchange(own, last, ratios)
+            messages, triangles = exchange(self.tables, self._cavities(own + inflow, messages), evidence)
             messages = _damp(messages, last.messages, damping)
             inflow = self._gather(messages)
         belief = Complex(jax.nn.sigmoid(self._pin(own + inflow)), triangles)
         pull = belief.edges - last.belief.edges
-        pace = _pace(last, pull, 1 - damping)
+        pace = next_pace(last.pace, last.pull, pull, 1 - damping)
         moved = Complex(last.belief.edges + pace * pull, _damp(triangles, last.belief.triangles, damping))
-        return Sweep(moved, memory, messages, inflow, self._retilt(last.tilt, belief), pull, pace)
+        return Sweep(moved, ratios, memory, messages, inflow, self._retilt(last.tilt, belief), pull, pace)
 
     def finish(self, last: Sweep) -> tuple[Complex, Float[Array, ""]]:
-        """The posterior and the log evidence, from one more sweep without damping."""
-        ratios, _ = self._ratios(last)
-        odds = jax.scipy.special.logit(self.prior.edges) + ratios.edges
-        messages, triangles, normalisers = self._exchange(odds, last, ratios)
-        evidence = self.likelihood.baseline(last.belief, last.memory)
+        """The posterior and the log evidence, which holds the Bethe log-normaliser."""
+        own, ratios = self._tilted(last.ratios, last.tilt)
+        odds = own + last.inflow
+        cavities = self._cavities(odds, last.messages)
+        triangles, normalisers = conclude(self.tables, cavities, ratios)
+        evidence = self.likelihood.baseline(last.memory)
         if self.coupled:
-            odds += self._gather(messages)
-            evidence += normalisers.sum()
+            evidence += (normalisers - sum(map(overlap, cavities, last.messages))).sum()
         summed_out = jnp.where(
             jnp.isnan(self.known), jax.nn.softplus(odds), jnp.where(self.known == 1, odds, 0)
         )
@@ -109,19 +110,16 @@ class Update(eqx.Module):
         belief = Complex(jax.nn.sigmoid(self._pin(odds)), triangles)
         return belief, evidence + self._count_evidence(last.tilt, belief)
 
-    def _ratios(self, last: Sweep) -> tuple[Complex, PyTree]:
-        (edges, triangles), memory = self.likelihood.ratios(last.belief, last.memory)
-        return Complex(edges + last.tilt[0], triangles + last.tilt[1]), memory
+    def _tilted(self, ratios: Complex, tilt: Float[Array, " 2"]) -> tuple[Array, Array]:
+        """The edges' log-odds without the messages, and the triangles' log-likelihood ratios."""
+        return jax.scipy.special.logit(self.prior.edges) + ratios.edges + tilt[0], ratios.triangles + tilt[1]
 
     def _pin(self, odds: Float[Array, " E"]) -> Float[Array, " E"]:
         return jnp.where(jnp.isnan(self.known), odds, jnp.where(self.known == 1, _CERTAIN, -_CERTAIN))
 
-    def _exchange(self, own: Float[Array, " E"], last: Sweep, ratios: Complex) -> tuple[Sides, Array, Array]:
-        odds = self._pin(own + last.inflow)
-        cavities = tuple(
-            odds[side] - message for side, message in zip(self.sides, last.messages, strict=True)
-        )
-        return exchange(self.tables, cavities, ratios.triangles)
+    def _cavities(self, odds: Float[Array, " E"], messages: Sides) -> Sides:
+        odds = self._pin(odds)
+        return tuple(odds[side] - message for side, message in zip(self.sides, messages, strict=True))
 
     def _gather(self, messages: Sides) -> Float[Array, " E"]:
         inflow = jnp.zeros_like(self.known)
@@ -157,8 +155,10 @@ def _damp(new: PyTree, old: PyTree, damping: float) -> PyTree:
     return jax.tree.map(lambda new, old: new + damping * (old - new), new, old)
 
 
-def _pace(last: Sweep, pull: Float[Array, " E"], usual: float) -> Float[Array, ""]:
+def next_pace(
+    pace: Float[Array, ""], before: Float[Array, "*S"], pull: Float[Array, "*S"], usual: float
+) -> Float[Array, ""]:
     """Edges that explain the same signals overshoot together. Aitken's rule slows them until they do not."""
-    change = pull - last.pull
-    secant = -last.pace * (last.pull * change).sum() / ((change**2).sum() + FLOOR)
-    return jnp.where(last.pace > 0, jnp.clip(secant, _SLOWEST * usual, usual), usual)
+    change = pull - before
+    secant = -pace * (before * change).sum() / ((change**2).sum() + FLOOR)
+    return jnp.where(pace > 0, jnp.clip(secant, _SLOWEST * usual, usual), usual)

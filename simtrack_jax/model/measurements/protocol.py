@@ -47,10 +47,10 @@ class Likelihood(eqx.Module):
         """Each simplex's log p(data | present) − log p(data | absent), and the next memory."""
 
     @abc.abstractmethod
-    def baseline(self, belief: Complex, memory: PyTree) -> Float[Array, ""]:
-        """The b with log p(data | s) ≈ b + Σ s·ratios near `belief`, given what `ratios` was given.
+    def baseline(self, memory: PyTree) -> Float[Array, ""] | float:
+        """The b with log p(data | s) ≈ b + Σ s·ratios, given the memory that came with those ratios.
 
-        A fit without labels needs it. It differentiates both with `belief` and `memory` held fixed.
+        Only a fit without labels needs it.
         """
 
     def linearise(self, prediction: Complex) -> LinearMeasurement:
@@ -78,8 +78,8 @@ class Evidence(Likelihood):
         dtype = belief.edges.dtype
         return Complex(self.edges.astype(dtype), self.triangles.astype(dtype)), None
 
-    def baseline(self, belief: Complex, memory: None) -> Float[Array, ""]:
-        return jnp.asarray(self.empty, belief.edges.dtype)
+    def baseline(self, memory: None) -> Float[Array, ""] | float:
+        return self.empty
 
 
 class Measurement(eqx.Module):

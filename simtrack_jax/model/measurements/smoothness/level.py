@@ -1,11 +1,10 @@
 """The likelihood of one step's node signals, or edge signals, under the smooth signal model."""
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from simtrack_jax.linalg import spd_inverse
+from simtrack_jax.linalg import either, spd_inverse
 from simtrack_jax.model.measurements.smoothness import resistance
 from simtrack_jax.model.measurements.smoothness.penalty import Penalty
 from simtrack_jax.model.measurements.smoothness.resistance import Resistance
@@ -56,17 +55,12 @@ class Level(eqx.Module):
         now = resistance.update(self.penalty, weights, last)
         return self._gain(self.coupling, now), now
 
-    def baseline(self, present: Float[Array, " S"], last: Resistance) -> Scalar:
+    def baseline(self, now: Resistance) -> Scalar:
         """log p(samples | effective weights), less what `ratios` credits to those weights."""
-        weights = resistance.effective_weights(present, self.coupling, last)
-        now = resistance.update(self.penalty, weights, last)
         if self.penalty.size > DENSE_LIMIT:
             return self._clean_baseline(now)
-        return jax.lax.cond(
-            (self.signal.noise > 0) & ~jnp.isnan(self.samples).any(),
-            lambda: self._noisy_baseline(now),
-            lambda: self._clean_baseline(now),
-        )
+        noisy = (self.signal.noise > 0) & ~jnp.isnan(self.samples).any()
+        return either(noisy, lambda: self._noisy_baseline(now), lambda: self._clean_baseline(now))
 
     def _noise(self, now: Resistance) -> Scalar:
         """The variance of the white noise, in units of σ²."""

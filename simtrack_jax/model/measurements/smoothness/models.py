@@ -50,10 +50,8 @@ class SmoothLikelihood(Likelihood):
         )
         return Complex(*ratios), memory
 
-    def baseline(self, belief: Complex, memory: tuple) -> Scalar:
-        parts = zip(self.levels, belief, memory, strict=True)
-        nothing = jnp.zeros((), belief.edges.dtype)
-        return sum((level.baseline(present, last) for level, present, last in parts if level), nothing)
+    def baseline(self, memory: tuple) -> Scalar | float:
+        return sum(level.baseline(now) for level, now in zip(self.levels, memory, strict=True) if level)
 
     def linearise(self, prediction: Complex) -> LinearMeasurement:
         """The paper's pseudo-measurement 0 = hᵀx + ν."""

@@ -8,11 +8,10 @@ the precision matrix is small enough, its inverse corrects that.
 import functools
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from simtrack_jax.linalg import spd_inverse, spd_log_determinant
+from simtrack_jax.linalg import either, spd_inverse, spd_log_determinant
 from simtrack_jax.model.measurements.smoothness.penalty import Penalty
 from simtrack_jax.model.measurements.smoothness.sampling import DENSE_LIMIT
 from simtrack_jax.model.params.domains import Scalar
@@ -65,7 +64,7 @@ def update(penalty: Penalty, weights: Float[Array, " S"], last: Resistance) -> R
     if (correction := last.correction) is None:
         return Resistance(weights, passed, diagonal, messages, None, calls)
     due = calls % _CALLS_PER_INVERSE == 0
-    correction = jax.lax.cond(due, lambda: _exact(penalty, weights)[0] / passed, lambda: correction)
+    correction = either(due, lambda: _exact(penalty, weights)[0] / passed, lambda: correction)
     return Resistance(weights, passed * correction, diagonal, messages, correction, calls)
 
 

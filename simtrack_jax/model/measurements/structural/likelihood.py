@@ -15,6 +15,7 @@ from simtrack_jax.topology import Candidates, Complex
 class Memory(NamedTuple):
     norms: Float[Array, "N N"]
     terms: Terms | None
+    baseline: Float[Array, ""]
 
 
 class Regressions(Likelihood):
@@ -34,27 +35,25 @@ class Regressions(Likelihood):
         return self.products is not None
 
     def start(self, belief: Complex) -> Memory:
-        return Memory(self.neighbours.lone_norms(), None if self.products is None else self.products.start())
+        terms = None if self.products is None else self.products.start()
+        return Memory(self.neighbours.lone_norms(), terms, jnp.zeros_like(self.neighbours.slab))
 
     def ratios(self, belief: Complex, memory: Memory) -> tuple[Complex, Memory]:
         fit = self._fit_neighbours(belief, memory)
         tails, heads = self.candidates.edge_nodes.T
         edges = self._share(2) * (fit.ratios[tails, heads] + fit.ratios[heads, tails])
-        triangles, terms = jnp.zeros_like(belief.triangles), None
+        triangles, terms, baseline = jnp.zeros_like(belief.triangles), None, self._share(2) * fit.baseline
         if self.products is not None and memory.terms is not None:
             presence = belief.triangles.astype(edges.dtype)
             corners, terms = self.products.fit(fit.residuals, presence, memory.terms)
             triangles = self._share(3) * corners.sum(0)
-        dtype = belief.edges.dtype
-        return Complex(edges.astype(dtype), triangles.astype(dtype)), Memory(fit.norms, terms)
-
-    def baseline(self, belief: Complex, memory: Memory) -> Float[Array, ""]:
-        """Relative to independent white noise, so that the evidence has no unit."""
-        fit = self._fit_neighbours(belief, memory)
-        baseline = self._share(2) * fit.baseline
-        if self.products is not None and memory.terms is not None:
             baseline += self._share(3) * self.products.overlap(fit.residuals, memory.terms)
-        return baseline.astype(belief.edges.dtype)
+        dtype = belief.edges.dtype
+        return Complex(edges.astype(dtype), triangles.astype(dtype)), Memory(fit.norms, terms, baseline)
+
+    def baseline(self, memory: Memory) -> Float[Array, ""]:
+        """Relative to independent white noise, so that the evidence has no unit."""
+        return memory.baseline
 
     def _share(self, equations: int) -> float:
         return 1.0 if self.lagged else 1 / equations
