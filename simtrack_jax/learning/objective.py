@@ -1,6 +1,7 @@
 """A loss over recordings, as a function of unconstrained parameters."""
 
 import dataclasses
+import functools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -41,7 +42,7 @@ class Objective:
         trial, total, slopes = constrain(params, free), 0.0, jax.tree.map(np.zeros_like, free)
         statuses: set[Status] = set()
         for signals, truth in self.recordings:
-            (value, status), slope = jax.device_get(_loss(trial, parts, signals, truth, self.loss))
+            (value, status), slope = jax.device_get(_compiled_loss()(trial, parts, signals, truth, self.loss))
             share, by_key = len(signals) / self.steps, slope.to_dict()
             total += share * value
             slopes = {key: np.asarray(slopes[key] + share * by_key[key]) for key in free}
@@ -61,7 +62,17 @@ def constrain(params: Params, free: Free) -> Params:
     return params.replace({key: domain_of(key).constrain(value) for key, value in free.items()})
 
 
-@eqx.filter_jit
+@functools.cache
+def _compiled_loss() -> Callable[..., Any]:
+    """XLA's older CPU code generator compiles this gradient in a quarter of the memory."""
+    options = {"xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(jnp.negative, compiler_options=options)(0.0)
+    except jax.errors.JaxRuntimeError:  # this XLA has only the one
+        options = {}
+    return eqx.filter_jit(_loss, compiler_options=options)  # type: ignore[call-overload]
+
+
 @eqx.filter_value_and_grad(has_aux=True)
 def _loss(
     params: Params, parts: Parts, signals: Signals, truth: Complex | None, loss: Loss

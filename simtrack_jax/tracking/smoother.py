@@ -89,4 +89,4 @@ def _reweigh_edges(
     memories = jax.lax.map(lambda step: observe(step[0])[0].start(Complex(step[1], unseen)), (signals, edges))
     first = edges, memories, jnp.zeros_like(edges), jnp.zeros((), edges.dtype)
     (edges, _, pull, _), _ = jax.lax.scan(one_round, first, length=rounds)
-    return edges, jnp.abs(pull).sum(1) > method.tolerance * edges.sum(1) + 1
+    return edges, method._unsettled(jnp.abs(pull).sum(1), edges.sum(1))

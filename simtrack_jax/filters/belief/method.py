@@ -3,7 +3,7 @@
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.filters.belief.chain import passage, predict
@@ -16,6 +16,7 @@ from simtrack_jax.topology import Candidates, Complex
 from simtrack_jax.topology.complexes import close
 
 _BYTES_PER_TRIANGLE = 600
+_LEAST_MASS = 10  # simplices, so that one wavering edge does not flag a nearly empty complex
 _SWEEPS, _PACE = 9, 0.6
 _SAMPLES_AT_FULL_PACE, _MOST_SLOWING = 200, 10
 
@@ -47,6 +48,9 @@ class Belief(Method):
         slowing = min(max(samples / _SAMPLES_AT_FULL_PACE, 1) ** 0.6, _MOST_SLOWING)
         sweeps = round(_SWEEPS * slowing) if self.sweeps is None else self.sweeps
         return sweeps, 1 - _PACE / slowing if self.damping is None else self.damping
+
+    def _unsettled(self, moved: Float[Array, "*K"], mass: Float[Array, "*K"]) -> Bool[Array, "*K"]:
+        return moved > self.tolerance * (mass + _LEAST_MASS)
 
     def check(self, candidates: Candidates) -> None:
         require_memory(
@@ -87,7 +91,7 @@ class Belief(Method):
         if update.coupled:
             moved += jnp.abs(belief.triangles - last.belief.triangles).sum()
             mass += belief.triangles.sum()
-        status = jnp.where(moved > self.tolerance * mass + 1, Status.NOT_CONVERGED.value, Status.OK.value)
+        status = jnp.where(self._unsettled(moved, mass), Status.NOT_CONVERGED.value, Status.OK.value)
 
         finite = jnp.isfinite(evidence + mass)
         belief = jax.tree.map(lambda new, prior: jnp.where(finite, new, prior), belief, prediction.marginals)

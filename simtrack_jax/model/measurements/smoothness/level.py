@@ -12,6 +12,8 @@ from simtrack_jax.model.measurements.smoothness.sampling import DENSE_LIMIT
 from simtrack_jax.model.params.domains import Scalar
 from simtrack_jax.model.params.sections import SmoothSignal
 
+_LEAST_COMMON = 1e-6  # of the power; average-referenced data has none, and its density would have no bound
+
 
 class Level(eqx.Module):
     """Samples of N(0, σ²(I + α Σ s_j BᵀB)⁻¹) plus white noise, as evidence about each s_j.
@@ -106,6 +108,7 @@ class Level(eqx.Module):
         power = (samples**2).sum() + heard.sum() * (jnp.log(2 * jnp.pi) + 2 * jnp.log(scale))
         if self.common_mode is not None:
             common = (samples.sum(0) ** 2 / jnp.maximum(heard, 1)).sum()
+            common += _LEAST_COMMON * (samples**2).sum() / self.penalty.size
             power += common * (1 / self.common_mode - 1) + (heard > 0).sum() * jnp.log(self.common_mode)
         surprise = power * self.counts.mean() * self.penalty.size / jnp.maximum(heard.sum(), 1)
 
