@@ -7,18 +7,19 @@ import numpy as np
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.tracking import Tracker
 
-_SMALL_WORK = 500_000  # candidates × steps
+_SMALL_WORK = 250_000  # candidates × steps
 _LEAST_STEPS = 60
-_SHARE = 1 / 25
+_SHARE_OF_STEPS, _SHARE_OF_TRIANGLES = 1 / 50, 1 / 100
 _STRETCHES = 3
-_FEW_TRIANGLES = 20_000
+_FEW_TRIANGLES = 10_000
+_LIKELY = 0.5  # expected steps as a 3-clique; such a triangle is kept however many there are
 
 
 def some_steps(tracker: Tracker, sequences: Sequence[Signals]) -> tuple[list[Signals], list[str]]:
     """A few evenly spaced stretches of a long recording, and a note that says so."""
     candidates, total = tracker.candidates, sum(map(len, sequences))
     size = candidates.num_edges + min(candidates.num_triangles, _FEW_TRIANGLES)
-    wanted = max(_LEAST_STEPS, _SMALL_WORK // size, int(_SHARE * total))
+    wanted = max(_LEAST_STEPS, _SMALL_WORK // size, int(_SHARE_OF_STEPS * total))
     if total <= 1.5 * wanted:
         return list(sequences), []
     length = min(wanted // _STRETCHES, max(map(len, sequences)))
@@ -41,7 +42,7 @@ def likely_triangles(tracker: Tracker, params: Params, sequences: Sequence[Signa
     """
     candidates = tracker.candidates
     informed = any(one.counts is not None or tracker.measurement.informs_triangles(one) for one in sequences)
-    wanted = max(_FEW_TRIANGLES, int(_SHARE * candidates.num_triangles)) if informed else 0
+    wanted = max(_FEW_TRIANGLES, int(_SHARE_OF_TRIANGLES * candidates.num_triangles)) if informed else 0
     if candidates.num_triangles <= 2 * wanted:
         return tracker
     merit = np.zeros(candidates.num_triangles)
@@ -51,7 +52,7 @@ def likely_triangles(tracker: Tracker, params: Params, sequences: Sequence[Signa
             state, estimate = tracker.step(params, state, signals[step])
             closed = np.asarray(estimate.edges)[candidates.triangle_edges].prod(axis=1)
             merit += closed + 10 * np.asarray(estimate.triangles)
-    kept = np.sort(np.argsort(-merit)[:wanted]) if informed else np.zeros(0, int)
+    kept = np.sort(np.argsort(-merit)[: max(wanted, (merit > _LIKELY).sum())]) if informed else np.zeros(0, int)
     return Tracker(candidates.with_triangles(kept), method=tracker.method, measurement=tracker.measurement)
 
 
