@@ -1,4 +1,4 @@
-"""The inverse and the determinant of a positive definite matrix, safe under `vmap`."""
+"""The inverse and the determinant of a positive definite matrix, safe under `vmap` and lean under `grad`."""
 
 from collections.abc import Callable
 from typing import Any

@@ -10,6 +10,7 @@ from jaxtyping import Array, Bool, Float, PyTree
 from simtrack_jax.filters import Belief, Status
 from simtrack_jax.filters.belief.chain import Passage, passage
 from simtrack_jax.filters.belief.hindsight import look_back, smooth_edges
+from simtrack_jax.filters.belief.method import schedule, unsettled
 from simtrack_jax.filters.belief.update import next_pace
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.model.measurements import Likelihood
@@ -42,11 +43,9 @@ def smooth(parts: scan.Parts, params: Params, state: scan.State, signals: Signal
     _, smoothed = jax.lax.scan(step, end, (Complex(track.edges, track.triangles), passages), reverse=True)
     status = track.status
     if signals.counts is None and not measurement.informs_triangles(signals):
-        edges, unsettled = _reweigh_edges(
-            parts, params, state.belief.edges, signals, passages, smoothed.edges
-        )
+        edges, moving = _reweigh_edges(parts, params, state.belief.edges, signals, passages, smoothed.edges)
         smoothed = jax.lax.map(lambda now: close(candidates, now), Complex(edges, smoothed.triangles))
-        status = jnp.where(unsettled & (status == Status.OK.value), Status.NOT_CONVERGED.value, status)
+        status = jnp.where(moving & (status == Status.OK.value), Status.NOT_CONVERGED.value, status)
     return dataclasses.replace(track, edges=smoothed.edges, triangles=smoothed.triangles, status=status)
 
 
@@ -64,7 +63,7 @@ def _reweigh_edges(
     """
     candidates, method, measurement = parts
     assert isinstance(method, Belief)
-    rounds, damping = method._schedule(signals)
+    rounds, damping = schedule(method, signals)
     unseen = jnp.zeros(candidates.num_triangles, edges.dtype)
 
     def observe(now: Signals) -> tuple[Likelihood, Float[Array, " E"]]:
@@ -89,4 +88,4 @@ def _reweigh_edges(
     memories = jax.lax.map(lambda step: observe(step[0])[0].start(Complex(step[1], unseen)), (signals, edges))
     first = edges, memories, jnp.zeros_like(edges), jnp.zeros((), edges.dtype)
     (edges, _, pull, _), _ = jax.lax.scan(one_round, first, length=rounds)
-    return edges, method._unsettled(jnp.abs(pull).sum(1), edges.sum(1))
+    return edges, unsettled(method, jnp.abs(pull).sum(1), edges.sum(1))

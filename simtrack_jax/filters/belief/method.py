@@ -36,21 +36,9 @@ class Belief(Method):
     tolerance: float = eqx.field(static=True, default=0.1, kw_only=True)
 
     def __check_init__(self) -> None:
-        sweeps, damping = self._schedule(Signals())
+        sweeps, damping = schedule(self, Signals())
         if not isinstance(sweeps, int) or sweeps < 2 or not 0 <= damping < 1:
             raise InputError(f"Belief needs at least 2 sweeps and a damping in [0, 1); got {self}.")
-
-    def _schedule(self, signals: Signals) -> tuple[int, float]:
-        """Strong evidence makes neighbours overreact to each other, so it takes more and shorter moves."""
-        samples = max(
-            (level.shape[-1] for level in (signals.nodes, signals.edges) if level is not None), default=1
-        )
-        slowing = min(max(samples / _SAMPLES_AT_FULL_PACE, 1) ** 0.6, _MOST_SLOWING)
-        sweeps = round(_SWEEPS * slowing) if self.sweeps is None else self.sweeps
-        return sweeps, 1 - _PACE / slowing if self.damping is None else self.damping
-
-    def _unsettled(self, moved: Float[Array, "*K"], mass: Float[Array, "*K"]) -> Bool[Array, "*K"]:
-        return moved > self.tolerance * (mass + _LEAST_MASS)
 
     def check(self, candidates: Candidates) -> None:
         require_memory(
@@ -82,7 +70,7 @@ class Belief(Method):
         ahead = passage(params, transitions, gaps=signals.elapsed is not None)
         prediction = predict(candidates, state, ahead)
         update = Update(candidates, params, prediction, likelihood, signals)
-        sweeps, damping = self._schedule(signals)
+        sweeps, damping = schedule(self, signals)
         sweep = jax.checkpoint(lambda last, _: (update.sweep(last, damping), None), prevent_cse=False)
         last, _ = jax.lax.scan(sweep, update.start(), length=sweeps)
         belief, evidence = update.finish(last)
@@ -91,10 +79,22 @@ class Belief(Method):
         if update.coupled:
             moved += jnp.abs(belief.triangles - last.belief.triangles).sum()
             mass += belief.triangles.sum()
-        status = jnp.where(self._unsettled(moved, mass), Status.NOT_CONVERGED.value, Status.OK.value)
+        status = jnp.where(unsettled(self, moved, mass), Status.NOT_CONVERGED.value, Status.OK.value)
 
         finite = jnp.isfinite(evidence + mass)
         belief = jax.tree.map(lambda new, prior: jnp.where(finite, new, prior), belief, prediction.marginals)
         belief = close(candidates, belief)
         status = jnp.where(finite, status, Status.NOT_FINITE.value)
         return belief, Estimate(belief.edges, belief.triangles, status, sweeps, evidence)
+
+
+def schedule(method: Belief, signals: Signals) -> tuple[int, float]:
+    """The sweeps and the damping. Strong evidence makes neighbours overreact, so it gets shorter moves."""
+    lengths = [level.shape[-1] for level in (signals.nodes, signals.edges) if level is not None]
+    slowing = min(max(max(lengths, default=1) / _SAMPLES_AT_FULL_PACE, 1) ** 0.6, _MOST_SLOWING)
+    sweeps = round(_SWEEPS * slowing) if method.sweeps is None else method.sweeps
+    return sweeps, 1 - _PACE / slowing if method.damping is None else method.damping
+
+
+def unsettled(method: Belief, moved: Float[Array, "*K"], mass: Float[Array, "*K"]) -> Bool[Array, "*K"]:
+    return moved > method.tolerance * (mass + _LEAST_MASS)

@@ -81,3 +81,14 @@ def test_one_edge_is_an_exact_hidden_markov_model(signals):
     _, smoothed, evidence = exact.forward_backward(two, PARAMS, signals)
     np.testing.assert_allclose(joined(track), smoothed, atol=1e-9)
     np.testing.assert_allclose(track.log_evidence, evidence, atol=1e-9)
+
+
+def test_from_node_signals_alone_the_smoother_is_closer_to_exact_than_one_backward_pass(signals):
+    given = variants(signals)["known"].replace(elapsed=variants(signals)["gaps"].elapsed.copy())
+    given.elapsed[3] = 2  # no transition at all would contradict the known edges
+    exactly = exact.forward_backward(FOUR, PARAMS, given)[1][:, :6]
+    # Edge signals, though all missing, keep the smoother to its backward pass.
+    once, again = (TRACKER.smooth(PARAMS, one) for one in (given, given.replace(edges=None)))
+    assert np.abs(again.edges - exactly).mean() < np.abs(once.edges - exactly).mean() < 0.03
+    assert not again.status.any()
+    np.testing.assert_allclose(again.edges[3:6, :2], [[1, 0]] * 3, atol=1e-12)
