@@ -13,7 +13,7 @@ from benchmarks.trials import draw, uncounted
 from simtrack_jax.learning import calibrate
 
 _NEIGHBOURS = 5
-_LASSO_SETTINGS = 0.001, 1.0, "laplacian"
+_LASSO_SETTINGS = 0.1, 3.0, "l1"  # the best for 50 samples a step, from benchmarks.accuracy
 
 
 def sparse_params(nodes: int) -> st.Params:
@@ -43,14 +43,20 @@ def step_cost(nodes: int, steps: int) -> tuple[float, float, int]:
 
 
 def _against_laplace() -> Iterator[Row]:
-    faster = speed_gaussian.step_seconds("laplace", 15) / step_cost(15, 30)[0]
-    yield Row("belief run, N = 15, K = 30, times faster than laplace", 50, faster, at_least=True)
+    laplace, work = 30 * speed_gaussian.step_seconds("laplace", 15), "belief run, N = 15, K = 30"
+    yield Row(f"{work}, times faster than laplace", 50, laplace / (30 * step_cost(15, 30)[0]), at_least=True)
+    tracker, params, signals = problem(15, 30, 1)
+    single = jax.tree.map(lambda field: field.astype(jnp.float32), signals)
+    lean = jax.jit(functools.partial(tracker.filter, keep=st.Complex._fields))
+    faster = laplace / warm_seconds(lean, params, single, repeats=20)
+    yield Row("the same in float32, without the log evidence", 50, faster, at_least=True)
 
 
 def _against_the_lasso() -> Iterator[Row]:
     for nodes in (15, 100):
         tracker, params, signals = problem(nodes, 30, 50)
-        ours = warm_seconds(jax.jit(tracker.smooth), params, st.Signals(signals.nodes))
+        alone = st.Signals(signals.nodes)
+        ours = warm_seconds(compile_timed(tracker.smooth, params, alone)[0], params, alone)
         theirs = warm_seconds(graphical_lasso.edge_scores, jax.device_get(signals.nodes), _LASSO_SETTINGS)
         yield Row(f"belief smoother, N = {nodes}, times faster than one regain fit", 5, theirs / ours, True)
 
@@ -67,7 +73,9 @@ def _with_trials() -> Iterator[Row]:
     tracker, params, _ = problem(15, 30, 1)
     keys = jax.random.split(jax.random.key(0), 256)
     trials = st.batch(lambda key: uncounted(st.simulate(key, tracker.candidates, params)[1]), keys)
-    each = warm_seconds(st.batch, jax.tree_util.Partial(tracker.filter, params), trials) / len(keys)
+    each = warm_seconds(st.batch, jax.tree_util.Partial(tracker.filter, params), trials, budget=20) / len(
+        keys
+    )
     alone = warm_seconds(tracker.filter, params, trials[0], repeats=20)
     yield Row("a belief trial in a batch of 256, over a single trial", 1, each / alone)
 
@@ -81,8 +89,8 @@ def _with_steps() -> Iterator[Row]:
 def _of_the_fit() -> Iterator[Row]:
     for nodes, steps in ((150, 12), (30, 2000)):
         tracker, params, signals = problem(nodes, steps, 20)
-        fitting = warm_seconds(calibrate, tracker, signals, repeats=1)
-        run = warm_seconds(tracker.filter, params, signals, repeats=1)
+        run = warm_seconds(compile_timed(tracker.filter, params, signals)[0], params, signals)
+        fitting = warm_seconds(calibrate, tracker, signals)
         yield Row(f"automatic fit, N = {nodes}, K = {steps:,}, in filter runs", 10, fitting / run)
 
 

@@ -10,7 +10,8 @@ import scipy.linalg
 
 import simtrack_jax as st
 from benchmarks.paper_cvxpy import solve_update
-from benchmarks.timing import Row, warm_seconds
+from benchmarks.paper_scores import converged
+from benchmarks.timing import Row, compile_timed, warm_seconds
 
 STEPS = 30
 TARGETS = {"laplace": 20, "iekf": 20, "cm": 30, "ekf": 30, "rls": 30}
@@ -38,10 +39,8 @@ def _trial(nodes: int) -> tuple[st.Candidates, st.Complex, st.Signals]:
 def step_seconds(method: str, nodes: int) -> float:
     """The mean time of a step in the simulated experiment, with its prediction and every output."""
     candidates, _, signals = _trial(nodes)
-    run = jax.jit(st.Tracker(candidates, method=method).filter)
-    if np.any(run(st.Params(), signals).status):
-        raise st.ComputationError(f"{method} did not converge, so its time means nothing.")
-    return warm_seconds(run, st.Params(), signals) / STEPS
+    run, _ = compile_timed(st.Tracker(candidates, method=method).filter, st.Params(), signals)
+    return warm_seconds(lambda: converged(method, run(st.Params(), signals))) / STEPS
 
 
 def clarabel_seconds(nodes: int) -> float:
@@ -68,7 +67,7 @@ def clarabel_seconds(nodes: int) -> float:
         centre = np.asarray(prior.mean) + np.linalg.solve(hessian, (innovation / variances) @ rows)
         if np.abs(solve_update(candidates, hessian, centre, weights) - state.belief.mean).max() > 1e-2:
             raise st.ComputationError("CVXPY solved a different problem, so its time means nothing.")
-        times.append(warm_seconds(solve_update, candidates, hessian, centre, weights, repeats=1))
+        times.append(warm_seconds(solve_update, candidates, hessian, centre, weights, repeats=2))
     return float(np.mean(times))
 
 
@@ -84,7 +83,9 @@ def loss_seconds(method: str, nodes: int) -> tuple[float, float]:
         track = tracker.filter(params, signals)
         return st.metrics.brier(jnp.hstack([track.edges, track.triangles]), jnp.hstack(truth)).mean()
 
-    alone, both = (warm_seconds(jax.jit(f), st.Params(), signals) for f in (loss, jax.value_and_grad(loss)))
+    alone, both = (
+        warm_seconds(jax.jit(f), st.Params(), signals, budget=15) for f in (loss, jax.value_and_grad(loss))
+    )
     return alone / STEPS, both / STEPS
 
 
@@ -93,10 +94,14 @@ def rows(sizes: tuple[int, ...] = (15, 25)) -> list[Row]:
     table = []
     for nodes in sizes:
         candidates = _trial(nodes)[0]
+        size, yardsticks = candidates.num_edges + candidates.num_triangles, []
+        for method in TARGETS:
+            yardsticks.append(
+                cholesky_seconds(size)
+            )  # at several moments, so that no slow one flatters a step
+            step_seconds(method, nodes)
         for method, target in TARGETS.items():
-            ratio = step_seconds(method, nodes) / cholesky_seconds(
-                candidates.num_edges + candidates.num_triangles
-            )
+            ratio = step_seconds(method, nodes) / min(yardsticks)
             table.append(Row(f"{method} step, N = {nodes}, in Cholesky factorisations", target, ratio))
     forward, (loss, gradient) = step_seconds("laplace", 15), loss_seconds("laplace", 15)
     faster = clarabel_seconds(15) / forward

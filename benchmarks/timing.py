@@ -21,16 +21,24 @@ class Row(NamedTuple):
 
 
 def warm_seconds(function: Callable[..., Any], *args: Any, repeats: int = 5, budget: float = 5.0) -> float:
-    """The least wall time of `function(*args)` over `repeats` calls, after one that is not timed.
+    """The least wall time of `function(*args)` over `repeats` calls, leaving out what XLA spends compiling.
 
-    The repeats stop early once they have taken `budget` seconds.
+    The repeats stop early once they have taken `budget` seconds, so slow work is timed at its first call.
     """
-    jax.block_until_ready(function(*args))
+    compiling: list[float] = []
+
+    def listen(event: str, seconds: float, **_: Any) -> None:
+        if event.endswith("backend_compile_duration"):
+            compiling.append(seconds)
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
     times: list[float] = []
     while len(times) < repeats and sum(times) < budget:
+        compiling.clear()
         start = time.perf_counter()
         jax.block_until_ready(function(*args))
-        times.append(time.perf_counter() - start)
+        times.append(time.perf_counter() - start - sum(compiling))
+    jax.monitoring.unregister_event_duration_listener(listen)
     return min(times)
 
 
