@@ -61,10 +61,10 @@ def update(penalty: Penalty, weights: Float[Array, " S"], last: Resistance) -> R
     messages = _pass_messages(penalty, weights, _cavities(penalty, last.diagonal, last.messages))
     diagonal = 1 / jnp.ones_like(last.diagonal).at[penalty.faces].add(messages)
     passed = _total(_cavities(penalty, diagonal, messages))
-    if (correction := last.correction) is None:
+    if (earlier := last.correction) is None:
         return Resistance(weights, passed, diagonal, messages, None, calls)
     due = calls % _CALLS_PER_INVERSE == 0
-    correction = either(due, lambda: _exact(penalty, weights)[0] / passed, lambda: correction)
+    correction = either(due, lambda: _exact(penalty, weights)[0] / passed, lambda: earlier)
     return Resistance(weights, passed * correction, diagonal, messages, correction, calls)
 
 
