@@ -18,6 +18,7 @@ _FLAGS = (
 _SWITCHES = {
     "counts=False": "--counts none",
     "header=False": "--no-header",
+    "header=True": "--header",
     "known_edges=False": "--known-edges none",
     "smooth=True": "--smooth",
     "standardise=False": "--no-standardise",

@@ -2,11 +2,13 @@
 
 import codecs
 import dataclasses
+import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Bool, Int
 
 from simtrack_jax.errors import InputError, unknown_name
@@ -15,7 +17,7 @@ from simtrack_jax.io.read.files import read_bytes
 from simtrack_jax.io.read.groups import is_scholp, read_json_groups, read_scholp
 from simtrack_jax.io.read.meetings import Meetings, distinct_rows, from_pairs
 from simtrack_jax.io.read.notes import Notes, some
-from simtrack_jax.io.read.roles import assign, is_usual
+from simtrack_jax.io.read.roles import assign, find_time, is_row_numbers, is_usual, named, overlap
 from simtrack_jax.io.read.sources import is_path, parse_content, read_columns
 from simtrack_jax.io.read.table import (
     Column,
@@ -31,6 +33,7 @@ from simtrack_jax.topology import Candidates
 
 _MOST_CELLS_FOR_ALL = 10**9  # windows × triples
 _MOST_NODES_FOR_ALL = 300
+_ROWS_TO_JUDGE_BY = 10
 
 
 def read_contacts(
@@ -103,17 +106,40 @@ def _read_meetings(
         if content[:4096].removeprefix(codecs.BOM_UTF8).lstrip(b"\xff\xfe\0 \t\r\n").startswith(b"{"):
             return read_json_groups(content, str(source), notes, time_format=time_format)
         source = parse_content(content, str(source), notes, header=None)
+    elif isinstance(source, list | tuple):  # rows, whose labels may be text
+        source = pd.DataFrame(source)
     table = read_columns(source, notes)
     if names is not None:
         table = [find_column(table, name) for name in as_names(names)]
-    time, *ends = assign(
-        table, ("time", "source", "target"), time=next((c for c in table if c.key == "t"), None)
-    )
+    time, *ends = _contact_columns(table, chosen=names is not None)
     met = from_pairs(time, ends, notes, time_format=time_format)
     if [column.name for column in table] != list("01234"):
         return met
     groups = _groups_of(ends[0], table[3]) | _groups_of(ends[1], table[4])  # t i j class class
     return dataclasses.replace(met, groups=groups)
+
+
+def _contact_columns(table: list[Column], *, chosen: bool) -> list[Column]:
+    """The time and the two nodes. Unless the user has `chosen` the columns, a doubtful order is an error."""
+    time, parts = next((column for column in table if column.key == "t"), None), list[Column]()
+    if time is None:
+        time, parts = find_time(table)
+    left = [column for column in table if not any(column is taken for taken in (time, *parts))]
+    if len(table) > 3 and left and not chosen and is_row_numbers(left[0]):
+        left = left[1:]
+    time, *ends = assign(left if time is None else [time, *left], ("time", "source", "target"), time=time)
+    if chosen or len(time.cells) < _ROWS_TO_JUDGE_BY or (named(ends, "source") and named(ends, "target")):
+        return [time, *ends]
+    # Lists of (node, node, time) are common too, and every cell of one would pass as a time or a label.
+    if overlap(*ends) < 0.2:
+        for first, second in itertools.combinations(left[:4], 2):
+            if overlap(first, second) >= 0.5:
+                raise InputError(
+                    f"The nodes seem to be in columns {some([first.name, second.name])}, not in "
+                    f"{some(end.name for end in ends)}. Name the time and the two nodes in that order with "
+                    f"columns= (the table has {some(column.name for column in table)})."
+                )
+    return [time, *ends]
 
 
 def _groups_of(nodes: Column, groups: Column) -> dict[str, set[str]]:

@@ -5,7 +5,7 @@ import csv
 import itertools
 import re
 import statistics
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import IO
 
 import numpy as np
@@ -26,7 +26,9 @@ _CELLS_AT_ONCE = 50_000
 _BYTES_PER_CELL = 40
 
 
-def read_delimited(text: IO[str], name: str, notes: Notes, *, header: bool | None) -> list[Column]:
+def read_delimited(
+    text: IO[str], name: str, notes: Notes, *, header: bool | None, missing: Sequence[str] = ()
+) -> list[Column]:
     """The columns of a table, as text."""
     sample = list(itertools.islice((line for line in text if line.strip()), _SAMPLE_LINES))
     separator = max(_SEPARATORS, key=lambda separator: _regularity(sample, separator))
@@ -41,7 +43,10 @@ def read_delimited(text: IO[str], name: str, notes: Notes, *, header: bool | Non
     skipped, top = _split_title(top)
     first = _filled(top[0][1])
     if header is None:
-        header = _is_header(first, [cells for _, cells in top[1:]], name, notes)
+        known = [["NA" if cell in missing else cell for cell in _filled(cells)] for _, cells in top]
+        header = _is_header(known[0], known[1:], name, notes)
+        if not header and len(set(first)) == len(first) and not any(map(is_date, first)):
+            notes.append(f"{name}: the first line was read as data; header=True reads it as names.")
     width = max(len(_filled(cells)) for _, cells in top)
     names = [str(place) for place in range(width)]
     if header:

@@ -25,7 +25,7 @@ MAX_UNPACKED_BYTES = 2 * 10**9
 MAX_JSON_DEPTH = 100
 _MEMORY_PER_BYTE = 10  # what parsing needs for each byte of a file
 _BLOCK = 2**22
-_STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_STREAMS: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh[1-9]": bz2.open, rb"\xfd7zXZ": lzma.open}
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -92,7 +92,7 @@ def parse_json(text: str, place: str) -> Any:
 def _unpacked(path: PathLike) -> Iterator[IO[bytes]]:
     with _reporting(path), Path(path).open("rb") as file:
         start = file.peek(8)
-        opener = next((opener for magic, opener in _STREAMS.items() if start.startswith(magic)), None)
+        opener = next((opener for magic, opener in _STREAMS.items() if re.match(magic, start)), None)
         if opener is not None:
             with opener(file) as stream:
                 yield stream

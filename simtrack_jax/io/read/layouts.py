@@ -10,14 +10,22 @@ from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.io.read.notes import Notes, quoted, some
 from simtrack_jax.io.read.numbers import is_number, is_word, read_numbers
 from simtrack_jax.io.read.recordings import Recording, from_flows, from_long, from_wide
-from simtrack_jax.io.read.roles import assign, named
-from simtrack_jax.io.read.sources import INDEX
-from simtrack_jax.io.read.table import Column, as_label, as_names, find_column, read_labels
-from simtrack_jax.io.read.times import is_date, read_times, read_zone
+from simtrack_jax.io.read.roles import assign, differences, find_time, is_row_numbers, named, overlap
+from simtrack_jax.io.read.table import (
+    Column,
+    as_label,
+    as_names,
+    find_column,
+    read_labels,
+    warn_of_lookalikes,
+)
+from simtrack_jax.io.read.times import read_times, read_zone
 
 _ROLES = {"long": ("time", "node", "value"), "flows": ("time", "source", "target", "value")}
 _COUNTER_NAMES = ("", "t", "index", "unnamed0", "step", "sample", "frame", "seconds", "day", "year")
+_CALENDAR_NAMES = ("year", "month", "day", "hour", "minute", "second")
 _CELLS_TO_JUDGE_BY = 50
+_RISES_BY_CHANCE = 20
 
 
 class TableOptions(TypedDict, total=False):
@@ -54,6 +62,7 @@ def read_recording(
             raise InputError(
                 f"Signal {labels.index('') + 1} has no name. Name it, or give time='' if it is the time."
             )
+        _warn_of_clocks(others, values, notes)
         if time is None:
             return dataclasses.replace(from_wide(labels, np.arange(len(values)), values, notes), timed=False)
         notes.append(f"Column {quoted(time.name)} gives the times.")
@@ -67,6 +76,7 @@ def read_recording(
         notes.warn(f"These columns are not used: {some(unused)}. Choose others with columns=.")
     notes.append(f"Read in long form, with {some(column.name for column in used)} as {', '.join(roles)}.")
     labels, nodes = read_labels(*ends)
+    warn_of_lookalikes(labels, notes)
     if unknown := [name for name in excluded if name not in labels]:
         raise unknown_name("column or node", unknown[0], [*(column.name for column in table), *labels])
     times = read_times(time, time_format=form, decimal=decimal)
@@ -95,49 +105,40 @@ def _choose(
     if time is None and not plain:
         time, parts = _find_time(chosen if named(chosen, "time") else left)
     others = [column for column in chosen if not any(column is taken for taken in (time, *parts))]
-    if (
-        time is not None
-        and not wanted
-        and others
-        and others[0].key in _COUNTER_NAMES[:4]
-        and _counts_rows(others[0])
-    ):
-        others = others[1:]  # the row numbers that pandas and R write
+    if time is not None and not wanted and others and is_row_numbers(others[0]):
+        others = others[1:]
     return time, others, [name for name in excluded if all(name != column.name for column in table)]
 
 
 def _find_time(table: list[Column]) -> tuple[Column | None, list[Column]]:
     """The time column if there is one, and the two columns that it was joined from, if it was."""
-    dated = [c for c in table if c.cells.dtype.kind in "mM" or (c.is_text and is_date(c.cells[0]))]
-    if [column.key for column in dated[:2]] == ["date", "time"] and dated[0].is_text and dated[1].is_text:
-        return dataclasses.replace(dated[0], cells=dated[0].cells + " " + dated[1].cells), dated[:2]
-    found = named(dated, "time") or next(iter(dated), None) or named(table, "time")
+    found, parts = find_time(table)
     if found is not None or not table:
-        return found, []
+        return found, parts
     first = table[0]
-    if first.name == INDEX and first.is_text and not is_number(first.cells[0]):
+    if first.is_index and first.is_text and not is_number(first.cells[0]):
         raise InputError(
             f"The table's index holds {quoted(first.cells[0])}, which is not a time. Rows must be times and "
             "columns nodes: transpose the table, or drop its index."
         )
-    return (first if first.name == INDEX or _is_clock(first) else None), []
+    return (first if first.is_index or _is_clock(first) else None), []
 
 
-def _steps(column: Column) -> np.ndarray | None:
-    """The differences between successive cells, if all are numbers."""
-    try:
-        return np.diff(read_numbers([column])[:, 0])
-    except InputError:
-        return None
-
-
-def _counts_rows(column: Column) -> bool:
-    return (steps := _steps(column)) is not None and bool((steps == 1).all())
+def _warn_of_clocks(columns: list[Column], values: np.ndarray, notes: Notes) -> None:
+    """A counter, a second clock or a part of the date would pass for a node."""
+    rising = np.logical_and.reduce(values[1:] > values[:-1]) & (len(values) > _RISES_BY_CHANCE)
+    if clocks := [
+        c.name for c, rises in zip(columns, rising, strict=True) if rises or c.key in _CALENDAR_NAMES
+    ]:
+        notes.warn(
+            f"These columns look like clocks or counters, but are tracked as nodes: {some(clocks)}. "
+            "If they are not signals, name the clock with time= and leave out the rest with exclude=."
+        )
 
 
 def _is_clock(column: Column) -> bool:
     """Whether a first column without a time's name rises as only a clock would."""
-    if (steps := _steps(column)) is None or not len(steps):
+    if (steps := differences(column)) is None or not len(steps):
         return False
     gaps = np.diff(np.unique(np.append(0, steps.cumsum())))
     even = len(gaps) == len(steps) and bool(np.allclose(gaps, gaps[0], rtol=1e-3, atol=0))
@@ -152,10 +153,10 @@ def _hold_labels(time: Column | None, others: list[Column], *roles: str) -> bool
     cells = [as_label(cell) for column in found for cell in column.cells[:_CELLS_TO_JUDGE_BY]]
     if any(map(is_word, cells)):
         return True
-    if any(is_number(cell) and not cell.isdecimal() for cell in cells):
+    if any(is_number(cell) and not cell.removesuffix(".0").isdecimal() for cell in cells):
         return False
     repeats = time is not None and len(time.distinct()[1].cells) < len(time.cells)
-    return repeats or named(others, "value") is not None
+    return repeats or named(others, "value") is not None or len(others) == 2
 
 
 def _layout(time: Column | None, others: list[Column]) -> str:
@@ -164,24 +165,40 @@ def _layout(time: Column | None, others: list[Column]) -> str:
     if named(others, "value") and _hold_labels(time, others, "node"):
         return "long"
     table = others if time is None else [time, *others]
+    if len(table) == 3 and time is not None and _hold_labels(time, others, "node"):
+        return "long"
     if len(table) < 3 or (time is None and len(table) > 4):
         return "wide"
     rows, (stamp, stamps) = len(table[0].cells), table[0].distinct()
     if 1.5 * len(stamps.cells) > rows:
         return "wide"
+    ambiguous = InputError(
+        f"The times in {quoted(table[0].name)} repeat, as in long form. Name the time, node and value "
+        f"columns in that order with columns= (the table has {some((c.name for c in table), 12)}), "
+        "or give layout='flows' for links, or layout='wide' to average the rows of each time."
+    )
     if len(table) > 4:
-        raise InputError(
-            f"The times in {quoted(table[0].name)} repeat, as in long form. Name the time, node and value "
-            f"columns in that order with columns= (the table has {some((c.name for c in table), 12)}), "
-            "or give layout='wide' to average the rows of each time."
-        )
+        raise ambiguous
+    if not _is_keyed(table, stamp):
+        if len(table) == 4 and time is not None and _hold_labels(time, others, "node"):
+            raise ambiguous
+        return "wide"
+    # (time, sensor, unit, value) has the shape of flows, but no node is at both ends.
+    if len(table) == 4 and not overlap(table[1], table[2]):
+        raise ambiguous
+    return "long" if len(table) == 3 else "flows"
+
+
+def _is_keyed(table: list[Column], stamp: np.ndarray) -> bool:
+    """Whether the columns between the first and the last name channels. `stamp` numbers each row's time."""
     if any(column.is_text and is_word(column.cells[0]) for column in table[1:-1]):
-        return "long" if len(table) == 3 else "flows"
+        return True
+    rows = len(stamp)
     channel = np.zeros(rows, np.int64)
     for column in table[1:-1]:
         channel = np.unique(channel * rows + column.distinct()[0], return_inverse=True)[1]
     # Rounded signals repeat too, but only long form has most channels at most times, and each about once.
     cells, channels = len(np.unique(channel * rows + stamp)), channel.max() + 1
-    if min(cells / rows, 2 * cells / (channels * len(stamps.cells))) < 0.8 or not 2 <= channels <= rows / 2:
-        return "wide"
-    return "long" if len(table) == 3 else "flows"
+    return bool(
+        min(cells / rows, 2 * cells / (channels * (stamp.max() + 1))) >= 0.8 and 2 <= channels <= rows / 2
+    )

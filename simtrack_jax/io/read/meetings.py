@@ -10,7 +10,7 @@ from jaxtyping import Int
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.notes import Notes
-from simtrack_jax.io.read.table import Column, read_labels
+from simtrack_jax.io.read.table import Column, read_labels, warn_of_lookalikes
 from simtrack_jax.io.read.times import Clock, read_times, read_zone
 from simtrack_jax.memory import require_memory
 from simtrack_jax.topology import Candidates
@@ -42,6 +42,7 @@ class Meetings:
 def from_pairs(time: Column, ends: Sequence[Column], notes: Notes, *, time_format: str | None) -> Meetings:
     """A contact list. A triangle is three nodes pairwise in contact at one stamp."""
     labels, nodes = read_labels(*ends)
+    warn_of_lookalikes(labels, notes)
     stamps, stamp = np.unique(read_times(time, time_format=time_format), return_inverse=True)
     if (alone := nodes[:, 0] == nodes[:, 1]).any():
         first = f"{time.origin} {time.lines[alone][0]}"
@@ -57,6 +58,7 @@ def from_groups(
 ) -> Meetings:
     """Timed groups, with their members listed group after group. Each holds all its pairs and triples."""
     labels, nodes = read_labels(members)
+    warn_of_lookalikes(labels, notes)
     stamps, stamp = np.unique(read_times(time, time_format=time_format), return_inverse=True)
     group, node = distinct_rows(np.column_stack([np.repeat(np.arange(len(sizes)), sizes), nodes])).T
     if repeats := len(nodes) - len(node):

@@ -137,7 +137,7 @@ def open_input(source: Any, options: ReadOptions, notes: Notes) -> Any:
         [source] = read_archive(source).values()
     if isinstance(source, Dataset | Result):
         return load_dataset(source)
-    return open_source(source, notes, header=options.get("header"))
+    return open_source(source, notes, header=options.get("header"), missing=as_names(options.get("missing")))
 
 
 def _recording(source: Any, options: ReadOptions, notes: Notes) -> Recording:

@@ -1,10 +1,12 @@
 """Columns from a DataFrame, an array or a file of any supported kind."""
 
+import dataclasses
 import io
 import math
 import os
 import tokenize
 import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -19,8 +21,7 @@ from simtrack_jax.io.read.table import TEXT, Column, as_label
 from simtrack_jax.memory import require_memory
 from simtrack_jax.model.signals import as_real
 
-INDEX = "(index)"
-"""The name of the column that a DataFrame's unnamed index becomes."""
+_UNNAMED_INDEX = "(index)"
 
 
 def is_path(source: Any) -> bool:
@@ -37,10 +38,12 @@ def read_columns(source: Any, notes: Notes, *, header: bool | None = None) -> li
     return _from_frame(pd.DataFrame(opened), "The array")
 
 
-def open_source(source: Any, notes: Notes, *, header: bool | None = None) -> list[Column] | np.ndarray:
+def open_source(
+    source: Any, notes: Notes, *, header: bool | None = None, missing: Sequence[str] = ()
+) -> list[Column] | np.ndarray:
     """A table's columns, or the array of real numbers that `source` is or holds."""
     if is_path(source):
-        return parse_content(read_bytes(source), str(source), notes, header=header)
+        return parse_content(read_bytes(source), str(source), notes, header=header, missing=missing)
     if isinstance(source, pd.DataFrame | pd.Series):
         return _from_frame(pd.DataFrame(source), "The table")
     if isinstance(source, list) and source and isinstance(source[0], Column):
@@ -49,13 +52,14 @@ def open_source(source: Any, notes: Notes, *, header: bool | None = None) -> lis
 
 
 def parse_content(
-    content: bytes, name: str, notes: Notes, *, header: bool | None
+    content: bytes, name: str, notes: Notes, *, header: bool | None, missing: Sequence[str] = ()
 ) -> list[Column] | np.ndarray:
     if content.startswith(b"\x93NUMPY"):
         return _read_npy(content, name)
     if content.startswith(b"PAR1") and b"\0" in content:
         return _from_frame(_read_parquet(content, name), name)
-    return _not_empty(read_delimited(open_text(content, name, notes), name, notes, header=header), name)
+    text = open_text(content, name, notes)
+    return _not_empty(read_delimited(text, name, notes, header=header, missing=missing), name)
 
 
 def _from_frame(frame: pd.DataFrame, name: str) -> list[Column]:
@@ -64,8 +68,10 @@ def _from_frame(frame: pd.DataFrame, name: str) -> list[Column]:
     # An unnamed index of whole numbers is what pandas adds by itself, and says nothing about time.
     if index.name is not None or not pd.api.types.is_integer_dtype(index.dtype):
         levels = [index.get_level_values(level) for level in range(index.nlevels)]
-        named = [(level.name or INDEX, level.to_series()) for level in levels] + named
+        named = [(level.name or _UNNAMED_INDEX, level.to_series()) for level in levels] + named
     columns = [Column(as_label(title), _cells(cells), origin, lines, _zone(cells)) for title, cells in named]
+    if len(columns) > frame.shape[1] and (index.nlevels == 1 or index.names[0] is None):
+        columns[0] = dataclasses.replace(columns[0], is_index=True)
     return _not_empty(columns, name)
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 from jaxtyping import Bool, Int, Shaped
 
 from simtrack_jax.errors import InputError, unknown_name
-from simtrack_jax.io.read.notes import quoted
+from simtrack_jax.io.read.notes import Notes, quoted, some
 
 TEXT = np.dtypes.StringDType()
 _CELLS_AT_ONCE = 200_000
@@ -27,6 +27,7 @@ class Column:
         origin: what a message puts before a line's number.
         lines: each cell's line.
         timezone: the zone of dates that came with one; they are held in UTC.
+        is_index: whether it is a DataFrame's only or unnamed index, which is never a signal.
     """
 
     name: str
@@ -34,6 +35,7 @@ class Column:
     origin: str
     lines: Int[np.ndarray, " rows"]
     timezone: str | None = None
+    is_index: bool = False
 
     @property
     def is_text(self) -> bool:
@@ -89,6 +91,16 @@ def read_labels(*columns: Column) -> tuple[list[str], Int[np.ndarray, "rows colu
     place = {label: index for index, label in enumerate(labels)}
     places = [np.array([place[name] for name in names], np.int32)[codes] for codes, names in found]
     return labels, np.column_stack(places)
+
+
+def warn_of_lookalikes(labels: Iterable[str], notes: Notes) -> None:
+    """A slip in one row, or a column that was saved as floats, would split a node in two."""
+    spellings: dict[str, list[str]] = {}
+    for label in labels:
+        plain = re.sub(r"\.0?$", "", unicodedata.normalize("NFKC", label).casefold())
+        spellings.setdefault(plain, []).append(label)
+    if alike := [label for group in spellings.values() if len(group) > 1 for label in group]:
+        notes.warn(f"These labels look alike, but count as different nodes: {some(alike)}.")
 
 
 def as_label(value: object) -> str:

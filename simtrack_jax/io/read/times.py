@@ -27,13 +27,18 @@ _DATE = re.compile(
     r"|.{0,16}\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/., ]+\d",
     re.IGNORECASE,
 )
-_OFFSET = re.compile(r":\d\d(?:\.\d+)? ?(Z|[-+]\d\d:?\d\d)$")
+_OFFSET = re.compile(r":\d\d(?:\.\d+)? ?(Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$")
 _LARGEST = 2**62  # so that differences fit in int64
+_MOST_SECONDS = 10**11  # over 3,000 years; milliseconds since 1970 passed it in 1973
 
 
 def is_date(cell: str) -> bool:
     """Whether a cell looks like a date or a time of day."""
     return _DATE.match(cell) is not None and not is_number(cell)
+
+
+def is_time_of_day(cell: str) -> bool:
+    return _TIME_OF_DAY.fullmatch(cell) is not None
 
 
 def read_times(column: Column, *, time_format: str | None = None, decimal: str | None = None) -> Clock:
@@ -53,8 +58,7 @@ def read_times(column: Column, *, time_format: str | None = None, decimal: str |
     if time_format is not None:
         return _dates(column, [time_format])[codes]
     if column.is_text and all(map(_TIME_OF_DAY.fullmatch, cells)):
-        parts = [[*map(float, cell.split(":")), 0][:3] for cell in cells]
-        return _whole_if_possible(np.array(parts) @ [3600, 60, 1])[codes]
+        return _times_of_day(column, last=codes[-1])[codes]
     if column.is_text and not is_number(cells[0]):
         return _dates(column, _likely_formats(cells))[codes]
     return _numeric(column, decimal)[codes]
@@ -66,7 +70,7 @@ def read_zone(column: Column) -> str | None:
         return column.timezone
     offsets = {found[1] for cell in column.distinct()[1].cells if (found := _OFFSET.search(cell))}
     offset = offsets.pop().replace(":", "")
-    return "UTC" if offsets or offset in ("Z", "+0000") else f"UTC{offset[:3]}:{offset[3:]}"
+    return f"UTC{offset[:3]}:{offset[3:] or '00'}" if not offsets and offset.strip("+-0ZUTCGM") else "UTC"
 
 
 def read_start(value: Any, clock: Clock, timezone: str | None, time_unit: str) -> Any:
@@ -100,11 +104,18 @@ def read_duration(value: Any, clock: Clock, *, time_unit: str) -> Any:
             length = float(value)
         elif re.search(r"\d\s*M$", str(value)):
             raise ValueError("M could be minutes or months")
+        elif not dated and time_unit == "s" and clock.min() >= _MOST_SECONDS:
+            raise InputError(
+                f"Times such as {clock.min()} are too large to be seconds. "
+                "Give their unit: time_unit='ms', 'us' or 'ns'."
+            )
         else:
             with warnings.catch_warnings(action="ignore"):  # pandas frowns on "1d" and "1H"
                 length = pd.Timedelta(value).total_seconds() / _SECONDS["us" if dated else time_unit]
         if not (1 if dated else 1e-300) <= length < _LARGEST:
             raise ValueError("it must be above zero and finite")
+    except InputError:
+        raise
     except (OverflowError, TypeError, ValueError) as error:
         raise InputError(f"{quoted(value)} is not a duration such as 20min, 6h or 7d: {error}.") from error
     if dated:
@@ -129,6 +140,17 @@ def steps_from(first: Any, length: Any, count: int) -> Clock:
         return times
     digits = 14 - math.ceil(math.log10(max(np.abs(times).max(), 1e-200)))
     return _whole_if_possible(np.round(times, digits))
+
+
+def _times_of_day(column: Column, *, last: int) -> Clock:
+    """Seconds, for distinct cells in the file's order. `last` is the one on its last row."""
+    parts = [[*map(float, cell.split(":")), 0][:3] for cell in column.cells]
+    seconds = np.array(parts) @ [3600, 60, 1]
+    steps = np.diff(seconds, prepend=seconds[0])
+    # Sorting these would put the morning before the evening that led to it.
+    if (steps < 0).sum() == 1 and steps.min() < -_SECONDS["d"] / 2 and seconds[last] < seconds[0]:
+        raise column.error(steps < 0, "seems to be past midnight. Add the dates, or count on from 24:00.")
+    return _whole_if_possible(seconds)
 
 
 def _numeric(column: Column, decimal: str | None) -> Clock:
@@ -164,6 +186,8 @@ def _likely_formats(cells: Shaped[np.ndarray, " rows"]) -> list[str]:
         if short := re.fullmatch(r"\d\d?([-/.])(\d\d?|[A-Za-z]{3})\1\d\d( \d+:\d\d(:\d\d)?)?", cell):
             clock = " %H:%M:%S" if short[4] else " %H:%M" if short[3] else ""
             found = short[1].join(["%d", "%m" if short[2].isdigit() else "%b", "%y"]) + clock
+            if short[1] == "-" and short[2].isdigit():  # ISO 8601 without the century looks the same
+                formats.append("%y-%m-%d" + clock)
         if found:
             found = found if cell == whole else found.replace("%H", "%I") + whole[len(cell) : -2] + "%p"
             formats.append(found)
@@ -184,9 +208,11 @@ def _dates(column: Column, formats: list[str]) -> Clock:
     (form, dates), *others = whole.items()
     for other, rival in others:
         if form != "ISO8601" and (differ := dates != rival).any():
-            raise column.error(
-                differ, f"may have the day or the month first. Give time_format={form!r} or {other!r}."
-            )
+            parts = "the year first or last" if form.startswith("%y") else "the day or the month first"
+            raise column.error(differ, f"may have {parts}. Give time_format={form!r} or {other!r}.")
+    zoned = np.array([_OFFSET.search(cell) is not None for cell in column.cells.astype(TEXT).tolist()])
+    if zoned.any() and not zoned.all():
+        raise column.error(~zoned, "has no time zone, though other times do. Write all alike.")
     return dates
 
 

@@ -178,3 +178,31 @@ def test_the_hif_examples_hold_no_pair_and_say_so(shared):
             pytest.raises(InputError, match=cause),
         ):
             read_contacts(path)
+
+
+RING = pd.DataFrame(
+    [(600 * t, a, (a + 1) % 3) for t in range(1, 5) for a in range(3)], columns=["s", "u", "v"]
+)
+DATED = RING.assign(s=pd.to_datetime(RING["s"], unit="s"))
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        RING.reset_index(),
+        DATED[["u", "v", "s"]],
+        DATED.assign(s="1970-01-01", time=DATED["s"].dt.strftime("%H:%M"))[["s", "time", "u", "v"]],
+        [(time, f"n{a}", f"n{b}") for time, a, b in RING.to_numpy()],
+    ],
+    ids=["row numbers", "dates last", "date and time", "rows"],
+)
+def test_the_time_and_the_nodes_are_found(table):
+    assert read_contacts(table, window="20min").counts.tolist() == [[3, 1], [3, 1]]
+
+
+@pytest.mark.parametrize("order", ["uvs", "seuv", "uvws"])
+def test_nodes_in_other_columns_are_not_read_as_times(order):
+    table = RING.assign(e=RING["s"] + 20, w=7)[list(order)]
+    with pytest.raises(InputError, match=r"seem to be in columns 'u', 'v'.*columns="):
+        read_contacts(table, window=1200)
+    assert read_contacts(table, window=1200, columns=list("suv")).counts.tolist() == [[3, 1], [3, 1]]

@@ -1,5 +1,6 @@
 """A table gives the same signals however it was saved, or a message that names the line."""
 
+import bz2
 import gzip
 import lzma
 import zipfile
@@ -71,6 +72,8 @@ SAME = {
     "date and time": "Date," + dated("%Y-%m-%d,00:00"),
     "gzip": gzip.compress(CLEAN.encode()),
     "xz": lzma.compress(CLEAN.encode()),
+    "fast bzip2": bz2.compress(CLEAN.encode(), 1),
+    "date and time by other names": "Tag,Zeit" + dated("%Y-%m-%d,00:00").removeprefix("time"),
     **{word: CLEAN.replace(",,", f",{word},") for word in ("NA", "n/a", "NaN", "#N/A", "NULL", "-", "nUll")},
     **{
         form: dated(form)
@@ -263,3 +266,86 @@ def test_a_node_table_goes_with_flows():
 def test_a_zone_survives(read):
     data = read(dated("%Y-%m-%dT00:00:00+02:00"))
     assert (str(data.times[0]), data.timezone) == ("2024-01-11T22:00:00.000000", "UTC+02:00")
+
+
+@pytest.mark.parametrize(
+    ("suffix", "zone"), [("+02", "UTC+02:00"), ("-0030", "UTC-00:30"), (" UTC", "UTC"), ("+00", "UTC")]
+)
+def test_other_spellings_of_a_zone_survive(read, suffix, zone):
+    assert read(dated("%Y-%m-%d 00:00:00" + suffix)).timezone == zone
+
+
+def timed(*times):
+    return "time,a,b\n" + "".join(f"{time},{at % 2},{at * at + 3}\n" for at, time in enumerate(times))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (timed("22:00", "23:00", "00:00", "01:00"), "line 4.*past midnight"),
+        (timed("24-01-13", "24-01-14"), "line 2.*year first or last"),
+        (timed("2024-01-01 01:00+05:00", "2024-01-01 02:00"), "line 3.*no time zone"),
+        (timed(1_700_000_000_000, 1_700_000_060_000), "too large to be seconds"),
+    ],
+)
+def test_doubtful_clocks_are_not_guessed(read, content, message):
+    with pytest.raises(InputError, match=message):
+        read(content, window="1min")
+
+
+def test_unsorted_times_of_day_are_sorted(read):
+    assert read(timed("08:00", "23:00", "00:00", "16:00")).times.tolist() == [0, 57600]
+
+
+def test_a_named_index_is_the_time():
+    frame = pd.DataFrame(VALUES, pd.Index([3, 4, 7, 8], name="volume"), list("abc"))
+    data = read_signals(frame, window=2)
+    assert (data.labels.tolist(), data.times.tolist()) == (["a", "b", "c"], [3, 7])
+
+
+@pytest.mark.parametrize(("name", "cells"), [("millis", np.arange(24) ** 2), ("hour", np.arange(24) % 12)])
+def test_a_clock_among_the_nodes_is_named(name, cells):
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(24, 2))).assign(**{name: cells})
+    with pytest.warns(DataWarning, match=f"look like clocks.*: '{name}'"):
+        read_signals(frame, window=6)
+
+
+def test_a_first_row_with_the_users_missing_word_is_data(read):
+    data = read("mq,1.5\n2.5,3.5\n0.5,1.5\n4.5,0.5\n", missing="mq")
+    np.testing.assert_array_equal(data.node_signals[0], [[np.nan, 2.5], [1.5, 3.5]])
+
+
+@pytest.mark.parametrize("row", ["{t},s{n},degC,{v}", "{t},s{n},4{n}.5,{v}", "{t},{n},{v},{v}"])
+def test_a_long_table_with_one_more_column_is_neither_flows_nor_wide(read, row):
+    rows = [row.format(t=t, n=n, v=t + n / 4) for t in range(4) for n in range(3)]
+    content = "\n".join(["time,sensor,other,temp", *rows])
+    with pytest.raises(InputError, match=r"long form.*columns="):
+        read(content)
+    assert read(content, columns=["time", "sensor", "temp"]).node_signals[1, 2].tolist() == [2.5, 3.5]
+
+
+@pytest.mark.parametrize("names", [("to_bus", "from_bus"), ("TargetID", "SourceID")])
+def test_longer_names_give_a_link_its_direction(names):
+    table = pd.DataFrame([(0, "a", "b", 1), (1, "a", "b", 2)], columns=["time", *names, "mw"])
+    data = read_signals(table, window=2)
+    assert data.labels[data.edge_nodes].tolist() == [["b", "a"]]
+
+
+@pytest.mark.parametrize("pair", [("1", "1.0"), ("BREST", "Brest")])
+def test_labels_that_look_alike_are_named(pair):
+    table = flows(*[(time, *link, time) for time in (0, 1) for link in [(pair[0], "x"), ("y", pair[1])]])
+    with pytest.warns(DataWarning, match=f"look alike.*'{pair[0]}', '{pair[1]}'"):
+        read_signals(table, window=2)
+
+
+def test_numbered_sensors_with_their_own_clocks_are_in_long_form(read):
+    data = read("time,sensor,temp\n0,7,1.5\n1,8,2.5\n2,7,3.5\n3,8,4.5\n", window=4)
+    np.testing.assert_array_equal(
+        data.node_signals, [[[1.5, np.nan, 3.5, np.nan], [np.nan, 2.5, np.nan, 4.5]]]
+    )
+
+
+def test_ends_saved_as_floats_are_still_flows(read):
+    with pytest.warns(DataWarning, match=r"look alike.*'2', '2.0'"):
+        data = read("time,source,target,value\n0,1,2.0,5\n0,2,3.0,6\n1,1,2.0,7\n1,2,3.0,9\n")
+    np.testing.assert_array_equal(data.edge_signals, [[[5, 7], [6, 9]]])
