@@ -23,9 +23,8 @@ SIGNALS = Path(__file__).resolve().parents[2] / "shared/data/signals"
 
 
 def left_right_pairs(labels: np.ndarray) -> np.ndarray:
-    regions = np.array(
-        [{"APHG": "LAntPHG"}.get(label, label)[1:] for label in labels]
-    )  # the file's one odd name
+    odd = {"APHG": "LAntPHG"}  # the file's one name without a side
+    regions = np.array([odd.get(label, label)[1:] for label in labels])
     return regions[:, None] == regions
 
 

@@ -39,11 +39,8 @@ def fit_to_signals(
     problems: Sequence[Problem], given: Mapping[str, Any], learn: list[str] | None, *, progress: bool
 ) -> Any:
     """The fit without labels, to recordings that share a tracker."""
-    tracker, stream, signals = (
-        problems[0].tracker,
-        problems[0].stream,
-        [problem.signals for problem in problems],
-    )
+    tracker, stream = problems[0].tracker, problems[0].stream
+    signals = [problem.signals for problem in problems]
     if not isinstance(tracker.method, Belief):
         return learning.fit(tracker, Params().replace(given), signals, learn=learn, progress=progress)
     overlap = 1.0 if stream is None else stream.overlap
@@ -51,7 +48,5 @@ def fit_to_signals(
 
 
 def describe(values: Mapping[str, Any]) -> str:
-    return (
-        ", ".join(key if np.ndim(value) else f"{key} {value:.3g}" for key, value in values.items())
-        or "nothing"
-    )
+    phrases = [key if np.ndim(value) else f"{key} {value:.3g}" for key, value in values.items()]
+    return ", ".join(phrases) or "nothing"

@@ -14,6 +14,7 @@ from simtrack_jax.errors import InputError
 from simtrack_jax.io import Result, load
 from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.io.read.sources import is_path
+from simtrack_jax.topology import Candidates
 from simtrack_jax.tracking import State, Tracker
 
 _HELD = ("method", "measurement", "fusion", "learn", "window", "stride", "standardise", "time_unit")
@@ -39,12 +40,9 @@ def open_earlier(resume: Any) -> Result:
     earlier = load(resume) if is_path(resume) else resume
     if not isinstance(earlier, Result) or earlier.params is None or "state.0" not in earlier.resume:
         raise InputError("resume= needs a result that track made, with the filter's state in it.")
-    if "triangle_nodes" not in earlier.resume and earlier.num_candidate_triangles > len(
-        earlier.triangle_nodes
-    ):
-        cliques = (
-            type(earlier.candidates).from_edges(earlier.edge_nodes).triangle_nodes
-        )  # it was pruned later
+    pruned = earlier.num_candidate_triangles > len(earlier.triangle_nodes)
+    if pruned and "triangle_nodes" not in earlier.resume:  # by `prune`, after the run
+        cliques = Candidates.from_edges(earlier.edge_nodes).triangle_nodes
         return earlier.replace(resume={**earlier.resume, "triangle_nodes": cliques})
     return earlier
 

@@ -12,7 +12,7 @@ from simtrack_jax.api.parameters import describe, fit_to_signals
 from simtrack_jax.api.problem import given_values, pose
 from simtrack_jax.cli.environment import say
 from simtrack_jax.errors import InputError
-from simtrack_jax.filters import resolve_method
+from simtrack_jax.filters import Status, resolve_method
 from simtrack_jax.io import Dataset
 from simtrack_jax.io.read.notes import WARNING, Notes
 from simtrack_jax.io.read.signals import load_dataset
@@ -104,7 +104,6 @@ def _check_alike(datasets: list[Dataset], paths: list[Path]) -> None:
 
 
 def _finish(lines: list[str], output: Path) -> None:
-    unsaid = [
-        line for line in lines if not line.lstrip().startswith(WARNING)
-    ]  # warnings were shown as they arose
+    warned = WARNING, Status.NOT_CONVERGED.name  # these were shown as they arose
+    unsaid = [line for line in lines if not line.lstrip().startswith(warned)]
     say("\n".join([*unsaid, f"Wrote {output}."]))

@@ -27,7 +27,8 @@ class Status(enum.IntEnum):
         return {
             Status.OK: "The step succeeded.",
             Status.NOT_CONVERGED: "The update had not settled at its last iteration, so the estimate is "
-            "approximate. Allow the method more iterations, or check that the parameters suit the signals.",
+            "approximate. Check that the parameters suit the signals, or in Python raise the method's "
+            "`sweeps` or `max_iterations`.",
             Status.NOT_FINITE: "The update overflowed, so the step kept the earlier estimate. "
             "Rescale the signals, check the parameters, or use float64.",
             Status.BAD_INPUT: "The step held an infinite signal, or an impossible count, gap or known edge, "

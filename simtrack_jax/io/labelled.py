@@ -71,9 +71,8 @@ class Labelled(abc.ABC):
         """The edges and the triangles at `step`, as tuples of labels, in the order of `boundaries`."""
         candidates, present = self._complex(step, threshold)
         edges, triangles = candidates.edge_nodes[present.edges], candidates.triangle_nodes[present.triangles]
-        return list(map(tuple, self.labels[edges].tolist())), list(
-            map(tuple, self.labels[triangles].tolist())
-        )
+        pairs, triples = (list(map(tuple, self.labels[nodes].tolist())) for nodes in (edges, triangles))
+        return pairs, triples
 
     def boundaries(
         self, step: int = -1, *, threshold: float | None = None
@@ -176,4 +175,5 @@ class Labelled(abc.ABC):
 
     def _extent(self) -> str:
         times = time_index(self.times, self.timezone)
-        return f"{len(self.labels):,} nodes, {len(times):,} steps from {times[0]} to {times[-1]}"
+        span = f"{len(times):,} steps from {times[0]} to" if len(times) > 1 else "1 step at"
+        return f"{len(self.labels):,} nodes, {span} {times[-1]}"

@@ -112,9 +112,9 @@ def learnable(
                 own.difference_update(_TRIANGLE_KEYS)
         keys |= own
     if not tracker.candidates.num_triangles:
-        keys.difference_update(
-            _TRIANGLE_KEYS, params.select("edge_signal") * isinstance(tracker.method, Belief)
-        )
+        keys.difference_update(_TRIANGLE_KEYS)
+        if isinstance(tracker.method, Belief):
+            keys.difference_update(params.select("edge_signal"))
     return params.select(keys)
 
 

@@ -52,7 +52,9 @@ def likely_triangles(tracker: Tracker, params: Params, sequences: Sequence[Signa
             state, estimate = tracker.step(params, state, signals[step])
             closed = np.asarray(estimate.edges)[candidates.triangle_edges].prod(axis=1)
             merit += closed + 10 * np.asarray(estimate.triangles)
-    kept = np.sort(np.argsort(-merit)[: max(wanted, (merit > _LIKELY).sum())]) if informed else np.zeros(0, int)
+    kept = (
+        np.sort(np.argsort(-merit)[: max(wanted, (merit > _LIKELY).sum())]) if informed else np.zeros(0, int)
+    )
     return Tracker(candidates.with_triangles(kept), method=tracker.method, measurement=tracker.measurement)
 
 

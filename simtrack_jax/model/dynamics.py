@@ -93,11 +93,8 @@ def as_sequence(candidates: Candidates, truth: Complex) -> Complex:
     as_array: Any = jnp.asarray if traced else np.asarray
     edges, triangles = map(as_array, truth)
     steps = len(edges) if edges.ndim == 2 else 0
-    if not steps or (edges.shape[1], *triangles.shape) != (
-        candidates.num_edges,
-        steps,
-        candidates.num_triangles,
-    ):
+    expected = (steps, candidates.num_edges), (steps, candidates.num_triangles)
+    if not steps or (edges.shape, triangles.shape) != expected:
         raise InputError(
             f"A sequence of complexes needs shapes (K, {candidates.num_edges}) and "
             f"(K, {candidates.num_triangles}); got {edges.shape} and {triangles.shape}."

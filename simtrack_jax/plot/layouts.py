@@ -83,9 +83,7 @@ def _relax(points: Points, weights: Float[np.ndarray, "N N"]) -> Points:
     """Fruchterman and Reingold's forces, with a pull to the centre that keeps lone nodes in view."""
     count = len(points)
     strength = np.sqrt(weights.sum(axis=1) + weights.sum() / count + 1e-12)
-    springs = (
-        _STIFFNESS * weights / np.outer(strength, strength)
-    )  # so that dense data does not collapse to a dot
+    springs = _STIFFNESS * weights / np.outer(strength, strength)  # or dense data collapses to a dot
     spots = (points[:, 0] + 1j * points[:, 1]) * np.sqrt(count) / 2
     for reach in np.geomspace(np.sqrt(count) / 4, 0.02, _ROUNDS):
         apart = spots[:, None] - spots[None, :]

@@ -49,9 +49,8 @@ def raster(
         image = ax.imshow(values[:, rows].T.astype(float), cmap=colours, vmin=0, vmax=1, aspect="auto")
         image.set_interpolation("nearest")
         if not timeline.is_truth:
-            ax.figure.colorbar(image, ax=ax, label="probability", aspect=30, pad=0.02).outline.set_visible(
-                False
-            )
+            legend = ax.figure.colorbar(image, ax=ax, label="probability", aspect=30, pad=0.02)
+            legend.outline.set_visible(False)
     named = rows if len(rows) <= _MOST_ROWS_TO_NAME else rows[:0]
     names = [" – ".join(map(shorten, corners)) for corners in timeline.labels[nodes[named]]]
     ax.set_yticks(range(len(names)), names, size=7, **VERBATIM)

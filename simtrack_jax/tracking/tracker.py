@@ -117,8 +117,8 @@ class Tracker:
             if jax.tree.map(jnp.shape, state) != jax.tree.map(jnp.shape, fresh):
                 raise InputError("The state comes from another method or other candidates. Start afresh.")
         parts = self.candidates, self.method, self.measurement
-        params, state, signals = _cast((params, state, signals), self._dtype(signals))
-        return parts, params, state, signals
+        params, start, signals = _cast((params, state, signals), self._dtype(signals))
+        return parts, params, start, signals
 
     def _dtype(self, signals: Signals | None) -> Any:
         widest = jax.dtypes.canonicalize_dtype(np.float64)

@@ -111,16 +111,18 @@ def _read_meetings(
     table = read_columns(source, notes)
     if names is not None:
         table = [find_column(table, name) for name in as_names(names)]
-    time, *ends = _contact_columns(table, chosen=names is not None)
+    (time, *ends), unused = _contact_columns(table, chosen=names is not None)
     met = from_pairs(time, ends, notes, time_format=time_format)
     if [column.name for column in table] != list("01234"):
+        if unused := [name for name in unused if not is_usual(name, "time")]:  # the time spelt out again
+            notes.warn(f"These columns are not used: {some(unused)}. Choose others with columns=.")
         return met
     groups = _groups_of(ends[0], table[3]) | _groups_of(ends[1], table[4])  # t i j class class
     return dataclasses.replace(met, groups=groups)
 
 
-def _contact_columns(table: list[Column], *, chosen: bool) -> list[Column]:
-    """The time and the two nodes. Unless the user has `chosen` the columns, a doubtful order is an error."""
+def _contact_columns(table: list[Column], *, chosen: bool) -> tuple[list[Column], list[str]]:
+    """The time and two nodes, and the other names. A doubtful order is an error unless it was `chosen`."""
     time, parts = next((column for column in table if column.key == "t"), None), list[Column]()
     if time is None:
         time, parts = find_time(table)
@@ -128,8 +130,9 @@ def _contact_columns(table: list[Column], *, chosen: bool) -> list[Column]:
     if len(table) > 3 and left and not chosen and is_row_numbers(left[0]):
         left = left[1:]
     time, *ends = assign(left if time is None else [time, *left], ("time", "source", "target"), time=time)
+    found = [time, *ends], [column.name for column in left if not any(column is c for c in (time, *ends))]
     if chosen or len(time.cells) < _ROWS_TO_JUDGE_BY or (named(ends, "source") and named(ends, "target")):
-        return [time, *ends]
+        return found
     # Lists of (node, node, time) are common too, and every cell of one would pass as a time or a label.
     if overlap(*ends) < 0.2:
         for first, second in itertools.combinations(left[:4], 2):
@@ -139,7 +142,7 @@ def _contact_columns(table: list[Column], *, chosen: bool) -> list[Column]:
                     f"{some(end.name for end in ends)}. Name the time and the two nodes in that order with "
                     f"columns= (the table has {some(column.name for column in table)})."
                 )
-    return [time, *ends]
+    return found
 
 
 def _groups_of(nodes: Column, groups: Column) -> dict[str, set[str]]:

@@ -133,7 +133,9 @@ def cut(stream: Stream, notes: Notes) -> tuple[Clock, Float[np.ndarray, "K chann
     """The complete windows' starts and scaled samples, and the stream with what is left."""
     times = stream.times
     clock, spacing = (np.arange(len(times)), 1) if stream.by_rows else (times, stream.spacing)
-    steps = check_steps(max(0.0, (clock[-1] + spacing - stream.start - stream.window) / stream.stride + 1))
+    slack = 0.01 * (spacing / stream.stride)  # times such as those of 256 Hz are rounded
+    filled = (clock[-1] + spacing - stream.start - stream.window) / stream.stride + 1
+    steps = check_steps(max(0.0, filled + min(slack, 0.01)))
     if not steps:
         hint = " Rows must be times: is the table transposed?" * (stream.values.shape[1] > len(times))
         raise InputError(

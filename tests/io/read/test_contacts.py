@@ -206,3 +206,9 @@ def test_nodes_in_other_columns_are_not_read_as_times(order):
     with pytest.raises(InputError, match=r"seem to be in columns 'u', 'v'.*columns="):
         read_contacts(table, window=1200)
     assert read_contacts(table, window=1200, columns=list("suv")).counts.tolist() == [[3, 1], [3, 1]]
+
+
+def test_a_column_that_is_not_used_is_named():
+    table = pd.DataFrame([(0, "a", "b", 5), (0, "b", "c", 1), (0, "a", "c", 2)], columns=[*"tij", "weight"])
+    with pytest.warns(DataWarning, match="not used: 'weight'"):
+        assert read_contacts(table).counts.tolist() == [[3, 1]]

@@ -109,3 +109,10 @@ def test_transposed_tables_are_noticed_and_square_ones_read_as_stated():
 def test_bad_options_name_the_cause(table, options, message):
     with pytest.raises(InputError, match=message):
         read_signals(table, **options)
+
+
+def test_rounded_times_still_fill_the_last_window():
+    times = pd.Timestamp("2024-01-01") + pd.to_timedelta(np.arange(768) / 256, unit="s")
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(768, 3)), times, list("abc"))
+    assert read_signals(table, window="1s").node_signals.shape == (3, 3, 256)
+    assert len(read_signals(table[:-1], window="1s").times) == 2

@@ -84,9 +84,8 @@ class Level(eqx.Module):
     def _noisy_baseline(self, now: Resistance) -> Scalar:
         weights, (size, length) = now.weights, self.samples.shape
         covariance, _ = spd_inverse(self.penalty.precision(weights))
-        covariance += self._noise(now._replace(diagonal=jnp.diagonal(covariance))) * jnp.eye(
-            size, dtype=weights.dtype
-        )
+        noise = self._noise(now._replace(diagonal=jnp.diagonal(covariance)))
+        covariance += noise * jnp.eye(size, dtype=weights.dtype)
         if self.common_mode is not None:
             covariance += (self.common_mode - 1) / size
         precision, logdet = spd_inverse(covariance)

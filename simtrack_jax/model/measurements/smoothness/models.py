@@ -102,9 +102,8 @@ class Smoothness(Measurement):
 
     def guess(self, candidates: Candidates, signals: Signals) -> dict[str, Any]:
         edges = self._edge_signals(candidates, signals)
-        return _under("node_signal", guess.for_nodes, signals.nodes) | _under(
-            "edge_signal", guess.for_edges, edges, self._coupling
-        )
+        on_nodes = _under("node_signal", guess.for_nodes, signals.nodes)
+        return on_nodes | _under("edge_signal", guess.for_edges, edges, self._coupling)
 
     def guess_empty(self, candidates: Candidates, signals: Signals) -> tuple[dict[str, Any], dict[str, Any]]:
         edges = self._edge_signals(candidates, signals)
