@@ -129,7 +129,7 @@ def school() -> None:
 def wrong() -> None:
     """Signals from another model. Laplace has the counts and the true rates; belief fits everything."""
     header("what is wrong", "M", *(f"{name}: belief / laplace" for name in SCORES))
-    truths = [truth for truth, _ in draw(1)]
+    truths = [truth for truth, _ in draw(1, count=10)]  # each takes ten fits
     for case in wrong_models.CASES:
         for features in (5, 50):
             beliefs, laplaces = [], []

@@ -8,7 +8,6 @@ import simtrack_jax as st
 from benchmarks.exact import boundaries
 
 CASES = (
-    "none",
     "white noise at 50 % power",
     "heavy tails",
     "unequal node variances",

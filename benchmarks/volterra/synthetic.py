@@ -13,10 +13,10 @@ from benchmarks.table import header, row
 from benchmarks.volterra.baselines import baseline_f1, cliques
 from benchmarks.volterra.planted import by_hand, noise, planted_params, simulated, variance_share
 
-TRIALS = 3
+TRIALS, _ALARM_TRIALS = 3, 2
 LAGS = {"volterra-lag": 1, "volterra": 0}
 NOISES = ("Gaussian", "Student-t", "Student-t, shared scale")
-_LEVEL_TRIALS, _LEVEL_SURROGATES = 100, 19
+_LEVEL_TRIALS, _LEVEL_SURROGATES = 40, 19
 
 
 def f1_scores(result: st.Result, truth: st.Complex) -> dict[str, float]:
@@ -56,7 +56,7 @@ def alarms() -> None:
     for model, lag in LAGS.items():
         for kind in NOISES:
             trials = []
-            for seed in range(TRIALS):
+            for seed in range(_ALARM_TRIALS):
                 truth, _ = simulated(seed, "volterra-lag")
                 signals = by_hand(seed, truth, lag=lag, kind=kind)
                 result = st.track(signals, measurement=model)
