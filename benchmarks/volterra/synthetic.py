@@ -13,7 +13,7 @@ from benchmarks.table import header, row
 from benchmarks.volterra.baselines import baseline_f1, cliques
 from benchmarks.volterra.planted import by_hand, noise, planted_params, simulated, variance_share
 
-TRIALS, _ALARM_TRIALS = 3, 2
+TRIALS = 3
 LAGS = {"volterra-lag": 1, "volterra": 0}
 NOISES = ("Gaussian", "Student-t", "Student-t, shared scale")
 _LEVEL_TRIALS, _LEVEL_SURROGATES = 40, 19
@@ -56,7 +56,7 @@ def alarms() -> None:
     for model, lag in LAGS.items():
         for kind in NOISES:
             trials = []
-            for seed in range(_ALARM_TRIALS):
+            for seed in range(TRIALS):
                 truth, _ = simulated(seed, "volterra-lag")
                 signals = by_hand(seed, truth, lag=lag, kind=kind)
                 result = st.track(signals, measurement=model)
