@@ -36,7 +36,8 @@ def simulated(
     products: bool = True,
 ) -> tuple[st.Complex, np.ndarray]:
     """From `st.simulate`. The complex depends on the seed alone, so every model gets the same edges."""
-    gain = {"volterra": 0.44, "volterra-lag": 0.32}[model] if products else 0.0
+    # These gains put about 5 % of a node's variance in each term, as `variance_share` confirms.
+    gain = {"volterra": 0.5, "volterra-lag": 0.32}[model] if products else 0.0
     truth, signals = st.simulate(
         jax.random.key(seed),
         st.Candidates.complete(nodes),

@@ -15,6 +15,7 @@ from benchmarks.volterra.planted import by_hand, noise, planted_params, simulate
 
 TRIALS = 3
 LAGS = {"volterra-lag": 1, "volterra": 0}
+SOURCES = ("volterra-lag", "simulate"), ("volterra-lag", "NumPy"), ("volterra", "simulate")
 NOISES = ("Gaussian", "Student-t", "Student-t, shared scale")
 _LEVEL_TRIALS, _LEVEL_SURROGATES = 40, 19
 
@@ -29,7 +30,7 @@ def f1_scores(result: st.Result, truth: st.Complex) -> dict[str, float]:
 def recovery() -> None:
     """20 nodes and 30 steps of 200 samples, beside the baselines."""
     columns = {}
-    for model, source in (("volterra-lag", "simulate"), ("volterra-lag", "NumPy"), ("volterra", "simulate")):
+    for model, source in SOURCES:
         trials = []
         for seed in range(TRIALS):
             truth, signals = simulated(seed, model)
