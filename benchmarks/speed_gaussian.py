@@ -13,7 +13,7 @@ from benchmarks.paper_cvxpy import solve_update
 from benchmarks.paper_scores import converged
 from benchmarks.timing import Row, compile_timed, warm_seconds
 
-STEPS = 30
+STEPS = {15: 30, 25: 10}  # by the number of nodes
 TARGETS = {"laplace": 20, "iekf": 20, "cm": 30, "ekf": 30, "rls": 30}
 
 
@@ -32,7 +32,7 @@ def cholesky_seconds(size: int) -> float:
 @functools.cache
 def _trial(nodes: int) -> tuple[st.Candidates, st.Complex, st.Signals]:
     candidates = st.Candidates.complete(nodes)
-    return candidates, *st.simulate(jax.random.key(0), candidates, st.Params(), steps=STEPS)
+    return candidates, *st.simulate(jax.random.key(0), candidates, st.Params(), steps=STEPS[nodes])
 
 
 @functools.cache
@@ -40,7 +40,7 @@ def step_seconds(method: str, nodes: int) -> float:
     """The mean time of a step in the simulated experiment, with its prediction and every output."""
     candidates, _, signals = _trial(nodes)
     run, _ = compile_timed(st.Tracker(candidates, method=method).filter, st.Params(), signals)
-    return warm_seconds(lambda: converged(method, run(st.Params(), signals))) / STEPS
+    return warm_seconds(lambda: converged(method, run(st.Params(), signals))) / STEPS[nodes]
 
 
 def clarabel_seconds(nodes: int) -> float:
@@ -86,13 +86,13 @@ def loss_seconds(method: str, nodes: int) -> tuple[float, float]:
     alone, both = (
         warm_seconds(jax.jit(f), st.Params(), signals, budget=15) for f in (loss, jax.value_and_grad(loss))
     )
-    return alone / STEPS, both / STEPS
+    return alone / STEPS[nodes], both / STEPS[nodes]
 
 
-def rows(sizes: tuple[int, ...] = (15, 25)) -> list[Row]:
+def rows() -> list[Row]:
     """The Gaussian filters' lines of the speed table."""
     table = []
-    for nodes in sizes:
+    for nodes in STEPS:
         candidates = _trial(nodes)[0]
         size, yardsticks = candidates.num_edges + candidates.num_triangles, []
         for method in TARGETS:
