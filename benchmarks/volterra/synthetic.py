@@ -105,8 +105,8 @@ def size() -> None:
     """100 nodes and 20 steps of 100 samples, fitted and tracked in a process of its own."""
     header("model", "edge F1", "triangle F1", "peak GB", "seconds")
     data, output = OUT / "volterra_data.npz", OUT / "volterra_result.npz"
-    for model in LAGS:
-        truth, signals = simulated(0, model, nodes=100, steps=20, samples=100)
-        np.savez(data, node_signals=signals)
-        seconds, peak = simtrack("track", data, "--measurement", model, "--floor", 0, "-o", output)
-        row(model, *f1_scores(st.load(output), truth).values(), f"{peak:.1f}", f"{seconds:.0f}")
+    model = "volterra-lag"
+    truth, signals = simulated(0, model, nodes=100, steps=20, samples=100)
+    np.savez(data, node_signals=signals)
+    seconds, peak = simtrack("track", data, "--measurement", model, "--floor", 0, "-o", output)
+    row(model, *f1_scores(st.load(output), truth).values(), f"{peak:.1f}", f"{seconds:.0f}")
