@@ -3,13 +3,16 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint wheel benchmarks
+.PHONY: demo test examples lint wheel benchmarks
 
 demo: $(VENV)/with-core
 	$(BIN)/simtrack demo -o demo
 
 test: $(VENV)/with-test
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -m 'not example'
+
+examples: $(VENV)/with-test
+	$(BIN)/pytest -n auto --maxprocesses 4 -m example
 
 lint: $(VENV)/with-test $(VENV)/with-lint
 	$(BIN)/ruff check .

@@ -24,6 +24,7 @@ def read_toml(name):
     return tomllib.loads(Path(name).read_text())
 
 
+@pytest.mark.example
 def test_demo(simtrack):
     simtrack("demo -o shown")
     scores = st.load("shown/result.npz").score(st.load("shown/data.npz"))
@@ -32,6 +33,7 @@ def test_demo(simtrack):
     assert "</html>" in Path("shown/report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.example
 def test_the_papers_school_experiment(simtrack, shared):
     folder = shared / "data/contacts"
     Path("start.toml").write_text(SCHOOL)
