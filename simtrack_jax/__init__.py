@@ -8,10 +8,11 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from simtrack_jax import io, learning, plot
     from simtrack_jax.api import surrogate_test, track
+    from simtrack_jax.data import Dataset, Result
     from simtrack_jax.errors import ComputationError, DataWarning, InputError
     from simtrack_jax.filters import Estimate, Method, Status, gaussian
     from simtrack_jax.filters.belief import Belief
-    from simtrack_jax.io import Dataset, Result, load
+    from simtrack_jax.io import load
     from simtrack_jax.learning import fit, losses
     from simtrack_jax.model import (
         Evidence,
@@ -30,10 +31,11 @@ if TYPE_CHECKING:
 _HOMES = {
     "": ("io", "learning", "plot"),
     ".api": ("surrogate_test", "track"),
+    ".data": ("Dataset", "Result"),
     ".errors": ("ComputationError", "DataWarning", "InputError"),
     ".filters": ("Estimate", "Method", "Status", "gaussian"),
     ".filters.belief": ("Belief",),
-    ".io": ("Dataset", "Result", "load"),
+    ".io": ("load",),
     ".learning": ("fit", "losses"),
     ".model": (
         "Evidence",

@@ -13,9 +13,9 @@ from simtrack_jax.api.parameters import choose_params
 from simtrack_jax.api.problem import pose
 from simtrack_jax.api.running import check_status, choose_floor, run
 from simtrack_jax.atomic import PathLike
+from simtrack_jax.data import Result
 from simtrack_jax.errors import InputError
 from simtrack_jax.filters import Belief, Method, resolve_method
-from simtrack_jax.io import Result
 from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.io.read.signals import ReadOptions
 from simtrack_jax.model import Measurement, Params

@@ -7,8 +7,8 @@ import numpy as np
 from jaxtyping import Float
 
 from simtrack_jax.api.doubts import check_evidence
+from simtrack_jax.data import Dataset, Result
 from simtrack_jax.errors import InputError
-from simtrack_jax.io import Dataset, Result
 from simtrack_jax.io.read.networks import candidates_among, on_candidates, read_links
 from simtrack_jax.io.read.notes import Notes, some
 from simtrack_jax.io.read.signals import load_dataset, open_input, read_input

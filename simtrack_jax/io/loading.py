@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from simtrack_jax.atomic import PathLike
+from simtrack_jax.data.dataset import Dataset
+from simtrack_jax.data.result import Result
 from simtrack_jax.errors import DataWarning, InputError
 from simtrack_jax.io.archive import read_archive
-from simtrack_jax.io.dataset import Dataset
-from simtrack_jax.io.result import RESUME_PREFIX, Result
+from simtrack_jax.io.saving import RESUME_PREFIX
 from simtrack_jax.model.params import Params
 
 _KINDS: dict[str, type[Dataset] | type[Result]] = {"data": Dataset, "result": Result}

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from jaxtyping import Float
 
+from simtrack_jax.data.scoring import align
+from simtrack_jax.data.timeline import Timeline, timeline_of, truth_of
 from simtrack_jax.errors import InputError
-from simtrack_jax.io.scoring import align
-from simtrack_jax.io.timeline import Timeline, timeline_of, truth_of
 from simtrack_jax.plot.layouts import Points, place
 from simtrack_jax.plot.style import COLOURS, INK, MUTED, VERBATIM, new_axes, shorten, wrap
 
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
     from matplotlib.axes import Axes
 
-    from simtrack_jax.io.labelled import Labelled
+    from simtrack_jax.data.labelled import Labelled
 
 _MOST_TO_LABEL = 60
 

@@ -9,11 +9,11 @@ from jaxtyping import Float
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from simtrack_jax.data.timeline import Timeline, timeline_of
 from simtrack_jax.errors import InputError
-from simtrack_jax.io.timeline import Timeline, timeline_of
 
 if TYPE_CHECKING:
-    from simtrack_jax.io.labelled import Labelled
+    from simtrack_jax.data.labelled import Labelled
 
 Points = Float[np.ndarray, "N 2"]
 

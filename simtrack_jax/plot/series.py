@@ -4,15 +4,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from simtrack_jax.data.scoring import align
+from simtrack_jax.data.timeline import Timeline, timeline_of, truth_of
 from simtrack_jax.errors import InputError, unknown_name
-from simtrack_jax.io.scoring import align
-from simtrack_jax.io.timeline import Timeline, timeline_of, truth_of
 from simtrack_jax.plot.style import COLOURS, INK, VERBATIM, chart_axes, shorten, wrap
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from simtrack_jax.io.labelled import Labelled
+    from simtrack_jax.data.labelled import Labelled
 
 _MOST_ROWS_TO_NAME = 60
 

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Int
 
+from simtrack_jax.data.dataset import Dataset
 from simtrack_jax.errors import InputError, unknown_name
-from simtrack_jax.io.dataset import Dataset
 from simtrack_jax.io.read.files import read_bytes
 from simtrack_jax.io.read.groups import is_scholp, read_json_groups, read_scholp
 from simtrack_jax.io.read.meetings import Meetings, distinct_rows, from_pairs

@@ -5,9 +5,10 @@ from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
+from simtrack_jax.data.dataset import Dataset
+from simtrack_jax.data.result import Result
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.io.archive import read_archive
-from simtrack_jax.io.dataset import Dataset
 from simtrack_jax.io.loading import load
 from simtrack_jax.io.read.files import archive_members
 from simtrack_jax.io.read.layouts import TableOptions, read_recording
@@ -16,7 +17,6 @@ from simtrack_jax.io.read.recordings import Recording, joined
 from simtrack_jax.io.read.sources import is_path, open_source, read_columns
 from simtrack_jax.io.read.table import as_names, in_natural_order, typed_labels
 from simtrack_jax.io.read.windows import Stream, cut, extend_stream, start_stream
-from simtrack_jax.io.result import Result
 from simtrack_jax.model.signals import Signals
 from simtrack_jax.topology import Candidates
 

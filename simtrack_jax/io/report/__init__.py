@@ -10,9 +10,9 @@ import numpy as np
 from jaxtyping import Float
 
 from simtrack_jax.atomic import PathLike, replacing
+from simtrack_jax.data.scoring import align
+from simtrack_jax.data.timeline import SimplexSeries, Timeline
 from simtrack_jax.errors import InputError
-from simtrack_jax.io.scoring import align
-from simtrack_jax.io.timeline import Level, Timeline
 from simtrack_jax.plot.layouts import place
 
 MAX_VALUES = 40_000_000
@@ -64,7 +64,7 @@ def _slider_stops(timeline: Timeline) -> Float[np.ndarray, " stops"]:
     return stops[sizes <= MAX_VALUES]
 
 
-def _encode(level: Level, stops: Float[np.ndarray, " stops"]) -> dict[str, Any]:
+def _encode(level: SimplexSeries, stops: Float[np.ndarray, " stops"]) -> dict[str, Any]:
     """One byte a value: the number of stops it reaches. The page then agrees with Python at every stop."""
     stops = stops.astype(np.result_type(level.values, np.float32))
     kept = level.values.max(axis=0) >= stops[0]

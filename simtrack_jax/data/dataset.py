@@ -8,11 +8,10 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from simtrack_jax.atomic import PathLike
+from simtrack_jax.data.axes import Sizes, time_index
+from simtrack_jax.data.labelled import Labelled, above
+from simtrack_jax.data.timeline import Timeline
 from simtrack_jax.errors import InputError
-from simtrack_jax.io.archive import write_archive
-from simtrack_jax.io.axes import Sizes, time_index
-from simtrack_jax.io.labelled import Labelled
-from simtrack_jax.io.timeline import Timeline
 from simtrack_jax.model.signals import Signals, as_real
 from simtrack_jax.topology import Candidates, Complex
 
@@ -94,7 +93,7 @@ class Dataset(Labelled):
 
     def save(self, path: PathLike) -> None:
         """Write a data file, which `load` reads."""
-        write_archive(path, "data", self._fields())
+        above("io.saving").save_dataset(self, path)
 
     def summary(self) -> str:
         """A few lines on what the data holds."""

@@ -1,22 +1,16 @@
-"""Tidy tables of a timeline, and their CSV form."""
+"""Tidy tables of a timeline."""
 
-import csv
-import json
-import re
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Int, Shaped
 
-from simtrack_jax.atomic import PathLike, replacing
+from simtrack_jax.data.timeline import SimplexSeries, Timeline
 from simtrack_jax.errors import InputError
-from simtrack_jax.io.timeline import Level, Timeline
 from simtrack_jax.memory import require_memory
 
 _BYTES_PER_ROW = 300
-# A leading apostrophe gets another, so that removing one always gives the text back.
-_FORMULA = re.compile(r"['\t\r\n]|\s*[=+\-@＝＋－＠]")
 
 
 class Adjacency(NamedTuple):
@@ -73,28 +67,7 @@ def adjacency(timeline: Timeline) -> Adjacency:
     return Adjacency(values, timeline.times, pd.Index(timeline.labels, name="node"))
 
 
-def write_csv(table: pd.DataFrame, path: PathLike) -> None:
-    """Write `table` so that a spreadsheet takes no text in it for a formula."""
-    cells = {name: _as_cells(column) for name, column in table.items()}
-    with replacing(path) as scratch:
-        pd.DataFrame(cells).to_csv(scratch, index=False, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-
-
-def _as_cells(column: pd.Series) -> Any:
-    if column.dtype.kind in "biuf":
-        return column
-    codes, distinct = pd.factorize(column)
-    return np.array([*map(_as_cell, distinct), ""], object)[codes]  # a missing value has the code −1
-
-
-def _as_cell(value: Any) -> str:
-    if isinstance(value, tuple):
-        return json.dumps(value, ensure_ascii=False)
-    text = value.isoformat() if hasattr(value, "isoformat") else value
-    return f"'{text}" if _FORMULA.match(text) else text
-
-
-def _name(timeline: Timeline, level: Level, columns: Int[np.ndarray, " rows"]) -> dict[str, Any]:
+def _name(timeline: Timeline, level: SimplexSeries, columns: Int[np.ndarray, " rows"]) -> dict[str, Any]:
     """The table columns that say which simplex each row is about."""
     distinct, repeats = np.unique(columns, return_inverse=True)
     simplices = np.fromiter(map(tuple, timeline.labels[level.nodes[distinct]].tolist()), object)

@@ -12,8 +12,8 @@ from simtrack_jax.errors import DataWarning, InputError
 from simtrack_jax.topology import Candidates, Complex
 
 
-class Level(NamedTuple):
-    """The edges or the triangles."""
+class SimplexSeries(NamedTuple):
+    """One level, the edges or the triangles, over time."""
 
     kind: str
     nodes: Int[np.ndarray, "S width"]
@@ -45,10 +45,10 @@ class Timeline:
         return self.edges.dtype == bool
 
     @property
-    def levels(self) -> tuple[Level, Level]:
+    def levels(self) -> tuple[SimplexSeries, SimplexSeries]:
         return (
-            Level("edge", self.candidates.edge_nodes, self.edges),
-            Level("triangle", self.candidates.triangle_nodes, self.triangles),
+            SimplexSeries("edge", self.candidates.edge_nodes, self.edges),
+            SimplexSeries("triangle", self.candidates.triangle_nodes, self.triangles),
         )
 
     def at_threshold(self, threshold: float | None) -> Self:

@@ -1,13 +1,11 @@
 """A timeline in other tools' terms: HIF, XGI, TopoNetX and NetworkX."""
 
-import json
 from typing import Any
 
 import numpy as np
 
-from simtrack_jax.atomic import PathLike, replacing
+from simtrack_jax.data.timeline import Timeline
 from simtrack_jax.extras import import_extra
-from simtrack_jax.io.timeline import Timeline
 
 
 def to_hif(timeline: Timeline) -> dict[str, Any]:
@@ -34,11 +32,6 @@ def to_hif(timeline: Timeline) -> dict[str, Any]:
             {"edge": record["edge"], "node": node} for record in records for node in record["attrs"]["nodes"]
         ],
     }
-
-
-def write_hif(timeline: Timeline, path: PathLike) -> None:
-    with replacing(path) as scratch:
-        scratch.write_text(json.dumps(to_hif(timeline), allow_nan=False), encoding="ascii")
 
 
 def to_xgi(timeline: Timeline, step: int) -> Any:

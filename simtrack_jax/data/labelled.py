@@ -2,25 +2,29 @@
 
 import abc
 import dataclasses
+import importlib
 import warnings
-from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from simtrack_jax import plot
 from simtrack_jax.atomic import PathLike
-from simtrack_jax.errors import DataWarning, InputError
-from simtrack_jax.io import interchange, tables
-from simtrack_jax.io.axes import Sizes, as_labels, as_times, time_index
-from simtrack_jax.io.report import write_report
-from simtrack_jax.io.timeline import Timeline, timeline_of, truth_of
+from simtrack_jax.data import interchange, tables
+from simtrack_jax.data.axes import Sizes, as_labels, as_times, time_index
+from simtrack_jax.data.timeline import Timeline, timeline_of, truth_of
+from simtrack_jax.errors import DataWarning
 from simtrack_jax.topology import Candidates, Complex, hodge
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+def above(name: str) -> ModuleType:
+    """A module of `io` or `plot`, found when a method hands over to it. Those import this package."""
+    return importlib.import_module(f"simtrack_jax.{name}")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -111,20 +115,11 @@ class Labelled(abc.ABC):
 
         The table is `events()` if `events` is true, and otherwise `to_frame(minimum=threshold)`.
         """
-        timeline, suffix = timeline_of(self, threshold), Path(path).suffix.lower()
-        if suffix == ".csv":
-            table = tables.events(timeline) if events else tables.probabilities(timeline, threshold)
-            tables.write_csv(table, path)
-        elif suffix == ".json" and not events:
-            interchange.write_hif(timeline, path)
-        else:
-            raise InputError(
-                f"Cannot export to {path}: end the name in .csv, or in .hif.json without events."
-            )
+        above("io.exporting").export(timeline_of(self, threshold), path, events=events, minimum=threshold)
 
     def plot(self, step: int = -1, **options: Any) -> "Axes":
         """Draw the complex at `step`. The options are those of `plot.snapshot`."""
-        return plot.snapshot(self, step, **options)
+        return above("plot").snapshot(self, step, **options)
 
     def report(
         self,
@@ -136,7 +131,7 @@ class Labelled(abc.ABC):
     ) -> None:
         """Write one HTML page that works offline, with `truth` beside the estimate if it is given."""
         true = None if truth is None else truth_of(truth)
-        write_report(path, timeline_of(self, threshold), true, positions, self._details())
+        above("io.report").write_report(path, timeline_of(self, threshold), true, positions, self._details())
 
     @property
     @abc.abstractmethod

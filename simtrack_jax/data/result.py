@@ -12,19 +12,17 @@ import pandas as pd
 from jaxtyping import Float, Int
 
 from simtrack_jax.atomic import PathLike
+from simtrack_jax.data import scoring
+from simtrack_jax.data.axes import Sizes, time_index
+from simtrack_jax.data.dataset import Dataset
+from simtrack_jax.data.labelled import Labelled, above
+from simtrack_jax.data.timeline import Timeline, as_threshold, truth_of
 from simtrack_jax.errors import InputError
 from simtrack_jax.filters.protocol import Status
-from simtrack_jax.io import scoring
-from simtrack_jax.io.archive import write_archive
-from simtrack_jax.io.axes import Sizes, time_index
-from simtrack_jax.io.dataset import Dataset
-from simtrack_jax.io.labelled import Labelled
-from simtrack_jax.io.timeline import Timeline, as_threshold, truth_of
 from simtrack_jax.model.params import Params
 from simtrack_jax.model.signals import as_real
 from simtrack_jax.topology import Candidates
 
-RESUME_PREFIX = "resume."
 PRIOR_TRIANGLES = "Edges only: the signals hold no evidence about triangles, so those are just the prior's."
 _ROUNDING = 1e-6
 _TYPES: dict[str, Any] = {
@@ -114,7 +112,7 @@ class Result(Labelled):
             iterations=None if self.iterations is None else self.iterations.astype(np.int32),
             learned=_as_strings(self.learned),
             notes=_as_strings(self.notes),
-            settings=json.loads(_to_json(dict(self.settings))),
+            settings=json.loads(to_json(dict(self.settings))),
             resume={name: np.asarray(array) for name, array in self.resume.items()},
         )
         self._set(num_candidate_triangles=self._count_candidate_triangles())
@@ -148,12 +146,7 @@ class Result(Labelled):
 
     def save(self, path: PathLike) -> None:
         """Write a result file, which `load` reads."""
-        arrays = self._fields()
-        arrays |= {RESUME_PREFIX + name: array for name, array in arrays.pop("resume").items()}
-        arrays |= {name: np.array(arrays[name], str) for name in ("learned", "notes")}
-        arrays["params"] = None if self.params is None else _to_json(self.params.to_dict())
-        arrays["settings"] = _to_json(self.settings)
-        write_archive(path, "result", arrays)
+        above("io.saving").save_result(self, path)
 
     def summary(self) -> str:
         """A few lines on what was found, with every note and every step that did not succeed."""
@@ -235,7 +228,7 @@ def _as_text(value: Any) -> str:
     return ", ".join(map(str, value)) if isinstance(value, list) else str(value)
 
 
-def _to_json(values: Mapping[str, Any]) -> str:
+def to_json(values: Mapping[str, Any]) -> str:
     def plain(value: Any) -> Any:
         if isinstance(value, os.PathLike):
             return os.fspath(value)

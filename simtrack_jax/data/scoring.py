@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array, Bool, Float, Int
 
+from simtrack_jax.data.timeline import SimplexSeries, Timeline
 from simtrack_jax.errors import DataWarning, InputError
-from simtrack_jax.io.timeline import Level, Timeline
 from simtrack_jax.topology import Candidates, metrics
 
 
@@ -56,7 +56,11 @@ def score(estimate: Timeline, truth: Timeline, *, dropped_triangles: int) -> pd.
 
 
 def _score_level(
-    estimate: Level, truth: Level, tracked: Bool[np.ndarray, " S"], dropped: int, threshold: float
+    estimate: SimplexSeries,
+    truth: SimplexSeries,
+    tracked: Bool[np.ndarray, " S"],
+    dropped: int,
+    threshold: float,
 ) -> dict[str, float]:
     """`tracked` marks the true simplices that, if not stored, are among the `dropped` candidates."""
     columns = _as_keys(estimate.nodes).get_indexer(_as_keys(truth.nodes))

@@ -1,0 +1,23 @@
+"""Writing a data file or a result file."""
+
+import numpy as np
+
+from simtrack_jax.atomic import PathLike
+from simtrack_jax.data import Dataset, Result
+from simtrack_jax.data.result import to_json
+from simtrack_jax.io.archive import write_archive
+
+RESUME_PREFIX = "resume."
+
+
+def save_dataset(data: Dataset, path: PathLike) -> None:
+    write_archive(path, "data", data._fields())
+
+
+def save_result(result: Result, path: PathLike) -> None:
+    arrays = result._fields()
+    arrays |= {RESUME_PREFIX + name: array for name, array in arrays.pop("resume").items()}
+    arrays |= {name: np.array(arrays[name], str) for name in ("learned", "notes")}
+    arrays["params"] = None if result.params is None else to_json(result.params.to_dict())
+    arrays["settings"] = to_json(result.settings)
+    write_archive(path, "result", arrays)
