@@ -8,9 +8,9 @@ import jax
 import numpy as np
 
 from simtrack_jax.api import resuming
-from simtrack_jax.api.doubts import check_unit
+from simtrack_jax.api.checks import check_unit
 from simtrack_jax.api.parameters import choose_params
-from simtrack_jax.api.problem import pose
+from simtrack_jax.api.problem import build_problem
 from simtrack_jax.api.running import check_status, choose_floor, run
 from simtrack_jax.atomic import PathLike
 from simtrack_jax.data import Result
@@ -88,7 +88,7 @@ def track(
         )
 
     with jax.enable_x64():
-        problem = pose(
+        problem = build_problem(
             data, edge_signals, options, params if earlier is None else earlier.params, notes, earlier
         )
         tracker, signals = problem.tracker, problem.signals
@@ -98,7 +98,7 @@ def track(
             check_unit(tracker, fitted.params, fitted.learned, signals, notes)
             state = tracker.init(fitted.params)
         else:
-            fitted, state = resuming.carry_on(earlier, tracker, notes, smooth=smooth)
+            fitted, state = resuming.resume(earlier, tracker, notes, smooth=smooth)
         fields, state = run(
             tracker, fitted.params, signals, state, smooth=smooth, floor=floor, progress=progress
         )

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from simtrack_jax.api.doubts import check_evidence
+from simtrack_jax.api.checks import check_evidence
 from simtrack_jax.data import Dataset, Result
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.networks import candidates_among, on_candidates, read_links
@@ -53,7 +53,7 @@ def given_values(params: Any) -> dict[str, Any]:
     return read_values(params)
 
 
-def pose(
+def build_problem(
     source: Any,
     flows: Any,
     options: Mapping[str, Any],

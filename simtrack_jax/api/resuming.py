@@ -82,7 +82,7 @@ def inherit(earlier: Result, options: Mapping[str, Any], params: Any) -> dict[st
     return merged
 
 
-def carry_on(earlier: Result, tracker: Tracker, notes: Notes, *, smooth: bool) -> tuple[Choice, State]:
+def resume(earlier: Result, tracker: Tracker, notes: Notes, *, smooth: bool) -> tuple[Choice, State]:
     """The earlier run's parameters and last state."""
     assert earlier.params is not None
     blanks, structure = jax.tree.flatten(jax.eval_shape(tracker.init, earlier.params))

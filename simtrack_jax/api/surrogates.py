@@ -5,7 +5,7 @@ from typing import Any, Unpack
 import jax
 import numpy as np
 
-from simtrack_jax.api.problem import pose
+from simtrack_jax.api.problem import build_problem
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.io.read.signals import ReadOptions
@@ -51,7 +51,7 @@ def surrogate_test(
         raise InputError(f"seed must be a whole number, 0 or more; got {seed!r}.")
     options = {**reading, "measurement": measurement, "candidates": candidates, "counts": False}
     with jax.enable_x64():
-        problem = pose(data, None, options, None, Notes())
+        problem = build_problem(data, None, options, None, Notes())
         tracker, signals = problem.tracker, problem.signals
         check_surrogate_test(tracker, signals, surrogates)
         if not isinstance(tracker.measurement, Volterra):

@@ -12,13 +12,6 @@ from simtrack_jax.errors import ComputationError, DataWarning, InputError
 
 __all__ = ["main"]
 
-_HOMES = {
-    "demo": "making",
-    "simulate": "making",
-    "contacts": "making",
-    "track": "estimating",
-    "fit": "estimating",
-}
 _INTERRUPTED = 130
 
 
@@ -57,12 +50,12 @@ def main(argv: Sequence[str] | None = None) -> int:
 def _run(command: str, options: dict[str, Any]) -> None:
     if command not in ("demo", "score"):
         check_output(options)
-    commands = importlib.import_module(f"{__name__}.{_HOMES.get(command, 'presenting')}")
+    module = importlib.import_module(f"{__name__}.commands.{command}")
     import jax
 
     enable_cache()
     with jax.enable_x64():
-        getattr(commands, command)(**options)
+        module.run(**options)
     sys.stdout.flush()
 
 

@@ -1,4 +1,4 @@
-"""The commands that estimate: track and fit."""
+"""`simtrack fit`: learn the parameters from one or more recordings."""
 
 import itertools
 import sys
@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from simtrack_jax import api, learning
+from simtrack_jax import learning
 from simtrack_jax.api.parameters import describe, fit_to_signals
-from simtrack_jax.api.problem import given_values, pose
-from simtrack_jax.cli.environment import say
+from simtrack_jax.api.problem import build_problem, given_values
+from simtrack_jax.cli.commands import finish
+from simtrack_jax.data import Dataset
 from simtrack_jax.errors import InputError
-from simtrack_jax.filters import Status, resolve_method
-from simtrack_jax.io import Dataset
-from simtrack_jax.io.read.notes import WARNING, Notes
+from simtrack_jax.filters import resolve_method
+from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.io.read.signals import load_dataset
 from simtrack_jax.model import Params
 from simtrack_jax.model.dynamics import count_transitions
@@ -22,13 +22,7 @@ from simtrack_jax.model.params.tree import write_values
 from simtrack_jax.topology import Complex
 
 
-def track(*, output: Path, **options: Any) -> None:
-    result = api.track(**options)
-    result.save(output)
-    _finish(result.summary().splitlines(), output)
-
-
-def fit(
+def run(
     *,
     inputs: list[Path],
     output: Path,
@@ -49,12 +43,12 @@ def fit(
         found = _count([load_dataset(path) for path in inputs], inputs)
         found = {key: value for key, value in found.items() if learn is None or key in Params().select(learn)}
         write_values(given | found, output)  # only these, so that `track` still fits the rest
-        return _finish([f"Counted: {describe(found)}."], output)
+        return finish(output, [f"Counted: {describe(found)}."])
 
     if edge_signals and len(edge_signals) != len(inputs):
         raise InputError("Give --edge-signals once for each input, in the same order.")
     pairs = itertools.zip_longest(inputs, edge_signals or ())
-    problems = [pose(path, flows, options, given, notes) for path, flows in pairs]
+    problems = [build_problem(path, flows, options, given, notes) for path, flows in pairs]
     datasets = [problem.data for problem in problems]
     _check_alike(datasets, inputs)
     progress = sys.stderr.isatty() if progress is None else progress
@@ -69,7 +63,7 @@ def fit(
     fitted.params.save(output)
     values = fitted.params.to_dict()
     lines = [*notes, *fitted.notes, f"Fitted: {describe({key: values[key] for key in fitted.learned})}."]
-    return _finish(list(dict.fromkeys(lines)), output)
+    return finish(output, dict.fromkeys(lines))
 
 
 def _count(datasets: list[Dataset], paths: list[Path]) -> dict[str, float]:
@@ -101,9 +95,3 @@ def _check_alike(datasets: list[Dataset], paths: list[Path]) -> None:
             raise InputError(
                 f"{path} and {paths[0]} differ in their nodes or candidates. Fit them separately."
             )
-
-
-def _finish(lines: list[str], output: Path) -> None:
-    warned = WARNING, Status.NOT_CONVERGED.name  # these were shown as they arose
-    unsaid = [line for line in lines if not line.lstrip().startswith(warned)]
-    say("\n".join([*unsaid, f"Wrote {output}."]))
