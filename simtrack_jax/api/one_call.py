@@ -1,7 +1,8 @@
 """`track`: read, fit, filter and label."""
 
+import inspect
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any, Unpack
 
 import jax
@@ -12,34 +13,14 @@ from simtrack_jax.api.checks import check_unit
 from simtrack_jax.api.parameters import choose_params
 from simtrack_jax.api.problem import build_problem
 from simtrack_jax.api.running import check_status, choose_floor, run
-from simtrack_jax.atomic import PathLike
 from simtrack_jax.data import Result
 from simtrack_jax.errors import InputError
-from simtrack_jax.filters import Belief, Method, resolve_method
+from simtrack_jax.filters import Belief, resolve_method
 from simtrack_jax.io.read.notes import Notes
-from simtrack_jax.io.read.signals import ReadOptions
-from simtrack_jax.model import Measurement, Params
+from simtrack_jax.options import MODEL, RUN, TrackOptions
 
 
-def track(
-    data: Any = None,
-    edge_signals: Any = None,
-    *,
-    method: str | Method | None = None,
-    measurement: str | Measurement | None = None,
-    fusion: Any = None,
-    params: Params | PathLike | Mapping[str, Any] | None = None,
-    learn: str | Iterable[str] | None = None,
-    candidates: Any = None,
-    known_edges: Any = None,
-    counts: Any = None,
-    density: float | tuple[float, float] | None = None,
-    smooth: bool = False,
-    resume: Result | PathLike | None = None,
-    floor: float | None = None,
-    progress: bool | None = None,
-    **reading: Unpack[ReadOptions],
-) -> Result:
+def track(data: Any = None, edge_signals: Any = None, **given: Unpack[TrackOptions]) -> Result:
     """Track the edges and triangles behind some signals. Float64 is turned on for this call alone.
 
     Args:
@@ -70,29 +51,24 @@ def track(
         **reading: `window`, `stride`, `columns`, `exclude` and the other options of `io.read_signals`.
     """
     notes = Notes()
+    options: dict[str, Any] = {name: option.default for name, option in (MODEL | RUN).items()} | dict(given)
+    params, smooth, resume, progress = (options[name] for name in ("params", "smooth", "resume", "progress"))
     progress = bool(sys.stderr and sys.stderr.isatty()) if progress is None else progress
-    if not isinstance(learn, Iterable | None):
-        raise InputError(f'learn must name parameters, such as "dynamics.*"; got {learn!r}.')
-    learn = learn if learn is None else [learn] if isinstance(learn, str) else list(learn)
-    options: dict[str, Any] = {
-        **{"method": method, "measurement": measurement, "fusion": fusion, "learn": learn},
-        **{"candidates": candidates, "known_edges": known_edges, "counts": counts, "density": density},
-        **reading,
-    }
+    learn = options["learn"] = _as_keys(options["learn"])
     earlier = None if resume is None else resuming.open_earlier(resume)
     if earlier is not None:
-        options = resuming.inherit(earlier, options, params)
+        options = resuming.inherit(earlier, options)
     if smooth and not isinstance(resolve_method(options["method"] or "belief"), Belief):
         raise InputError(
             "Only the belief filter can smooth. Leave out smooth=True, or choose method='belief'."
         )
 
     with jax.enable_x64():
-        problem = build_problem(
-            data, edge_signals, options, params if earlier is None else earlier.params, notes, earlier
-        )
+        stated = {name: value for name, value in options.items() if name not in RUN}
+        start = params if earlier is None else earlier.params
+        problem = build_problem(data, edge_signals, stated, start, notes, earlier)
         tracker, signals = problem.tracker, problem.signals
-        floor = choose_floor(tracker, len(signals), floor, smooth=smooth)
+        floor = choose_floor(tracker, len(signals), options["floor"], smooth=smooth)
         if earlier is None:
             fitted = choose_params(problem, params, learn, notes, progress=progress)
             check_unit(tracker, fitted.params, fitted.learned, signals, notes)
@@ -104,7 +80,7 @@ def track(
         )
         saved = resuming.to_arrays(problem, state, pruned=floor > 0)
     check_status(fields["status"], problem.data.times)
-    settings = resuming.to_settings({**options, **problem.choices, "smooth": smooth, "floor": floor})
+    settings = resuming.to_settings({**options, **problem.choices, "floor": floor})
     return Result(
         **fields,
         edge_nodes=np.asarray(tracker.candidates.edge_nodes),
@@ -124,3 +100,22 @@ def track(
         settings=settings,
         resume=saved,
     )
+
+
+def _as_keys(learn: Any) -> list[str] | None:
+    if not isinstance(learn, Iterable | None):
+        raise InputError(f'learn must name parameters, such as "dynamics.*"; got {learn!r}.')
+    return learn if learn is None else [learn] if isinstance(learn, str) else list(learn)
+
+
+def _spelt_out(signature: inspect.Signature) -> inspect.Signature:
+    """`signature` with each model and run option as a keyword, for `help` and for completion."""
+    *inputs, rest = signature.parameters.values()
+    keywords = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=option.default)
+        for name, option in (MODEL | RUN).items()
+    ]
+    return signature.replace(parameters=[*inputs, *keywords, inspect.Parameter("reading", rest.kind)])
+
+
+track.__signature__ = _spelt_out(inspect.signature(track))  # type: ignore[attr-defined]

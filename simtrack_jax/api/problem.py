@@ -19,19 +19,9 @@ from simtrack_jax.model import Params, Signals, measurements
 from simtrack_jax.model.outages import without_outages
 from simtrack_jax.model.params import read_values
 from simtrack_jax.model.signals import as_real
+from simtrack_jax.options import MODEL
 from simtrack_jax.topology import Candidates
 from simtrack_jax.tracking import Tracker
-
-_MODEL_OPTIONS = (
-    "method",
-    "measurement",
-    "fusion",
-    "learn",
-    "candidates",
-    "known_edges",
-    "counts",
-    "density",
-)
 
 
 class Problem(NamedTuple):
@@ -61,7 +51,7 @@ def build_problem(
     notes: Notes,
     earlier: Result | None = None,
 ) -> Problem:
-    """Read and check everything. `options` are those of `track`, with None for what is left to the data."""
+    """Read and check everything. `options` are the model and reading options; None leaves one to the data."""
     start = Params().replace(given_values(params))
     data, stream = _read(source, flows, options, notes, earlier)
     candidates = data.candidates
@@ -97,7 +87,7 @@ def _read(
     source: Any, flows: Any, options: Mapping[str, Any], notes: Notes, earlier: Result | None
 ) -> tuple[Dataset, Stream | None]:
     network, stream = options.get("candidates"), None
-    reading: Any = {name: value for name, value in options.items() if name not in _MODEL_OPTIONS}
+    reading: Any = {name: value for name, value in options.items() if name not in MODEL}
     fixed = network if isinstance(network, Candidates) else None
     if earlier is not None:
         triangles = earlier.resume.get("triangle_nodes", earlier.triangle_nodes)

@@ -15,19 +15,21 @@ from simtrack_jax.errors import InputError
 from simtrack_jax.io import load
 from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.io.read.sources import is_path
+from simtrack_jax.options import OPTIONS, Rule
 from simtrack_jax.topology import Candidates
 from simtrack_jax.tracking import State, Tracker
-
-_HELD = ("method", "measurement", "fusion", "learn", "window", "stride", "standardise", "time_unit")
-_INHERITED = ("columns", "exclude", "time", "layout", "header", "missing", "decimal", "time_format", "labels")
-_CALLABLE = ("method", "measurement", "fusion")
 
 
 def to_settings(options: Mapping[str, Any]) -> dict[str, Any]:
     """The options as JSON values. Of an object or a table only the name of its type is kept."""
-    settings = {name: _plain(value, name) for name, value in options.items() if value is not None}
-    objects = [name for name in _CALLABLE if not isinstance(options[name], str | None)]
-    return settings | {"objects": {name: _fields(options[name]) for name in objects}}
+    given = {name: value for name, value in options.items() if value is not None}
+    recorded = {name: value for name, value in given.items() if OPTIONS[name].rule is not Rule.UNRECORDED}
+    objects = {
+        name: _fields(value)
+        for name, value in recorded.items()
+        if OPTIONS[name].by_name and OPTIONS[name].rule is Rule.HELD and not isinstance(value, str)
+    }
+    return {name: _plain(value, name) for name, value in recorded.items()} | {"objects": objects}
 
 
 def to_arrays(problem: Problem, state: State, *, pruned: bool) -> dict[str, np.ndarray]:
@@ -48,34 +50,20 @@ def open_earlier(resume: Any) -> Result:
     return earlier
 
 
-def inherit(earlier: Result, options: Mapping[str, Any], params: Any) -> dict[str, Any]:
-    """The options of a resumed run. Those that shaped the earlier one may be repeated, but not changed."""
-    saved, merged = {"standardise": True, **earlier.settings}, dict(options)
-    saved.setdefault("stride", saved.get("window"))
-    for name in _HELD:
-        if options.get(name) is None:
-            if name in saved.get("objects", ()):
-                raise InputError(f"The earlier run had a {name} of your own, {saved[name]}. Give it again.")
-            merged[name] = earlier.settings.get(name)
-        elif _plain(options[name], name) != saved.get(name):
-            raise InputError(
-                f"A resumed run keeps the earlier {name} ({saved.get(name)}). Leave out {name}=."
-            )
-        elif name in saved.get("objects", ()):
-            fields, now = saved["objects"][name], _fields(options[name])
-            if changed := {key: value for key, value in fields.items() if now.get(key) != value}:
-                raise InputError(f"The earlier run's {name} had {changed}. Give it the same settings.")
-    merged |= {name: saved.get(name) for name in _INHERITED if options.get(name) is None}
-    for name in ("known_edges", "counts"):  # arrays and files describe the earlier steps alone
-        replaced = options[name] is not None or (name == "counts" and options["density"] is not None)
-        if isinstance(saved.get(name), str) and not replaced:
+def inherit(earlier: Result, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options of a resumed run, by each one's `Rule`."""
+    saved, merged = earlier.settings, dict(options)
+    for name, option in OPTIONS.items():
+        given = options.get(name)
+        left_out = given is None and (option.rival is None or options.get(option.rival) is None)
+        if option.rule is Rule.HELD:
+            _check_held(name, given, saved)
+        if option.rule is Rule.PER_STEP and left_out and isinstance(saved.get(name), str):
             raise InputError(f"The earlier run was given {name}=. Give it for the new steps, or as False.")
-    if options["known_edges"] is None and isinstance(saved.get("known_edges"), bool):
-        merged["known_edges"] = saved["known_edges"]
-    if options["counts"] is None and options["density"] is None:
-        merged |= {"counts": False if saved.get("counts") is False else None, "density": saved.get("density")}
+        if option.rule in (Rule.HELD, Rule.INHERITED, Rule.PER_STEP) and left_out:
+            merged[name] = saved.get(name)
     held = given_values(earlier.params)
-    for key, value in given_values(params).items():
+    for key, value in given_values(options.get("params")).items():
         was_a_start = "learn" in saved and key in earlier.learned
         if not was_a_start and not np.array_equal(value, held.get(key, np.nan)):
             raise InputError(f"A resumed run keeps the earlier {key} ({held.get(key)}). Leave out params=.")
@@ -102,6 +90,20 @@ def resume(earlier: Result, tracker: Tracker, notes: Notes, *, smooth: bool) -> 
     return Choice(earlier.params, earlier.learned), jax.tree.unflatten(structure, leaves)
 
 
+def _check_held(name: str, given: Any, saved: Mapping[str, Any]) -> None:
+    fields = saved.get("objects", {}).get(name)
+    if given is None:
+        if fields is not None:
+            raise InputError(f"The earlier run had a {name} of your own, {saved[name]}. Give it again.")
+        return
+    before = saved.get(name, OPTIONS[name].implied(saved))
+    if _plain(given, name) != before:
+        raise InputError(f"A resumed run keeps the earlier {name} ({before}). Leave out {name}=.")
+    now = _fields(given)
+    if changed := {key: value for key, value in (fields or {}).items() if now.get(key) != value}:
+        raise InputError(f"The earlier run's {name} had {changed}. Give it the same settings.")
+
+
 def _fields(value: Any) -> dict[str, Any]:
     """The plain settings of a method or a measurement model."""
     fields = vars(value) if isinstance(value, eqx.Module) else {}
@@ -113,6 +115,6 @@ def _plain(value: Any, name: str) -> Any:
         return str(value)
     if isinstance(value, bool | int | float | np.generic):
         return value.item() if isinstance(value, np.generic) else value
-    if name not in (*_CALLABLE, "candidates", "known_edges", "counts"):
+    if not OPTIONS[name].by_name:
         return [_plain(item, name) for item in value] if np.iterable(value) else str(value)
     return getattr(value, "__name__", type(value).__name__)

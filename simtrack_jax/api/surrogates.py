@@ -8,7 +8,6 @@ import numpy as np
 from simtrack_jax.api.problem import build_problem
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.notes import Notes
-from simtrack_jax.io.read.signals import ReadOptions
 from simtrack_jax.learning import calibrate
 from simtrack_jax.learning.surrogates import (
     SurrogateTest,
@@ -17,6 +16,7 @@ from simtrack_jax.learning.surrogates import (
     normal_scores,
 )
 from simtrack_jax.model.measurements import StructuralEquation, Volterra
+from simtrack_jax.options import ReadOptions
 from simtrack_jax.tracking import Tracker
 
 # Rare and lasting triangles. Values fitted to the signals would favour them over their surrogates.

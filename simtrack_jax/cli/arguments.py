@@ -1,15 +1,12 @@
 """The commands and their flags. Each flag's name is the keyword that its command takes."""
 
 import argparse
-import contextlib
-import csv
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from simtrack_jax import __version__
-
-_MEASUREMENT = "curl, similarity, sem, volterra, sem-lag or volterra-lag"
+from simtrack_jax.options import MEASUREMENTS, MODEL, READING, RUN, Option, names
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -25,6 +22,10 @@ def build_parser() -> argparse.ArgumentParser:
             commands.add_parser(name, help=declare.__doc__, description=declare.__doc__, allow_abbrev=False)
         )
     return parser
+
+
+def flag_of(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
 def _demo(parser: argparse.ArgumentParser) -> None:
@@ -50,7 +51,7 @@ def _simulate(parser: argparse.ArgumentParser) -> None:
     add("--features", type=_at_least(1), default=1, metavar="M", help="samples a step (default: 1)")
     add("--seed", type=_at_least(0), default=0, metavar="S", help="default: 0")
     add("--params", type=Path, metavar="P.toml", help="what it leaves out keeps its default")
-    add("--measurement", default="curl", metavar="NAME", help=f"{_MEASUREMENT} (default: curl)")
+    add("--measurement", default="curl", metavar="NAME", help=f"{MEASUREMENTS} (default: curl)")
 
 
 def _contacts(parser: argparse.ArgumentParser) -> None:
@@ -58,14 +59,8 @@ def _contacts(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("source", type=Path, metavar="FILE", help="a (time, node, node) table, AHORN, HIF or a ScHoLP file")
     _output(parser, "DATA.npz")
-    add("--window", metavar="W", help="such as 20min, or a number on the file's clock (default: each stamp)")
-    add("--start", metavar="T", help="on the file's clock (default: the first contact)")
-    add("--steps", type=_at_least(1), metavar="K", help="default: up to the last contact")
-    add("--metadata", type=Path, metavar="FILE", help="a (node, group) table")
-    add("--group", type=_names, metavar="NAME", help="keep only this group, or several: A,B")
-    add("--pairs", choices=("all", "seen"), help="the candidate edges (default: all, unless very many)")
-    add("--columns", type=_names, metavar="T,A,B", help="the time and node columns")
-    _clock(add, default_unit="s")
+    _add(add, CONTACT_OPTIONS)
+    parser.set_defaults(time_unit="s")
 
 
 def _track(parser: argparse.ArgumentParser) -> None:
@@ -74,9 +69,7 @@ def _track(parser: argparse.ArgumentParser) -> None:
     add("data", type=Path, metavar="INPUT", help="a table of signals or flows, or a data file")
     _output(parser, "RESULT.npz")
     add("--edge-signals", type=Path, metavar="FILE", help="a table of flows to go with a node table")
-    add("--smooth", action="store_true", help="use the whole recording for each step (belief only)")
-    add("--resume", type=Path, metavar="RESULT.npz", help="carry on from this result")
-    add("--floor", type=float, metavar="X", help="leave out the triangles that never reach this value")
+    _add(add, RUN)
     _model(parser)
 
 
@@ -93,6 +86,7 @@ def _fit(parser: argparse.ArgumentParser) -> None:
         default="signals",
         help="the signals alone (default); the signals against the true complex; or its births and deaths",
     )
+    _add(add, {name: RUN[name] for name in ("params", "progress")})
     _model(parser)
 
 
@@ -120,62 +114,13 @@ def _report(parser: argparse.ArgumentParser) -> None:
 
 
 def _model(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--progress", action=argparse.BooleanOptionalAction, help="default: on a terminal")
-    add = parser.add_argument_group("the model").add_argument
-    add("--method", metavar="NAME", help="belief (default), rls, cm, ekf, iekf or laplace")
-    add("--measurement", metavar="NAME", help=f"{_MEASUREMENT} (default: to suit the signals)")
-    add("--fusion", metavar="NAME", help="build edge signals from the node signals")
-    add("--params", type=Path, metavar="P.toml", help="the belief filter fits what it leaves out")
-    add(
-        "--learn",
-        type=_keys,
-        metavar="KEYS",
-        help="the parameters to fit instead: 'dynamics.*,initial.edge' or none",
-    )
-    add("--candidates", type=Path, metavar="FILE", help="an edge list of the only edges to consider")
-    add(
-        "--known-edges",
-        type=_file_or(all=True, none=False),
-        metavar="all|none|DATA.npz",
-        help="edges known to be present",
-    )
-    add(
-        "--counts",
-        type=_file_or(none=False),
-        metavar="DATA.npz|none",
-        help="default: the input's own, if any",
-    )
-    add(
-        "--density", type=_shares, metavar="E[,T]", help="instead of counts, the shares of candidates present"
-    )
-    add = parser.add_argument_group("reading a table").add_argument
-    add("--window", type=_length, metavar="W", help="a number of samples, or a duration such as 6h")
-    add(
-        "--stride",
-        type=_length,
-        metavar="S",
-        help="from one window's start to the next (default: the window)",
-    )
-    add("--columns", type=_names, metavar="A,B", help="the columns to use; in long form: time,node,value")
-    add("--exclude", type=_names, metavar="A,B", help="columns or nodes to leave out")
-    add("--standardise", action=argparse.BooleanOptionalAction, help="each node's signal (default: yes)")
-    add("--time", metavar="NAME", help="the column of times")
-    add("--layout", choices=("wide", "long", "flows"), help="if it is not recognised")
-    add("--header", action=argparse.BooleanOptionalAction, help="whether the first line holds names")
-    add("--missing", type=_names, metavar="A,B", help="further words or numbers that mean missing")
-    add("--decimal", choices=(".", ","), metavar=".|,", help="the decimal mark, where it is ambiguous")
-    add("--labels", type=_names, metavar="A,B", help="names for the nodes of an array")
-    _clock(add, default_unit=None)
+    _add(parser.add_argument_group("the model").add_argument, MODEL)
+    _add(parser.add_argument_group("reading a table").add_argument, READING)
 
 
-def _clock(add: Callable[..., Any], *, default_unit: str | None) -> None:
-    add("--time-format", metavar="FORM", help="such as %%d/%%m/%%Y, where the dates are ambiguous")
-    add(
-        "--time-unit",
-        default=default_unit,
-        metavar="UNIT",
-        help="of numeric times: s (default), ms, min, h, ...",
-    )
+def _add(add: Callable[..., Any], options: Mapping[str, Option]) -> None:
+    for name, option in options.items():
+        add(flag_of(name), **option.flag)
 
 
 def _output(parser: argparse.ArgumentParser, kind: str) -> None:
@@ -195,33 +140,16 @@ def _at_least(least: int) -> Callable[[str], int]:
     return whole_number
 
 
-def _file_or(**words: bool) -> Callable[[str], Path | bool]:
-    return lambda text: words.get(text, Path(text))
-
-
-def _names(text: str) -> list[str]:
-    return next(csv.reader([text], skipinitialspace=True)) or [""]
-
-
-def _keys(text: str) -> list[str]:
-    return [] if text == "none" else _names(text)
-
-
-def _shares(text: str) -> list[float]:
-    try:
-        return [float(share) for share in text.split(",")]
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"must be one or two shares such as 0.3,0.02; got {text}") from None
-
-
-def _length(text: str) -> int | float | str:
-    """A bare number counts samples, and anything else is a duration."""
-    for kind in (int, float):
-        with contextlib.suppress(ValueError):
-            return kind(text)
-    return text
-
-
+CONTACT_OPTIONS = {
+    "window": Option("such as 20min, or a number on the file's clock (default: each stamp)", metavar="W"),
+    "start": Option("on the file's clock (default: the first contact)", metavar="T"),
+    "steps": Option("default: up to the last contact", type=_at_least(1), metavar="K"),
+    "metadata": Option("a (node, group) table", type=Path, metavar="FILE"),
+    "group": Option("keep only this group, or several: A,B", type=names, metavar="NAME"),
+    "pairs": Option("the candidate edges (default: all, unless very many)", choices=("all", "seen")),
+    "columns": Option("the time and node columns", type=names, metavar="T,A,B"),
+    **{name: READING[name] for name in ("time_format", "time_unit")},
+}
 _COMMANDS = {
     declare.__name__.lstrip("_"): declare
     for declare in (_demo, _simulate, _contacts, _track, _fit, _score, _export, _report)

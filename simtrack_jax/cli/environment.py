@@ -1,5 +1,6 @@
 """The terminal, the output file and the compilation cache."""
 
+import argparse
 import os
 import re
 import sys
@@ -9,29 +10,36 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from simtrack_jax.cli.arguments import CONTACT_OPTIONS, flag_of
 from simtrack_jax.errors import InputError
+from simtrack_jax.options import OPTIONS
 
-_FLAGS = (
-    "candidates|columns|counts|decimal|density|exclude|fusion|group|header|known_edges|layout|learn|measurement|"
-    "metadata|method|missing|params|resume|smooth|standardise|start|steps|stride|time|time_format|time_unit|window"
-)
-_SWITCHES = {
-    "counts=False": "--counts none",
-    "header=False": "--no-header",
-    "header=True": "--header",
-    "known_edges=False": "--known-edges none",
-    "smooth=True": "--smooth",
-    "standardise=False": "--no-standardise",
-}
-_OPTION = re.compile(rf"(?<=[ (])(?:{'|'.join(_SWITCHES)}|({_FLAGS})=(?:(?=(['\"]))|(?![\w])))")
 _SHORTEST_COMPILATION_TO_KEEP = 0.2  # seconds
+
+
+def _switches() -> dict[str, str]:
+    """The flag for each `option=True` or `option=False` that has one."""
+    found = {}
+    for name, option in OPTIONS.items():
+        flag = flag_of(name)
+        found |= {f"{name}={value}": f"{flag} {word}" for word, value in option.words.items()}
+        if "action" in option.flag:
+            found[f"{name}=True"] = flag
+        if option.flag.get("action") is argparse.BooleanOptionalAction:
+            found[f"{name}=False"] = flag_of(f"no_{name}")
+    return found
+
+
+_SWITCHES = _switches()
+_NAMES = "|".join(OPTIONS | CONTACT_OPTIONS)
+_OPTION = re.compile(rf"(?<=[ (])(?:{'|'.join(_SWITCHES)}|({_NAMES})=(?:(?=(['\"]))|(?![\w])))")
 
 
 def say(message: str) -> None:
     """Print to standard error, with the options that a message names spelt as flags."""
 
     def flag(option: re.Match[str]) -> str:
-        return _SWITCHES.get(option[0]) or f"--{option[1].replace('_', '-')}{' ' if option[2] else ''}"
+        return _SWITCHES.get(option[0]) or flag_of(option[1]) + (" " if option[2] else "")
 
     printable = re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", message)  # a label must not steer the terminal
     print(_OPTION.sub(flag, printable), file=sys.stderr)

@@ -12,7 +12,7 @@ import pytest
 
 import simtrack_jax as st
 from simtrack_jax.cli.arguments import build_parser
-from simtrack_jax.io.read.signals import ReadOptions
+from simtrack_jax.options import ReadOptions
 
 SCHOOL = """
 variance = { smoothness = 0.001, edge_count = 0.001, triangle_count = 0.001 }

@@ -1,8 +1,6 @@
 """Telling a table's layout from its names and its content."""
 
 import dataclasses
-from collections.abc import Sequence
-from typing import Any, TypedDict
 
 import numpy as np
 
@@ -20,6 +18,7 @@ from simtrack_jax.io.read.table import (
     warn_of_lookalikes,
 )
 from simtrack_jax.io.read.times import read_times, read_zone
+from simtrack_jax.options import ReadOptions
 
 _ROLES = {"long": ("time", "node", "value"), "flows": ("time", "source", "target", "value")}
 _COUNTER_NAMES = ("", "t", "index", "unnamed0", "step", "sample", "frame", "seconds", "day", "year")
@@ -28,21 +27,8 @@ _CELLS_TO_JUDGE_BY = 50
 _RISES_BY_CHANCE = 20
 
 
-class TableOptions(TypedDict, total=False):
-    """How to read a table. `read_signals` describes each."""
-
-    columns: Sequence[Any] | None
-    exclude: Sequence[Any] | None
-    time: Any
-    layout: str | None
-    header: bool | None
-    missing: Any
-    decimal: str | None
-    time_format: str | None
-
-
 def read_recording(
-    table: list[Column], options: TableOptions, notes: Notes, *, plain: bool = False
+    table: list[Column], options: ReadOptions, notes: Notes, *, plain: bool = False
 ) -> Recording:
     """The signals that a table holds. A `plain` one is wide and has no times, unless the options say so."""
     time, others, excluded = _choose(table, options, plain)
@@ -94,7 +80,7 @@ def _stamped(recording: Recording, time: Column, layout: str, table: list[Column
 
 
 def _choose(
-    table: list[Column], options: TableOptions, plain: bool
+    table: list[Column], options: ReadOptions, plain: bool
 ) -> tuple[Column | None, list[Column], list[str]]:
     """The time column, the other chosen columns, and the excluded names that are not columns."""
     excluded, wanted = as_names(options.get("exclude")), as_names(options.get("columns"))

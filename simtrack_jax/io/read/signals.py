@@ -11,26 +11,17 @@ from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.io.archive import read_archive
 from simtrack_jax.io.loading import load
 from simtrack_jax.io.read.files import archive_members
-from simtrack_jax.io.read.layouts import TableOptions, read_recording
+from simtrack_jax.io.read.layouts import read_recording
 from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.io.read.recordings import Recording, joined
 from simtrack_jax.io.read.sources import is_path, open_source, read_columns
 from simtrack_jax.io.read.table import as_names, in_natural_order, typed_labels
 from simtrack_jax.io.read.windows import Stream, cut, extend_stream, start_stream
 from simtrack_jax.model.signals import Signals
+from simtrack_jax.options import READING, ReadOptions
 from simtrack_jax.topology import Candidates
 
 _NOT_NODE_SIGNALS = {field.name for field in dataclasses.fields(Dataset)} - {"node_signals"}
-
-
-class ReadOptions(TableOptions, total=False):
-    """How to read a table and cut it into steps. `read_signals` describes each."""
-
-    window: Any
-    stride: Any
-    standardise: bool | None
-    time_unit: str | None
-    labels: Any
 
 
 class Reading(NamedTuple):
@@ -77,8 +68,8 @@ def read_input(
     candidates: Candidates | None = None,
 ) -> Reading:
     """Tables are windowed, after `stream` if there is one. An array's edges are those of `candidates`."""
-    if unknown := [name for name in options if name not in ReadOptions.__annotations__]:
-        raise unknown_name("option", unknown[0], ReadOptions.__annotations__)
+    if unknown := [name for name in options if name not in READING]:
+        raise unknown_name("option", unknown[0], READING)
     source, flows = (open_input(part, options, notes) for part in (source, flows))
     parts = [part for part in (source, flows) if part is not None]
     if not parts:
