@@ -19,7 +19,7 @@ _SHORTEST_COMPILATION_TO_KEEP = 0.2  # seconds
 
 def _switches() -> dict[str, str]:
     """The flag for each `option=True` or `option=False` that has one."""
-    found = {}
+    found: dict[str, str] = {}
     for name, option in OPTIONS.items():
         flag = flag_of(name)
         found |= {f"{name}={value}": f"{flag} {word}" for word, value in option.words.items()}
