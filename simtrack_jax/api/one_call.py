@@ -14,6 +14,7 @@ from simtrack_jax.api.parameters import choose_params
 from simtrack_jax.api.problem import build_problem
 from simtrack_jax.api.running import check_status, choose_floor, run
 from simtrack_jax.data import Result
+from simtrack_jax.data.axes import time_index
 from simtrack_jax.errors import InputError
 from simtrack_jax.filters import Belief, resolve_method
 from simtrack_jax.io.read.notes import Notes
@@ -79,7 +80,7 @@ def track(data: Any = None, edge_signals: Any = None, **given: Unpack[TrackOptio
             tracker, fitted.params, signals, state, smooth=smooth, floor=floor, progress=progress
         )
         saved = resuming.to_arrays(problem, state, pruned=floor > 0)
-    check_status(fields["status"], problem.data.times)
+    check_status(fields["status"], time_index(problem.data.times, problem.data.timezone))
     settings = resuming.to_settings({**options, **problem.choices, "floor": floor})
     return Result(
         **fields,

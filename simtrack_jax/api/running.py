@@ -4,9 +4,11 @@ import math
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Int
 from tqdm import tqdm
 
+from simtrack_jax.data.status import describe_statuses
 from simtrack_jax.errors import ComputationError, InputError
 from simtrack_jax.filters import Status
 from simtrack_jax.filters.gaussian import GaussianFilter
@@ -79,12 +81,9 @@ def run(
     return fields, state
 
 
-def check_status(status: Int[np.ndarray, " K"], times: np.ndarray) -> None:
+def check_status(status: Int[np.ndarray, " K"], times: pd.Index) -> None:
     """Warn of estimates that are approximate, and raise for any that is not an estimate at all."""
-    for code in map(Status, np.unique(status[status != Status.OK])[::-1]):
-        steps = np.flatnonzero(status == code)
-        where = f"{len(steps):,} of {len(status):,} steps, first at time {times[steps[0]]}"
-        text = f"{code.name} at {where}. {code.advice}"
+    for code, text in reversed(describe_statuses(status, times).items()):
         if code is not Status.NOT_CONVERGED:
             raise (ComputationError if code is Status.NOT_FINITE else InputError)(text)
         Notes().warn(text)  # a result lists its statuses by itself

@@ -16,6 +16,7 @@ from simtrack_jax.data import scoring
 from simtrack_jax.data.axes import Sizes, time_index
 from simtrack_jax.data.dataset import Dataset
 from simtrack_jax.data.labelled import Labelled, above
+from simtrack_jax.data.status import describe_statuses
 from simtrack_jax.data.timeline import Timeline, as_threshold, truth_of
 from simtrack_jax.errors import InputError
 from simtrack_jax.filters.protocol import Status
@@ -190,12 +191,12 @@ class Result(Labelled):
             ],
         }
 
+    def _statuses(self) -> dict[Status, str]:
+        return describe_statuses(self.status, time_index(self.times, self.timezone))
+
     def _remarks(self) -> tuple[str, ...]:
         remarks = [] if self.triangles_informed else [PRIOR_TRIANGLES]
-        for code in np.unique(self.status[self.status != Status.OK]):
-            steps, status = np.flatnonzero(self.status == code), Status(code)
-            where = f"{len(steps):,} of {len(self.status):,} steps, first at step {steps[0]}"
-            remarks.append(f"{status.name} at {where}. {status.advice}")
+        remarks += self._statuses().values()
         if self.triangles_informed and (dropped := self.num_candidate_triangles - len(self.triangle_nodes)):
             remarks.append(f"{dropped:,} triangles never reach {self.triangle_floor:g} and are not stored.")
         return tuple(dict.fromkeys([*remarks, *self.notes]))

@@ -190,8 +190,9 @@ class Failing(st.Method):
 
 
 def test_a_bad_status_is_never_silent(signals):
-    with pytest.warns(st.DataWarning, match="NOT_CONVERGED at 6 of 6 steps"):
+    with pytest.warns(st.DataWarning, match="NOT_CONVERGED at 6 of 6 steps") as caught:
         result = st.track(signals, method=Failing(1))
+    assert result.summary().count(str(caught[0].message)) == 1
     with pytest.raises(st.ComputationError, match="NOT_FINITE"):
         st.track(signals, method=Failing(2))
     with pytest.raises(st.InputError, match="method of your own, Failing"):
