@@ -48,14 +48,14 @@ def log_likelihood(
 
 
 def chain(candidates: st.Candidates, params: st.Params) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Every complex as a row of 0 and 1, its chance at the first step, and the transition matrix."""
+    """Every complex as a row of 0 and 1, its probability at the first step, and the transition matrix."""
     states = np.array(list(itertools.product((0, 1), repeat=candidates.num_edges + candidates.num_triangles)))
     edges, triangles = np.split(states, [candidates.num_edges], axis=1)
     closed = edges[:, candidates.triangle_edges].all(axis=2)
     valid = (triangles <= closed).all(axis=1)
     states, edges, triangles, closed = states[valid], edges[valid], triangles[valid], closed[valid]
 
-    def chances(edge: np.ndarray, fill: np.ndarray) -> np.ndarray:
+    def probabilities(edge: np.ndarray, fill: np.ndarray) -> np.ndarray:
         filling = np.where(closed, np.where(triangles, fill, 1 - fill), 1)
         return np.where(edges, edge, 1 - edge).prod(axis=1) * filling.prod(axis=1)
 
@@ -67,8 +67,8 @@ def chain(candidates: st.Candidates, params: st.Params) -> tuple[np.ndarray, np.
     )
     return (
         states,
-        chances(params.initial.edge, params.initial.fill),
-        np.array([chances(*row) for row in rows]),
+        probabilities(params.initial.edge, params.initial.fill),
+        np.array([probabilities(*row) for row in rows]),
     )
 
 

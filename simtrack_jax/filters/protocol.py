@@ -1,15 +1,22 @@
 """What an update rule provides to `Tracker`, and what it reports."""
 
 import abc
+import dataclasses
 import enum
-from typing import ClassVar
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
+import jax
+import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PyTree
 
 from simtrack_jax.model import Params, Signals
+from simtrack_jax.model.component import Component
 from simtrack_jax.model.measurements import Likelihood
 from simtrack_jax.topology import Candidates, Complex
+
+LONGEST_GAP = 32  # transitions, unless a method has a `longest_gap`; a gradient stores a state for each
 
 
 class Status(enum.IntEnum):
@@ -59,10 +66,42 @@ class Estimate(eqx.Module):
     triangle_variance: Float[Array, " T"] | None = None
 
 
-class Method(eqx.Module):
-    """An update rule. Subclass it, define `init` and `step`, and pass it as `method=`.
+class Calibration(NamedTuple):
+    """What the automatic fit needs to know of a method.
 
-    Its settings are static fields, and what it learns lives in `params.extra`.
+    Attributes:
+        start: starting values, by dotted key.
+        empty, hollow: the values under which it reports no edge, and no triangle.
+        unused: the parameters that cannot be learned, since the method never reads them.
+    """
+
+    start: dict[str, Any]
+    empty: dict[str, Any]
+    hollow: dict[str, Any]
+    unused: tuple[str, ...] = ()
+
+
+class ForwardPass(NamedTuple):
+    """A finished run of the filter, for a smoother to revise. Arrays have the steps on their first axis.
+
+    Attributes:
+        start: the method's state before the first step.
+        transitions: the number before each step.
+        likelihood: that of the step with this index.
+    """
+
+    start: PyTree
+    estimates: Estimate
+    signals: Signals
+    transitions: Int[Array, " K"]
+    likelihood: Callable[[Int[Array, ""]], Likelihood]
+
+
+class Method(Component):
+    """An update rule. Subclass it, define `init`, `predict` and `update`, and pass it as `method=`.
+
+    A rule that does not split in two defines `step` in place of the last two. Add `smooth` to offer a
+    smoother, and `calibration` to have `track` fit it unasked.
     """
 
     threshold: ClassVar[float] = 0.5
@@ -70,11 +109,31 @@ class Method(eqx.Module):
 
     needs_float64: ClassVar[bool] = False
 
+    linearises: ClassVar[bool] = False
+    """Whether it reads a likelihood through `linearise`, and not through `ratios`."""
+
+    def __check_init__(self) -> None:
+        if not (self.offers("step") or (self.offers("predict") and self.offers("update"))):
+            raise TypeError(f"{type(self).__name__} must define predict and update, or step.")
+
+    def offers(self, ability: str) -> bool:
+        """Whether the method defines the optional function of this name, such as "smooth"."""
+        return getattr(type(self), ability, None) is not getattr(Method, ability, None)
+
     @abc.abstractmethod
     def init(self, candidates: Candidates, params: Params, known: Complex | None) -> PyTree:
         """The state before the first step's data: from `params.initial`, or the `known` complex."""
 
-    @abc.abstractmethod
+    def predict(self, candidates: Candidates, params: Params, state: PyTree) -> PyTree:
+        """The state after one transition."""
+        raise NotImplementedError
+
+    def update(
+        self, candidates: Candidates, params: Params, state: PyTree, likelihood: Likelihood, signals: Signals
+    ) -> tuple[PyTree, Estimate]:
+        """The predicted `state` corrected by one step's `likelihood`, counts and known edges."""
+        raise NotImplementedError
+
     def step(
         self,
         candidates: Candidates,
@@ -84,10 +143,19 @@ class Method(eqx.Module):
         signals: Signals,
         transitions: Int[Array, ""],
     ) -> tuple[PyTree, Estimate]:
-        """Predict across `transitions`, then update with one step's `likelihood`, counts and known edges.
+        """Predict across `transitions`, then update.
 
         `transitions` is 0 at the first step, and at most 1 when `signals.elapsed` is None.
         """
+        longest = 1 if signals.elapsed is None else getattr(self, "longest_gap", LONGEST_GAP)
+        prior = repeat(lambda state: self.predict(candidates, params, state), state, transitions, longest)
+        state, estimate = self.update(candidates, params, prior, likelihood, signals)
+        status = jnp.where(transitions > longest, Status.GAP_TOO_LONG.value, estimate.status)
+        return state, dataclasses.replace(estimate, status=status)
+
+    def smooth(self, candidates: Candidates, params: Params, forward: ForwardPass) -> Estimate:
+        """Every step's estimate given the whole recording, stacked over time."""
+        raise NotImplementedError
 
     def check(self, candidates: Candidates) -> None:
         """Raise an `InputError` if the method cannot run on these candidates, as for lack of memory."""
@@ -95,3 +163,26 @@ class Method(eqx.Module):
     def learnable(self, signals: Signals, *, supervised: bool) -> tuple[str, ...]:
         """The keys or patterns, outside `params.extra`, that a fit learns unless told otherwise."""
         return ("dynamics.*",)
+
+    def beyond_evidence(self, sequences: Sequence[Signals]) -> dict[str, str]:
+        """The keys that a fit without a truth must hold, each with the reason. It may raise instead."""
+        return {}
+
+    def calibration(self, candidates: Candidates) -> Calibration:
+        """The method's part in the automatic fit.
+
+        Offer it only if `log_evidence` is the density of the signals, so that the measurement model's
+        parameters can be learned from it.
+        """
+        raise NotImplementedError
+
+
+def repeat(function: Callable[[PyTree], PyTree], state: PyTree, times: Int[Array, ""], most: int) -> PyTree:
+    """Apply `function` so many `times`, up to `most`, in a way that has a reverse derivative."""
+
+    def advance(state: PyTree, done: Int[Array, ""] | int) -> tuple[PyTree, None]:
+        return jax.lax.cond(done < times, function, lambda state: state, state), None
+
+    if most == 1:
+        return advance(state, 0)[0]
+    return jax.lax.scan(jax.checkpoint(advance), state, jnp.arange(most))[0]

@@ -1,4 +1,4 @@
-"""The automatic fit of the belief filter: no labels, no starting values, and a test for any link at all."""
+"""The automatic fit: no labels, no starting values, and a test for any link at all."""
 
 import dataclasses
 import functools
@@ -8,37 +8,26 @@ from typing import Any
 import numpy as np
 
 from simtrack_jax.errors import InputError
-from simtrack_jax.filters import Belief
-from simtrack_jax.learning import losses, thinning
+from simtrack_jax.learning import losses, subsampling
 from simtrack_jax.learning.descent import Fit, descend
 from simtrack_jax.learning.fitting import NATS_TO_GAIN, as_recordings, learnable
 from simtrack_jax.learning.objective import Objective
-from simtrack_jax.model import Params, Signals
-from simtrack_jax.model.outages import without_outages
+from simtrack_jax.learning.priors import LogPrior
+from simtrack_jax.model import Measurement, Params, Signals
 from simtrack_jax.model.params import read_values
 from simtrack_jax.tracking import Tracker
 
-_ITERATIONS = 120
-_PATIENCE = 8
+_ITERATIONS = 120  # BFGS needs a few for each of a dozen parameters
+_PATIENCE = 8  # long enough for the trust region to shrink fifty-fold
 _NATS_PER_CANDIDATE = 2e-5  # on a large problem, smaller gains change no probability
 _NATS_TO_BELIEVE = 10.0  # chance gives about half a nat for each free parameter
 _ERROR_A_NODE = 0.04  # nats a step; white noise that is not there gains about half of this
-_TRIAL_NOISE, _TRIAL_ITERATIONS = 0.2, 15
-_NEVER = 1e-6
-_START = {"dynamics.edge_survival": 0.9, "dynamics.triangle_survival": 0.9, "initial.fill": 0.3}
-_START_DEGREE = 5
-_GAUSSIAN_ONLY = ("barrier.", "variance.smoothness")
-_NULLS = (
-    (
-        ("initial.edge", "dynamics.edge_birth"),
-        "The data holds no evidence of any link: an empty complex explains it as well as the best fit. "
-        "The edges' starting and birth probabilities were set near zero.",
-    ),
-    (
-        ("initial.fill", "dynamics.triangle_birth"),
-        "The data holds no evidence of any filled triangle: the edges alone explain it as well. "
-        "The triangles' starting and birth probabilities were set near zero.",
-    ),
+_TRIAL_ITERATIONS = 15  # an extension that has gained nothing by then is given up
+_NULL_NOTES = (
+    "The data holds no evidence of any link: an empty complex explains it as well as the best fit. "
+    "The edges' starting and birth probabilities were set near zero.",
+    "The data holds no evidence of any filled triangle: the edges alone explain it as well. "
+    "The triangles' starting and birth probabilities were set near zero.",
 )
 
 
@@ -61,28 +50,31 @@ def calibrate(
         learn: the keys or patterns to fit instead. Those in `given` start from there.
         overlap: the stride over the window, where windows share samples.
     """
-    if not isinstance(tracker.method, Belief):
-        raise InputError('Only the belief filter can be calibrated. Use method="belief", or fit.')
+    if not tracker.method.offers("calibration"):
+        raise InputError(
+            f'{type(tracker.method).__name__} has no automatic fit. Use method="belief", or fit.'
+        )
     if not 0 < overlap <= 1:
         raise InputError(f"overlap is the stride over the window, above 0 and at most 1; got {overlap}.")
-    cleaned = [without_outages(sequence) for sequence, _ in as_recordings(tracker, signals, None)]
+    cleaned = [tracker.measurement.prepare(sequence) for sequence, _ in as_recordings(tracker, signals, None)]
     sequences, outages = [one for one, _ in cleaned], [note for _, said in cleaned for note in said]
     given = read_values(given or {})
-    params = Params().replace(given)
+    params, plan = tracker.complete(Params().replace(given)), tracker.method.calibration(tracker.candidates)
     possible = learnable(tracker, params, sequences, supervised=False)
     keys = tuple(key for key in possible if key not in given) if learn is None else params.select(learn)
-    if idle := [key for key in keys if key.startswith(_GAUSSIAN_ONLY)]:
-        raise InputError(f"The belief filter does not use {idle[0]}, so it cannot learn it.")
+    if idle := [key for key in keys if key in params.select(plan.unused)]:
+        raise InputError(
+            f"{type(tracker.method).__name__} does not use {idle[0]}, so it cannot learn it."
+        )
     if learn is not None and not keys:
         return Fit(params, np.zeros(0), (), True, ())
 
-    sequences, notes = thinning.some_steps(tracker, sequences)
+    sequences, notes = subsampling.some_steps(tracker, sequences)
     longest = max(sequences, key=len)
-    density = min(0.35, _START_DEGREE * tracker.candidates.num_nodes / (2 * tracker.candidates.num_edges))
-    start = _START | {"initial.edge": density, "dynamics.edge_birth": density / 5}
-    start = {key: value for key, value in start.items() if key in keys}
+    start = {key: value for key, value in plan.start.items() if key in keys}
+    declarations = tracker.parameters()
     for key, value in tracker.measurement.guess(tracker.candidates, longest).items():
-        if key.endswith(".independence"):
+        if key in declarations and declarations[key].sample_share:
             start[key] = value * overlap
         elif key in keys or key not in possible:
             start[key] = value
@@ -90,54 +82,56 @@ def calibrate(
     if not keys:
         return Fit(params, np.zeros(0), (), True, ())
 
-    tracker = thinning.likely_triangles(tracker, params, sequences)
+    tracker = subsampling.likely_triangles(tracker, params, sequences)
     objective = Objective(
-        tracker, [(sequence, None) for sequence in sequences], losses.surprise, losses.weak_prior
+        tracker, [(sequence, None) for sequence in sequences], losses.surprise, LogPrior.of(declarations)
     )
     tolerance = max(NATS_TO_GAIN / objective.steps, _NATS_PER_CANDIDATE * tracker.candidates.num_edges)
     minimise = functools.partial(
         descend, objective, tolerance=tolerance, patience=_PATIENCE, progress=progress
     )
     margin = _NATS_TO_BELIEVE / objective.steps + _ERROR_A_NODE * tracker.candidates.num_nodes
-    found = _unless_chance(objective, _with_noise_if_needed(minimise, params, keys, margin), longest)
+    found = _unless_chance(
+        objective, _extended_if_needed(minimise, tracker.measurement, params, keys, margin), longest
+    )
     return dataclasses.replace(found, notes=(*outages, *notes, *found.notes))
 
 
-def _with_noise_if_needed(
-    minimise: Callable[..., Fit], params: Params, keys: tuple[str, ...], margin: float
+def _extended_if_needed(
+    minimise: Callable[..., Fit],
+    measurement: Measurement,
+    params: Params,
+    keys: tuple[str, ...],
+    margin: float,
 ) -> Fit:
-    """Fit without white noise, then with it, and keep the noise only if it explains clearly more.
-
-    Noise and a weaker coupling differ little, so one descent would stay near whichever it started from.
-    """
-    noises = [key for key in keys if key.endswith(".noise") and params.to_dict()[key] == 0]
-    rest = [key for key in keys if key not in noises]
-    if not noises or not rest:
-        return minimise(params.replace(dict.fromkeys(noises, _TRIAL_NOISE)), keys, steps=_ITERATIONS)
-    clean = minimise(params, rest, steps=_ITERATIONS)
-    values, sections = clean.params.to_dict(), tuple(key.removesuffix("noise") for key in noises)
-    stronger = {key: 2 * values[key] for key in rest if key.startswith(sections) and key.endswith("coupling")}
-    start = clean.params.replace(stronger | dict.fromkeys(noises, _TRIAL_NOISE))
-    bar = clean.losses.min() - margin
-    noisy = minimise(start, keys, steps=_ITERATIONS, must_reach=(bar, _TRIAL_ITERATIONS))
-    if noisy.losses.min() > bar:
-        return dataclasses.replace(clean, learned=keys)
-    return dataclasses.replace(noisy, losses=np.concatenate([clean.losses, noisy.losses]))
+    """Fit without the model's optional part, then with it, and keep it only if it explains clearly more."""
+    optional, start = measurement.extension(params, keys)
+    rest = [key for key in keys if key not in optional]
+    if not optional or not rest:
+        return minimise(params.replace(start or {}), keys, steps=_ITERATIONS)
+    plain = minimise(params, rest, steps=_ITERATIONS)
+    params = plain.params.replace(measurement.extension(plain.params, keys).start or {})
+    bar = plain.losses.min() - margin
+    extended = minimise(params, keys, steps=_ITERATIONS, must_reach=(bar, _TRIAL_ITERATIONS))
+    if extended.losses.min() > bar:
+        return dataclasses.replace(plain, learned=keys)
+    return dataclasses.replace(extended, losses=np.concatenate([plain.losses, extended.losses]))
 
 
 def _unless_chance(objective: Objective, found: Fit, signals: Signals) -> Fit:
     """`found`, or the model without edges, or without triangles, if that explains the data as well."""
     objective = dataclasses.replace(objective, penalty=None)
 
-    def surprise(params: Params) -> float:
+    def negative_log_evidence(params: Params) -> float:
         return objective.steps * objective(params, {})[0]
 
-    fitted = surprise(found.params)
+    fitted = negative_log_evidence(found.params)
     plain = objective.tracker.measurement.guess_empty(objective.tracker.candidates, signals)
-    for (switches, note), values in zip(_NULLS, plain, strict=True):
-        if set(switches) <= set(found.learned):
+    plan = objective.tracker.method.calibration(objective.tracker.candidates)
+    for switches, values, note in zip((plan.empty, plan.hollow), plain, _NULL_NOTES, strict=True):
+        if switches and set(switches) <= set(found.learned):
             values = {key: value for key, value in values.items() if key in found.learned}
-            null = found.params.replace(values | dict.fromkeys(switches, _NEVER))
-            if surprise(null) < fitted + _NATS_TO_BELIEVE:
+            null = found.params.replace(values | switches)
+            if negative_log_evidence(null) < fitted + _NATS_TO_BELIEVE:
                 return dataclasses.replace(found, params=null, converged=True, notes=(note,))
     return found

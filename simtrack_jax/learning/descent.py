@@ -17,8 +17,8 @@ from simtrack_jax.learning.quasi_newton import quasi_newton
 from simtrack_jax.model import Params
 
 _FAILURES = {Status.NOT_FINITE, Status.GAP_TOO_LONG}
-_MOST_FAILURES = 12
-_MOST_FOR_A_HESSIAN = 200
+_MOST_FAILURES = 12  # each quarters the moves, which by then are under 1e-7 of their size
+_MOST_FOR_A_HESSIAN = 200  # numbers; BFGS needs about as many iterations, and a fit has 200
 
 
 @dataclasses.dataclass(frozen=True)
@@ -66,7 +66,8 @@ def descend(
     Args:
         must_reach: a loss and a number of iterations. The descent gives up if it is not there by then.
     """
-    free = unconstrain(params, keys)
+    domains = objective.domains(keys)
+    free = unconstrain(params, domains)
     if optimizer is None:
         few = sum(value.size for value in free.values()) <= _MOST_FOR_A_HESSIAN
         optimizer = quasi_newton() if few else optax.adam(0.05)
@@ -105,7 +106,7 @@ def descend(
         )
     if not converged:
         notes.append(f"The fit stopped after {len(losses)} iterations, before the loss had settled.")
-    values = jax.device_get(constrain(params, best.free)).to_dict()
+    values = jax.device_get(constrain(params, best.free, domains)).to_dict()
     found = params.replace({key: values[key] for key in keys})
     return Fit(found, np.array(losses), tuple(keys), bool(converged), tuple(notes))
 

@@ -7,19 +7,17 @@ import numpy as np
 import optax
 
 from simtrack_jax.errors import InputError
-from simtrack_jax.filters import Belief
-from simtrack_jax.filters.gaussian import GaussianFilter
 from simtrack_jax.learning import losses
 from simtrack_jax.learning.descent import Fit, descend
 from simtrack_jax.learning.objective import Objective, Penalty
+from simtrack_jax.learning.priors import LogPrior
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.model.dynamics import as_sequence
 from simtrack_jax.topology import Complex
 from simtrack_jax.tracking import Tracker
 
-NATS_TO_GAIN = 0.2
-_BRIER_TO_GAIN = 1e-5
-_TRIANGLE_KEYS = ("dynamics.triangle_birth", "dynamics.triangle_survival", "initial.fill")
+NATS_TO_GAIN = 0.2  # under the half nat of moving one parameter by its standard error
+_BRIER_TO_GAIN = 1e-5  # past the last digit that a score is quoted to
 
 
 def fit(
@@ -48,13 +46,14 @@ def fit(
             method and the measurement can learn from such signals, and all of `params.extra`.
         loss: of `(track, truth)`. By default `losses.brier` with a truth, and `losses.surprise` without.
         penalty: of `(params, steps)`, added to the loss summed over the steps. By default
-            `losses.weak_prior` under `losses.surprise`, and otherwise none.
+            the declared priors under `losses.surprise`, and otherwise none.
         optimizer: any Optax one that needs no line search. By default BFGS in a trust region, or
             Adam for more than 200 numbers.
         steps: the most iterations.
         tolerance, patience: the fit ends once `patience` iterations lower the loss by less than `tolerance`.
     """
     recordings = as_recordings(tracker, signals, truth)
+    params = tracker.complete(params)
     tracker.init(params)
     if not all(isinstance(count, int | np.integer) and count >= 1 for count in (steps, patience)):
         raise InputError(f"steps and patience must be whole numbers, at least 1; got {steps} and {patience}.")
@@ -62,25 +61,18 @@ def fit(
     by_evidence = loss is losses.surprise
     sequences = [sequence for sequence, _ in recordings]
     keys = params.select(learnable(tracker, params, sequences, not by_evidence) if learn is None else learn)
-    frozen, notes = set(params.select(freeze)), []
-    if by_evidence and isinstance(tracker.method, GaussianFilter):
-        if all(one.counts is None or np.isnan(one.counts).all() for one in sequences):
-            raise InputError(
-                "Without a truth a Gaussian filter learns from its counts, and there are none. "
-                'Give counts or a truth, or use method="belief".'
-            )
-        frozen.add("variance.smoothness")
-        notes.append(
-            "variance.smoothness was left alone: the smoothness pseudo-measurement has no likelihood, "
-            "so only a fit against a truth can learn it."
-        )
+    held = tracker.method.beyond_evidence(sequences) if by_evidence else {}
+    frozen, notes = (
+        {*params.select(freeze), *held},
+        [f"{key} was left alone: {why}." for key, why in held.items()],
+    )
     if not (keys := tuple(key for key in keys if key not in frozen)):
         raise InputError(
             " ".join(["There is nothing to learn. Name a parameter in learn, or freeze fewer.", *notes])
         )
 
     if by_evidence:
-        penalty = penalty or losses.weak_prior
+        penalty = penalty or LogPrior.of(tracker.parameters())
     objective = Objective(tracker, recordings, loss, penalty)
     if tolerance is None:
         tolerance = NATS_TO_GAIN / objective.steps if by_evidence else _BRIER_TO_GAIN
@@ -101,21 +93,17 @@ def learnable(
     tracker: Tracker, params: Params, sequences: Sequence[Signals], supervised: bool
 ) -> tuple[str, ...]:
     """The keys that some sequence has something to say about."""
+    method, measurement = tracker.method, tracker.measurement
+    about_triangles = {key for key, one in tracker.parameters().items() if one.level == "triangles"}
     keys = {f"extra.{name}" for name in params.extra}
     for signals in sequences:
-        own = set(params.select(tracker.method.learnable(signals, supervised=supervised)))
-        if isinstance(tracker.method, Belief):
-            own.update(params.select(tracker.measurement.learnable(signals)))
-            if not (
-                supervised or signals.counts is not None or tracker.measurement.informs_triangles(signals)
-            ):
-                own.difference_update(_TRIANGLE_KEYS)
+        own = set(params.select(method.learnable(signals, supervised=supervised)))
+        if method.offers("calibration"):
+            own.update(params.select(measurement.learnable(signals)))
+            if not (supervised or signals.counts is not None or measurement.informs_triangles(signals)):
+                own -= about_triangles
         keys |= own
-    if not tracker.candidates.num_triangles:
-        keys.difference_update(_TRIANGLE_KEYS)
-        if isinstance(tracker.method, Belief):
-            keys.difference_update(params.select("edge_signal"))
-    return params.select(keys)
+    return params.select(keys if tracker.candidates.num_triangles else keys - about_triangles)
 
 
 def as_recordings(

@@ -1,8 +1,7 @@
 """A loss over recordings, as a function of unconstrained parameters."""
 
 import dataclasses
-import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import equinox as eqx
@@ -13,13 +12,12 @@ from jaxtyping import Array, Float, Int
 
 from simtrack_jax.filters import Status
 from simtrack_jax.learning.losses import Loss
-from simtrack_jax.model import Params, Signals
-from simtrack_jax.model.params.tree import domain_of
+from simtrack_jax.model import Domain, Params, Signals
 from simtrack_jax.topology import Complex
 from simtrack_jax.tracking import Tracker
-from simtrack_jax.tracking.scan import Parts
 
 Free = dict[str, Any]
+Domains = dict[str, Domain]
 Penalty = Callable[[Params, Float[Array, ""]], Float[Array, ""]]
 
 
@@ -36,57 +34,53 @@ class Objective:
     def steps(self) -> int:
         return sum(len(signals) for signals, _ in self.recordings)
 
+    def domains(self, keys: Iterable[str]) -> Domains:
+        """An undeclared parameter in `params.extra` may take any value."""
+        declarations = self.tracker.parameters()
+        return {key: declarations[key].domain if key in declarations else Domain.REAL for key in keys}
+
     def __call__(self, params: Params, free: Free) -> tuple[float, Free, set[Status]]:
         """The value with `free` in place in `params`, its gradient, and how the filter's steps ended."""
-        parts = self.tracker.candidates, self.tracker.method, self.tracker.measurement
-        trial, total, slopes = constrain(params, free), 0.0, jax.tree.map(np.zeros_like, free)
+        domains = self.domains(free)
+        trial, total, slopes = constrain(params, free, domains), 0.0, jax.tree.map(np.zeros_like, free)
         statuses: set[Status] = set()
         for signals, truth in self.recordings:
-            (value, status), slope = jax.device_get(_compiled_loss()(trial, parts, signals, truth, self.loss))
+            (value, status), slope = jax.device_get(_loss(trial, self.tracker, signals, truth, self.loss))
             share, by_key = len(signals) / self.steps, slope.to_dict()
             total += share * value
             slopes = {key: np.asarray(slopes[key] + share * by_key[key]) for key in free}
             statuses.update(map(Status, np.unique(status)))
         steps = np.asarray(float(self.steps))
-        gradient, cost = jax.device_get(_pull_back(free, params, slopes, self.penalty, steps))
+        gradient, cost = jax.device_get(_pull_back(free, params, domains, slopes, self.penalty, steps))
         return float(total + cost), gradient, statuses
 
 
-def unconstrain(params: Params, keys: Sequence[str]) -> Free:
+def unconstrain(params: Params, domains: Domains) -> Free:
     values = params.to_dict()
-    return {key: np.asarray(domain_of(key).unconstrain(jnp.asarray(values[key]))) for key in keys}
+    return {key: np.asarray(domain.unconstrain(jnp.asarray(values[key]))) for key, domain in domains.items()}
 
 
 @eqx.filter_jit
-def constrain(params: Params, free: Free) -> Params:
-    return params.replace({key: domain_of(key).constrain(value) for key, value in free.items()})
+def constrain(params: Params, free: Free, domains: Domains) -> Params:
+    return params.replace({key: domains[key].constrain(value) for key, value in free.items()})
 
 
-@functools.cache
-def _compiled_loss() -> Callable[..., Any]:
-    """XLA's older CPU code generator compiles this gradient in a quarter of the memory."""
-    options = {"xla_cpu_use_fusion_emitters": False}
-    try:
-        jax.jit(jnp.negative, compiler_options=options)(0.0)
-    except jax.errors.JaxRuntimeError:  # this XLA has only the one
-        options = {}
-    return eqx.filter_jit(_loss, compiler_options=options)  # type: ignore[call-overload]
-
-
+@eqx.filter_jit
 @eqx.filter_value_and_grad(has_aux=True)
 def _loss(
-    params: Params, parts: Parts, signals: Signals, truth: Complex | None, loss: Loss
+    params: Params, tracker: Tracker, signals: Signals, truth: Complex | None, loss: Loss
 ) -> tuple[Float[Array, ""], Int[Array, " K"]]:
     """Differentiated for every parameter, so that it is compiled once whichever of them are free."""
-    candidates, method, measurement = parts
-    track = Tracker(candidates, method=method, measurement=measurement).filter(params, signals)
+    track = tracker.filter(params, signals)
     return loss(track, truth), track.status
 
 
 @eqx.filter_jit
 @eqx.filter_grad(has_aux=True)
-def _pull_back(free: Free, params: Params, slopes: Free, penalty: Penalty | None, steps: Any) -> tuple:
+def _pull_back(
+    free: Free, params: Params, domains: Domains, slopes: Free, penalty: Penalty | None, steps: Any
+) -> tuple:
     """The gradient for `free` of the penalty and of a loss with these `slopes`, and the penalty."""
-    trial = constrain(params, free)
+    trial = constrain(params, free, domains)
     cost = jnp.zeros(()) if penalty is None else penalty(trial, steps) / steps
     return cost + sum(jnp.vdot(slope, trial.to_dict()[key]) for key, slope in slopes.items()), cost

@@ -14,7 +14,7 @@ from jaxtyping import Float
 
 Vector = Float[np.ndarray, " P"]
 
-_FIRST_RADIUS, _LARGEST_RADIUS = 0.3, 1.5
+_FIRST_RADIUS, _LARGEST_RADIUS = 0.3, 1.5  # in logits and logarithms: factors of 1.35 and 4.5
 
 
 class _Model(NamedTuple):

@@ -14,7 +14,6 @@ from simtrack_jax.filters import Status
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.topology.complexes import weakest_side
 from simtrack_jax.tracking import Tracker, batch
-from simtrack_jax.tracking.scan import Parts
 
 MAX_SURROGATES = 100_000
 
@@ -60,9 +59,8 @@ def compare_with_surrogates(
     """
     check_surrogate_test(tracker, signals, surrogates)
     signals = signals.replace(nodes=normal_scores(np.asarray(signals.nodes)), counts=None)
-    parts = tracker.candidates, tracker.method, tracker.measurement
     trials = jax.random.split(key, surrogates + 1), jnp.arange(surrogates + 1) == 0
-    shares, status = map(np.asarray, batch(Partial(_filled_share, parts, params, signals), trials))
+    shares, status = map(np.asarray, batch(Partial(_filled_share, tracker, params, signals), trials))
     if (failed := status[status > Status.NOT_CONVERGED]).size:
         raise ComputationError(f"The surrogate test failed. {Status(failed[0]).advice}")
     unsettled = float(np.mean(status == Status.NOT_CONVERGED))
@@ -113,12 +111,11 @@ def normal_scores(samples: Float[np.ndarray, "K N M"]) -> Float[np.ndarray, "K N
 
 
 def _filled_share(
-    parts: Parts, params: Params, signals: Signals, trial: tuple[PRNGKeyArray, Bool[Array, ""]]
+    tracker: Tracker, params: Params, signals: Signals, trial: tuple[PRNGKeyArray, Bool[Array, ""]]
 ) -> tuple[Float[Array, ""], Int[Array, " K"]]:
-    (candidates, method, measurement), (key, original) = parts, trial
+    candidates, (key, original) = tracker.candidates, trial
     nodes = jnp.asarray(signals.nodes)
     signals = signals.replace(nodes=jnp.where(original, nodes, randomise_phases(key, nodes)))
-    tracker = Tracker(candidates, method=method, measurement=measurement)
     track = tracker.filter(params, signals, keep=("edges", "triangles"))
     cliques = jax.lax.map(lambda edges: weakest_side(candidates, edges).sum(), track.edges).sum()
     return track.triangles.sum() / jnp.where(cliques > 0, cliques, 1), track.status

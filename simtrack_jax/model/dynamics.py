@@ -1,29 +1,61 @@
 """The closure-aware birth and survival chain: sampling it, and estimating its rates by counting."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, PRNGKeyArray
+from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from simtrack_jax.errors import DataWarning, InputError
-from simtrack_jax.model.params import Params
+from simtrack_jax.model.params import Parameter, Params, declared
 from simtrack_jax.topology import Candidates, Complex
 from simtrack_jax.topology.complexes import weakest_side
 
 __all__ = ["count_transitions", "sample_initial", "sample_next"]
 
-_TRIES_TO_CONNECT = 100
+_TRIES_TO_CONNECT = 100  # the paper's setting is connected in most draws, so this only bounds the loop
+
+
+def check_shapes(candidates: Candidates, params: Params, declarations: Mapping[str, Parameter]) -> None:
+    """Raise unless each declared parameter is shaped like its default, or has a value for each simplex."""
+    values, sizes = params.to_dict(), {"edges": candidates.num_edges, "triangles": candidates.num_triangles}
+    for key, declaration in declarations.items():
+        shape, level = np.shape(values[key]), str(declaration.level)
+        if shape == np.shape(declaration.default) or (declaration.per_simplex and shape == (sizes[level],)):
+            continue
+        each = (
+            f"Give one number, or one for each of the {sizes[level]:,} candidate {level}. "
+            if declaration.per_simplex
+            else ""
+        )
+        raise InputError(f"{key} has shape {shape}. {each}For several parameter sets use batch or jax.vmap.")
+
+
+def on_sides(candidates: Candidates, values: Float[Array, "*E"]) -> tuple[Float[Array, "*T"], ...]:
+    """The values of each triangle's three edges. One number for all edges stays one number."""
+    values = jnp.asarray(values)
+    return tuple(values[side] if values.ndim else values for side in candidates.triangle_edges.T)
+
+
+def initial_marginals(candidates: Candidates, params: Params) -> Complex:
+    """The probability of each simplex at the first step."""
+    ab, bc, ac = on_sides(candidates, params.initial.edge)
+    return Complex(
+        jnp.broadcast_to(params.initial.edge, candidates.num_edges),
+        jnp.broadcast_to(params.initial.fill * (ab * bc * ac), candidates.num_triangles),
+    )
 
 
 def sample_initial(key: PRNGKeyArray, candidates: Candidates, params: Params) -> Complex:
     """A connected Erdős–Rényi graph with the share `initial.fill` of its 3-cliques filled.
 
     Where 100 draws give no connected graph, as on sparse candidates, the last one stands.
+    With a `fill` for each triangle, each 3-clique is filled independently.
     """
+    check_shapes(candidates, params, declared("initial"))
     edge_key, fill_key = jax.random.split(key)
 
     def draw(attempt: Array | int) -> Bool[Array, " E"]:
@@ -36,6 +68,8 @@ def sample_initial(key: PRNGKeyArray, candidates: Candidates, params: Params) ->
     )
     edges = draw(attempt)
     cliques = weakest_side(candidates, edges)
+    if np.ndim(params.initial.fill):
+        return Complex(edges, cliques & (_uniform(fill_key, candidates.num_triangles) < params.initial.fill))
     order = jax.random.permutation(fill_key, candidates.num_triangles)
     chosen = jnp.cumsum(cliques[order]) <= jnp.round(params.initial.fill * cliques.sum())
     return Complex(edges, cliques & jnp.zeros_like(cliques).at[order].set(chosen))
@@ -43,13 +77,14 @@ def sample_initial(key: PRNGKeyArray, candidates: Candidates, params: Params) ->
 
 def sample_next(key: PRNGKeyArray, candidates: Candidates, params: Params, now: Complex) -> Complex:
     """One transition: edges and triangle proposals move independently, then the new edges gate."""
+    check_shapes(candidates, params, declared("dynamics"))
     edge_key, triangle_key = jax.random.split(key)
     rates = params.dynamics
     edges = _uniform(edge_key, candidates.num_edges) < jnp.where(
         now.edges, rates.edge_survival, rates.edge_birth
     )
-    chance = jnp.where(now.triangles, rates.triangle_survival, rates.triangle_birth)
-    proposed = _uniform(triangle_key, candidates.num_triangles) < chance
+    probability = jnp.where(now.triangles, rates.triangle_survival, rates.triangle_birth)
+    proposed = _uniform(triangle_key, candidates.num_triangles) < probability
     return Complex(edges, proposed & weakest_side(candidates, edges))
 
 
@@ -81,10 +116,10 @@ def count_transitions(
             tallies[: len(outcomes)] += [(outcome.sum(), outcome.size) for outcome in outcomes]
     rates = (f"dynamics.{level}_{rate}" for level in ("edge", "triangle") for rate in ("birth", "survival"))
     counted = dict(zip(("initial.edge", "initial.fill", *rates), tallies, strict=True))
-    if unseen := [key for key, (_, chances) in counted.items() if not chances]:
+    if unseen := [key for key, (_, trials) in counted.items() if not trials]:
         message = f"The complexes hold nothing to count for {', '.join(unseen)}, so those are not estimated."
         warnings.warn(message, DataWarning, stacklevel=2)
-    return {key: float(present / chances) for key, (present, chances) in counted.items() if chances}
+    return {key: float(present / trials) for key, (present, trials) in counted.items() if trials}
 
 
 def as_sequence(candidates: Candidates, truth: Complex) -> Complex:

@@ -10,7 +10,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from simtrack_jax.errors import InputError
-from simtrack_jax.model.params import Params
+from simtrack_jax.model.dynamics import check_shapes
+from simtrack_jax.model.markov import Transition
+from simtrack_jax.model.params import Params, declared
 from simtrack_jax.topology import Candidates
 
 __all__ = ["Factors", "covariance", "factors", "jacobian", "mean"]
@@ -39,16 +41,25 @@ def factors(candidates: Candidates, params: Params, x: Float[Array, " D"]) -> Fa
     if x.shape != (edges + triangles,):
         raise InputError(f"x must list the {edges} edges, then the {triangles} triangles; got {x.shape}.")
 
-    def edge_mean(edge: Float[Array, ""]) -> Float[Array, ""]:
-        return rates.edge_birth + (rates.edge_survival - rates.edge_birth) * edge
+    check_shapes(candidates, params, declared("dynamics"))
+    edge_rates = Transition(
+        *(jnp.broadcast_to(rate, edges) for rate in (rates.edge_birth, rates.edge_survival))
+    )
+    proposals = Transition(
+        *(jnp.broadcast_to(rate, triangles) for rate in (rates.triangle_birth, rates.triangle_survival))
+    )
 
-    def triangle_mean(triangle: Float[Array, ""], sides: Float[Array, " 3"]) -> Float[Array, ""]:
-        proposal = rates.triangle_birth + (rates.triangle_survival - rates.triangle_birth) * triangle
-        return proposal * sides[0] * sides[1] * sides[2]
+    def edge_mean(edge: Float[Array, ""], own: Transition) -> Float[Array, ""]:
+        return own.birth + (own.survival - own.birth) * edge
 
-    f1, edge_slope = jax.vmap(jax.value_and_grad(edge_mean))(x[:edges])
+    def triangle_mean(
+        triangle: Float[Array, ""], sides: Float[Array, " 3"], own: Transition
+    ) -> Float[Array, ""]:
+        return edge_mean(triangle, own) * sides[0] * sides[1] * sides[2]
+
+    f1, edge_slope = jax.vmap(jax.value_and_grad(edge_mean))(x[:edges], edge_rates)
     f2, (triangle_slope, gating) = jax.vmap(jax.value_and_grad(triangle_mean, (0, 1)))(
-        x[edges:], f1[candidates.triangle_edges]
+        x[edges:], f1[candidates.triangle_edges], proposals
     )
     edge_noise = f1 * (1 - f1)
     explained = (gating**2 * edge_noise[candidates.triangle_edges]).sum(axis=1)

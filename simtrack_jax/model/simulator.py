@@ -11,6 +11,7 @@ from simtrack_jax.memory import require_memory
 from simtrack_jax.model.dynamics import as_sequence, sample_initial, sample_next
 from simtrack_jax.model.measurements import Measurement, resolve_measurement
 from simtrack_jax.model.params import Params
+from simtrack_jax.model.params.tree import with_defaults
 from simtrack_jax.model.signals import Signals
 from simtrack_jax.topology import Candidates, Complex
 
@@ -57,7 +58,9 @@ def simulate(
         f"Simulating {steps:,} steps of {features:,} samples",
         "Use fewer steps, features or nodes.",
     )
-    return _simulate(key, candidates, params, resolve_measurement(measurement), topology, steps, features)
+    measurement = resolve_measurement(measurement)
+    params = with_defaults(params, measurement.parameters())
+    return _simulate(key, candidates, params, measurement, topology, steps, features)
 
 
 @eqx.filter_jit

@@ -10,10 +10,10 @@ from jaxtyping import Int
 from simtrack_jax.errors import InputError
 from simtrack_jax.memory import require_memory
 
-MAX_NODES = 10_000_000
-MAX_TRIANGLES = 50_000_000
-_BYTES_TO_BUILD_A_TRIANGLE = 150
-_PATHS_AT_ONCE = 2_000_000
+MAX_NODES = 10_000_000  # a larger number is an identifier, not a position
+MAX_TRIANGLES = 50_000_000  # 30 GB in the belief filter
+_BYTES_TO_BUILD_A_TRIANGLE = 150  # six (T, 3) arrays of int64
+_PATHS_AT_ONCE = 2_000_000  # about 200 MB of scratch arrays
 _FEWER = "Restrict the search to a known network with candidates=, or use fewer nodes."
 
 

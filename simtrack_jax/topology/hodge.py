@@ -18,8 +18,8 @@ __all__ = ["betti_numbers", "boundaries", "laplacian"]
 # Ranks modulo a prime are exact, where an SVD needs a tolerance and a dense matrix.
 # They equal the real ranks unless the complex has torsion of this very order.
 _PRIME = 2**18 - 5  # small enough that sums of 2¹⁷ products are exact in float64
-_LONGEST_SPARSE_PIVOT = 16
-_WORTH_ANOTHER_PASS = 0.995
+_LONGEST_SPARSE_PIVOT = 16  # entries; a longer pivot fills in more than it eliminates
+_WORTH_ANOTHER_PASS = 0.995  # a sparse pass that leaves more than this hands over to dense elimination
 
 
 def boundaries(candidates: Candidates, present: Complex) -> tuple[sparse.csr_array, sparse.csr_array]:

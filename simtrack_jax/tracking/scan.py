@@ -1,20 +1,24 @@
 """The compiled step, and its scan over time."""
 
 import dataclasses
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
-from simtrack_jax.filters import Estimate, Method, Status
+from simtrack_jax.errors import InputError
+from simtrack_jax.filters import Estimate, ForwardPass, Method, Status
 from simtrack_jax.model import Measurement, Params, Signals
-from simtrack_jax.topology import Candidates
+from simtrack_jax.model.measurements import Likelihood
+from simtrack_jax.topology import Candidates, Complex
 from simtrack_jax.tracking.screening import screen
 
 FIELDS = tuple(field.name for field in dataclasses.fields(Estimate))
 _SAVED = jax.checkpoint_policies.save_only_these_names("solution")
+_MOST_BYTES_OF_LIKELIHOODS = 2**27  # small beside JAX itself; past it a smoother observes each step again
 
 
 class State(NamedTuple):
@@ -23,10 +27,12 @@ class State(NamedTuple):
     Attributes:
         belief: the method's own pytree.
         started: whether a step has been taken. The first one makes no transition.
+        measurement: the measurement model's own pytree, or None.
     """
 
     belief: PyTree
     started: Bool[Array, ""]
+    measurement: PyTree = None
 
 
 class Track(eqx.Module):
@@ -42,19 +48,38 @@ class Track(eqx.Module):
     state: State
 
 
-Parts = tuple[Candidates, Method, Measurement]
+class Components(Protocol):
+    """What these functions need of a `Tracker`."""
+
+    @property
+    def candidates(self) -> Candidates: ...
+    @property
+    def method(self) -> Method: ...
+    @property
+    def measurement(self) -> Measurement: ...
 
 
 @eqx.filter_jit
-def advance(parts: Parts, params: Params, state: State, signals: Signals) -> tuple[State, Estimate]:
-    candidates, method, measurement = parts
+def start(tracker: Components, params: Params, known: Complex | None) -> State:
+    belief = tracker.method.init(tracker.candidates, params, known)
+    return State(belief, jnp.zeros((), bool), tracker.measurement.initial_state(tracker.candidates, params))
+
+
+@eqx.filter_jit
+def advance(tracker: Components, params: Params, state: State, signals: Signals) -> tuple[State, Estimate]:
+    candidates, carried = tracker.candidates, state.measurement
     signals, transitions, faulty = screen(candidates, signals)
-    likelihood = measurement.observe(candidates, params, signals)
     transitions = jnp.where(state.started, transitions, 0)
-    belief, estimate = method.step(candidates, params, state.belief, likelihood, signals, transitions)
+    likelihood = _observe(tracker, params, signals, carried)
+    belief, estimate = tracker.method.step(candidates, params, state.belief, likelihood, signals, transitions)
+    if carried is not None:
+        posterior = Complex(estimate.edges, estimate.triangles)
+        carried = tracker.measurement.next_state(candidates, params, signals, carried, posterior)
 
     finite = jnp.isfinite(estimate.edges.sum() + estimate.triangles.sum())
-    belief = jax.tree.map(lambda new, old: jnp.where(finite, new, old), belief, state.belief)
+    belief, carried = jax.tree.map(
+        lambda new, old: jnp.where(finite, new, old), (belief, carried), (state.belief, state.measurement)
+    )
     status = jnp.where(
         finite, jnp.where(faulty, Status.BAD_INPUT.value, estimate.status), Status.NOT_FINITE.value
     )
@@ -64,16 +89,69 @@ def advance(parts: Parts, params: Params, state: State, signals: Signals) -> tup
         iterations=jnp.asarray(estimate.iterations, jnp.int32),
         log_evidence=jnp.asarray(estimate.log_evidence, estimate.edges.dtype),
     )
-    return State(belief, jnp.ones((), bool)), estimate
+    return State(belief, jnp.ones((), bool), carried), estimate
 
 
 @eqx.filter_jit
-def run(parts: Parts, params: Params, state: State, signals: Signals, keep: tuple[str, ...]) -> Track:
-    def step(state: State, now: Signals) -> tuple[State, dict]:
-        state, estimate = advance(parts, params, state, now)
-        return state, {name: getattr(estimate, name) if name in keep else None for name in FIELDS}
+def run(tracker: Components, params: Params, state: State, signals: Signals, keep: tuple[str, ...]) -> Track:
+    def kept(_: State, estimate: Estimate) -> dict[str, Array | None]:
+        return {name: getattr(estimate, name) if name in keep else None for name in FIELDS}
+
+    state, fields = _scan(tracker, params, state, signals, kept)
+    return Track(**fields, state=state)
+
+
+@eqx.filter_jit
+def smooth(tracker: Components, params: Params, state: State, signals: Signals) -> Track:
+    end, (carried, estimates) = _scan(tracker, params, state, signals, lambda at, now: (at.measurement, now))
+    signals, transitions, _ = jax.vmap(lambda now: screen(tracker.candidates, now))(signals)
+    likelihood = _by_step(lambda inputs: _observe(tracker, params, *inputs), (signals, carried))
+    forward = ForwardPass(
+        state.belief, estimates, signals, transitions.at[0].multiply(state.started), likelihood
+    )
+    return Track(**vars(tracker.method.smooth(tracker.candidates, params, forward)), state=end)
+
+
+def _scan(
+    tracker: Components,
+    params: Params,
+    state: State,
+    signals: Signals,
+    output: Callable[[State, Estimate], PyTree],
+) -> tuple[State, PyTree]:
+    """Stack `output` of the state before each step and of its estimate."""
+
+    def step(before: State, now: Signals) -> tuple[State, PyTree]:
+        after, estimate = advance(tracker, params, before, now)
+        return after, output(before, estimate)
 
     # A gradient then stores one state and one solution a step, and recomputes the rest.
-    checkpointed = jax.checkpoint(step, prevent_cse=False, policy=_SAVED)
-    state, kept = jax.lax.scan(checkpointed, state, signals)
-    return Track(**kept, state=state)
+    return jax.lax.scan(jax.checkpoint(step, prevent_cse=False, policy=_SAVED), state, signals)
+
+
+def _observe(tracker: Components, params: Params, signals: Signals, carried: PyTree) -> Likelihood:
+    state = {} if carried is None else {"state": carried}
+    try:
+        return tracker.measurement.observe(tracker.candidates, params, signals, **state)
+    except KeyError as error:
+        raise InputError(
+            f"{type(tracker.measurement).__name__} looked up {error}, which is missing. If that is a "
+            "parameter, declare it in the model's parameters(), or give it in params.extra."
+        ) from error
+
+
+def _by_step(observe: Callable[[PyTree], Likelihood], inputs: PyTree) -> Callable[[Array], Likelihood]:
+    """Each step's likelihood by its index: computed once if they are small, and otherwise on demand."""
+
+    def at(stacked: PyTree, step: Array | int) -> PyTree:
+        return jax.tree.map(lambda leaf: leaf[step], stacked)
+
+    arrays, rest = eqx.partition(observe(at(inputs, 0)), eqx.is_array)
+    steps = len(jax.tree.leaves(inputs)[0])
+    if (
+        steps * sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(arrays))
+        > _MOST_BYTES_OF_LIKELIHOODS
+    ):
+        return lambda step: observe(at(inputs, step))
+    stacked = jax.lax.map(lambda now: eqx.filter(observe(now), eqx.is_array), inputs)
+    return lambda step: eqx.combine(at(stacked, step), rest)

@@ -13,7 +13,7 @@ from simtrack_jax.model import Signals
 from simtrack_jax.model.signals import as_real
 from simtrack_jax.topology import Candidates, Complex
 
-MAX_ELAPSED = 2**30
+MAX_ELAPSED = 2**30  # fits an int32
 
 _REQUIREMENTS = {
     "nodes": "Signals must be finite",
@@ -123,7 +123,7 @@ def check_known(candidates: Candidates, known: Complex) -> Complex:
         raise InputError(
             f"The known complex must have shapes {expected}; got {edges.shape, triangles.shape}."
         )
-    if not any(isinstance(level, jax.core.Tracer) for level in (edges, triangles)):
+    if not any(isinstance(level, jax.core.Tracer) for level in (edges, triangles, candidates.triangle_edges)):
         on_edges, on_triangles = np.asarray(edges), np.asarray(triangles)
         bound = on_edges[candidates.triangle_edges].min(axis=1)
         if not (

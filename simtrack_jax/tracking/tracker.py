@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, Self
 
 import equinox as eqx
 import jax
@@ -11,20 +11,26 @@ import numpy as np
 from jaxtyping import PyTree
 
 from simtrack_jax.errors import InputError, unknown_name
-from simtrack_jax.filters import Belief, Estimate, Method, resolve_method
-from simtrack_jax.model import Measurement, Params, Signals
-from simtrack_jax.model.measurements import Similarity, resolve_measurement
+from simtrack_jax.filters import Estimate, Method, resolve_method
+from simtrack_jax.model import Measurement, Parameter, Params, Signals
+from simtrack_jax.model.dynamics import check_shapes
+from simtrack_jax.model.measurements import resolve_measurement
 from simtrack_jax.model.measurements.smoothness.fusion import Fusion
+from simtrack_jax.model.params.tree import declared, with_defaults
 from simtrack_jax.topology import Candidates, Complex
 from simtrack_jax.tracking import scan, screening
 from simtrack_jax.tracking.scan import State, Track
-from simtrack_jax.tracking.smoother import smooth
+
+_COMPONENTS = "candidates", "method", "measurement"
 
 
+# Not an equinox Module: that hashes by value, and `jax.jit(tracker.filter)` could not hash the candidates.
+@jax.tree_util.register_pytree_with_keys_class
 @dataclasses.dataclass(frozen=True, eq=False, init=False)
 class Tracker:
     """Tracks a complex on `candidates`. Its methods are compiled, and work under `jit`, `grad` and `vmap`.
 
+    It is a pytree, so it can be an argument of a transformed function too.
     The belief filter works in the precision of the signals; the Gaussian filters need float64.
 
     Args:
@@ -49,16 +55,31 @@ class Tracker:
             raise InputError(
                 f"Expected Candidates, got {type(candidates).__name__}. Try Candidates.complete(N)."
             )
-        measurement = resolve_measurement(measurement)
-        if fusion is not None:
-            if not isinstance(measurement, Similarity):
-                raise InputError(
-                    'A fusion needs measurement="similarity". Fused signals have no direction, so their '
-                    "curl would depend on how the nodes are numbered, and the other models do not read them."
-                )
-            measurement = Similarity(fusion=fusion)
+        measurement = resolve_measurement(measurement, fusion)
         vars(self).update(candidates=candidates, method=resolve_method(method), measurement=measurement)
         self.method.check(candidates)
+
+    def tree_flatten_with_keys(self) -> tuple[list[tuple[Any, Any]], None]:
+        return [(jax.tree_util.GetAttrKey(name), getattr(self, name)) for name in _COMPONENTS], None
+
+    @classmethod
+    def tree_unflatten(cls, _: None, components: Iterable[Any]) -> Self:
+        tracker = object.__new__(cls)  # JAX passes placeholders, which would fail the checks
+        vars(tracker).update(zip(_COMPONENTS, components, strict=True))
+        return tracker
+
+    def parameters(self) -> dict[str, Parameter]:
+        """The declaration of every built-in parameter and of its components' own, by dotted key."""
+        return {**declared(), **self.method.parameters(), **self.measurement.parameters()}
+
+    def complete(self, params: Params) -> Params:
+        """`params`, checked, with the defaults of the components' own parameters that it lacks."""
+        if not isinstance(params, Params):
+            raise InputError(f"Expected Params, got {type(params).__name__}. Try Params().replace(mapping).")
+        declarations = self.parameters()
+        params = with_defaults(params, declarations)
+        check_shapes(self.candidates, params, declarations)
+        return params
 
     def check(self, signals: Signals) -> None:
         """Raise an `InputError` if a sequence of `signals` does not suit this tracker. `filter` calls it."""
@@ -70,13 +91,13 @@ class Tracker:
         dtype = self._dtype(None)
         if known is not None:
             known = _cast(screening.check_known(self.candidates, known), dtype)
-        return _init(self.method, self.candidates, _cast(_checked(params), dtype), known)
+        return scan.start(self, _cast(self.complete(params), dtype), known)
 
     def step(self, params: Params, state: State, signals: Signals) -> tuple[State, Estimate]:
         """Predict and update with one step's `signals`. This is what `filter` scans."""
         screening.check(self.candidates, signals, sequence=False)
         self.measurement.check(jax.tree.map(lambda field: field[None], signals))
-        return scan.advance(*self._arguments(params, state, signals))
+        return scan.advance(self, *self._arguments(params, state, signals))
 
     def filter(
         self,
@@ -97,28 +118,28 @@ class Tracker:
         for name in keep:
             if name not in (*scan.FIELDS, "state"):
                 raise unknown_name("field to keep", name, scan.FIELDS)
-        return scan.run(*self._arguments(params, state, signals), tuple(sorted({*keep, "status"})))
+        return scan.run(self, *self._arguments(params, state, signals), tuple(sorted({*keep, "status"})))
 
     def smooth(self, params: Params, signals: Signals, *, state: State | Complex | None = None) -> Track:
         """The estimate at each step from the whole recording. Its `.state` is the filter's."""
-        if not isinstance(self.method, Belief):
-            raise InputError('Only the belief filter can smooth. Use method="belief", or filter instead.')
+        require_smoother(self.method)
         self.check(signals)
-        return smooth(*self._arguments(params, state, signals))
+        return scan.smooth(self, *self._arguments(params, state, signals))
 
     def _arguments(
         self, params: Params, state: State | Complex | None, signals: Signals
-    ) -> tuple[scan.Parts, Params, State, Signals]:
+    ) -> tuple[Params, State, Signals]:
         """Everything in one precision, so that new values never cause a new trace."""
+        params = self.complete(params)
         if not isinstance(state, State):
             state = self.init(params, state)
         else:
-            fresh = _blank_state(self.method, self.candidates, _cast(_checked(params), self._dtype(None)))
+            fresh = eqx.filter_eval_shape(scan.start, self, _cast(params, self._dtype(None)), None)
             if jax.tree.map(jnp.shape, state) != jax.tree.map(jnp.shape, fresh):
-                raise InputError("The state comes from another method or other candidates. Start afresh.")
-        parts = self.candidates, self.method, self.measurement
-        params, start, signals = _cast((params, state, signals), self._dtype(signals))
-        return parts, params, start, signals
+                raise InputError(
+                    "The state comes from another method, model or other candidates. Start afresh."
+                )
+        return _cast((params, state, signals), self._dtype(signals))
 
     def _dtype(self, signals: Signals | None) -> Any:
         widest = jax.dtypes.canonicalize_dtype(np.float64)
@@ -132,24 +153,12 @@ class Tracker:
         return np.float32 if single and not self.method.needs_float64 else widest
 
 
-@eqx.filter_jit
-def _init(method: Method, candidates: Candidates, params: Params, known: Complex | None) -> State:
-    return State(method.init(candidates, params, known), jnp.zeros((), bool))
-
-
-def _blank_state(method: Method, candidates: Candidates, params: Params) -> State:
-    return eqx.filter_eval_shape(_init, method, candidates, params, None)
-
-
-def _checked(params: Params) -> Params:
-    if not isinstance(params, Params):
-        raise InputError(f"Expected Params, got {type(params).__name__}. Try Params().replace(mapping).")
-    for key, value in params.to_dict().items():
-        if np.ndim(value) and not key.startswith("extra."):
-            raise InputError(
-                f"{key} has shape {value.shape}. For several parameter sets use batch or jax.vmap."
-            )
-    return params
+def require_smoother(method: Method) -> None:
+    if not method.offers("smooth"):
+        raise InputError(
+            f"{type(method).__name__} has no smoother. Only the belief filter has one built in: "
+            "choose method='belief', or leave out smooth=True."
+        )
 
 
 def _cast(tree: PyTree, dtype: Any) -> PyTree:

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 import simtrack_jax as st
-from simtrack_jax.learning import calibrate, thinning
+from simtrack_jax.learning import calibrate, subsampling
 
 CANDIDATES = st.Candidates.complete(8)
 TRUE = st.Params(dynamics={"edge_birth": 0.1, "edge_survival": 0.85})
@@ -74,14 +74,14 @@ def test_given_values_are_held_and_overlap_discounts_the_samples(signals):
     assert fitted.params.node_signal.independence == 0.5
 
 
-def test_thinning_keeps_the_filled_triangles_and_spreads_the_steps(monkeypatch):
+def test_subsampling_keeps_the_filled_triangles_and_spreads_the_steps(monkeypatch):
     truth, signals = st.simulate(jax.random.key(1), CANDIDATES, TRUE, steps=3, features=40)
-    monkeypatch.setattr(thinning, "_FEW_TRIANGLES", 1)
-    kept = thinning.likely_triangles(TRACKER, TRUE, [signals]).candidates.triangle_nodes.tolist()
+    monkeypatch.setattr(subsampling, "_FEW_TRIANGLES", 1)
+    kept = subsampling.likely_triangles(TRACKER, TRUE, [signals]).candidates.triangle_nodes.tolist()
     filled = CANDIDATES.triangle_nodes[np.any(truth.triangles, axis=0)].tolist()
     assert (
         len(kept) < CANDIDATES.num_triangles / 2 and filled and all(triangle in kept for triangle in filled)
     )
 
-    stretches, notes = thinning.some_steps(TRACKER, [st.Signals(np.arange(1e5).reshape(-1, 1, 1))])
+    stretches, notes = subsampling.some_steps(TRACKER, [st.Signals(np.arange(1e5).reshape(-1, 1, 1))])
     assert stretches[0].nodes[0] == 0 and stretches[-1].nodes[-1] > 9e4 and "100,000 steps" in notes[0]

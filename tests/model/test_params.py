@@ -5,7 +5,7 @@ import simtrack_jax as st
 
 
 def test_a_saved_file_restores_every_digit(tmp_path):
-    params = st.Params(dynamics={"edge_birth": 1 / 3}, extra={"gain": [[1.5, -2.0]]})
+    params = st.Params(dynamics={"edge_birth": 1 / 3, "edge_survival": [0.7, 0.9]}, extra={"gain": [[1.5, -2.0]]})
     params.save(tmp_path / "p.toml")
     np.testing.assert_equal(st.Params.load(tmp_path / "p.toml").to_dict(), params.to_dict())
 
@@ -26,9 +26,10 @@ def test_patterns_select_keys():
         ("[dynamics]\nedge_birth = 1.2", "dynamics.edge_birth must be between 0 and 1"),
         ("[dynamics]\nedge_birth = nan", "between 0 and 1"),
         ("[dynamics]\nedge_birth = 'low'", "must be a number"),
-        ("[dynamics]\nedge_birth = [0.1, 0.2]", "one number"),
+        ("[dynamics]\nedge_birth = [[0.1, 0.2]]", "one for each simplex"),
+        ("[barrier]\nbox = [0.1, 0.2]", "one number;"),
         ("[variance]\nsmoothness = 0", "above 0"),
-        ("format_version = 2", "Upgrade"),
+        ("format_version = 3", "Upgrade"),
         ("[dynamics", "not a TOML"),
     ],
 )

@@ -9,7 +9,7 @@ import pytest
 import simtrack_jax as st
 from benchmarks import exact
 from simtrack_jax.model.measurements import Curl, Similarity
-from simtrack_jax.model.measurements.smoothness import level, resistance
+from simtrack_jax.model.measurements.smoothness import field, resistance
 
 FOUR = st.Candidates.complete(4)
 PARAMS = st.Params(node_signal={"scale": 2.0, "coupling": 3.0}, edge_signal={"scale": 0.5})
@@ -48,7 +48,7 @@ def test_ratios_are_exact_given_the_others_even_in_a_tetrahedron():
 
 
 def test_message_passing_is_exact_without_cycles(monkeypatch):
-    for module in (level, resistance):
+    for module in (field, resistance):
         monkeypatch.setattr(module, "DENSE_LIMIT", 0)
     state = np.array([1.0, 1, 1, 0, 0, 0, 1, 1, 0, 0])
     ratios, density = settle(Curl(), PARAMS, state)

@@ -4,10 +4,13 @@ import re
 import tomllib
 from pathlib import Path
 
+import jax
 import numpy as np
 import pandas as pd
+import pytest
 
 import simtrack_jax as st
+from tests.stored import runs
 
 STORED = Path(__file__).parent
 LABELS = ["007", "NA", "n10", "n2"]
@@ -47,6 +50,47 @@ def test_the_result_file_opens_and_resumes():
     later = st.track(readings()[50:], resume=result)
     assert later.adjacency().times.equals(readings().index[[40, 60]])  # so the ten leftover rows were kept
     assert later.events()["simplex"].tolist() == [("007", "NA")]
+
+
+@pytest.fixture(scope="module")
+def outputs():
+    with np.load(STORED / "outputs_v1.npz") as stored:
+        return dict(stored)
+
+
+def pairs():
+    """The quick tests take each method and each model once, and the slow ones every other pair."""
+    for row, method in enumerate(runs.METHODS):
+        for column, measurement in enumerate(runs.MEASUREMENTS):
+            yield pytest.param(method, measurement, marks=[pytest.mark.slow] * (row != column))
+
+
+@pytest.mark.parametrize(("method", "measurement"), list(pairs()))
+def test_given_parameters_give_the_stored_outputs(outputs, method, measurement):
+    found = runs.outputs(outputs, method, measurement)
+    assert found.keys() == {key for key in outputs if key.startswith(f"{method}.{measurement}.")}
+    for key, values in found.items():
+        np.testing.assert_allclose(values, outputs[key], rtol=0, atol=1e-8, err_msg=key)
+
+
+def test_a_key_draws_the_stored_complex(outputs):
+    truth, signals = st.simulate(jax.random.key(0), runs.CANDIDATES, runs.PARAMS, steps=6, features=12)
+    np.testing.assert_array_equal(np.hstack(truth), np.hstack([outputs["true_edges"], outputs["true_triangles"]]))
+    np.testing.assert_allclose(signals.nodes, outputs["drawn_nodes"], atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("method", "measurement"), [("belief", "curl"), ("laplace", "curl"), ("belief", "volterra-lag")]
+)
+def test_a_stored_result_resumes_to_the_stored_outputs(outputs, method, measurement, tmp_path):
+    st.load(STORED / f"result_v1_{method}_{measurement}.npz").save(tmp_path / "saved_again.npz")
+    rest = runs.signals_for(outputs, method, measurement)[runs.RESUMED_AT :]
+    for path in (STORED / f"result_v1_{method}_{measurement}.npz", tmp_path / "saved_again.npz"):
+        later = st.track(rest, resume=path)
+        for name in ("edges", "triangles"):
+            expected = outputs[f"{method}.{measurement}.filter.{name}"][runs.RESUMED_AT :]
+            np.testing.assert_allclose(getattr(later, name), expected, rtol=0, atol=1e-8)
+    assert {"state.started", "state.belief.edges" if method == "belief" else "state.belief.mean"} <= {*later.resume}
 
 
 def test_the_manual_lists_every_parameter_with_its_default(pytestconfig, tmp_path):

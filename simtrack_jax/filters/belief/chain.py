@@ -1,90 +1,100 @@
-"""A triangle and its three edges as a Markov chain on nine states."""
+"""An edge as a Markov chain on two states, and a triangle with its three edges as one on nine."""
 
-from collections.abc import Iterable, Sequence
+import functools
+import itertools
+import operator
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from simtrack_jax.model import Params
+from simtrack_jax.model.dynamics import on_sides
+from simtrack_jax.model.markov import Transition, matrix_power
+from simtrack_jax.model.params.sections import Dynamics
 from simtrack_jax.topology import Candidates, Complex
 
 FLOOR = 1e-6
 """The least probability that an uncertain edge is given, so that ratios stay within float32."""
 
+PATTERNS = tuple(itertools.product((0, 1), repeat=3))
+"""The presence of a triangle's edges in its eight hollow states. The ninth state is the filled one."""
 
-class Passage(NamedTuple):
-    """The chances after some number of transitions.
+_CHAINS_AT_ONCE = 4096  # 9 × 9 matrices: 2.7 MB, so that a gap needs no memory in proportion to T
 
-    Attributes:
-        birth, survival: of an edge being present, if it was absent or present.
-        filling: of a triangle being filled, if it had 0, 1, 2 or 3 edges and was empty, or was filled.
-    """
-
-    birth: Float[Array, ""]
-    survival: Float[Array, ""]
-    filling: Float[Array, " 5"]
-
-    def move(self, edges: Float[Array, " S"]) -> Float[Array, " S"]:
-        return self.birth * (1 - edges) + self.survival * edges
+Column = Float[Array, " T"]
 
 
 class Prediction(NamedTuple):
     """The prior of one step.
 
-    With probability `tied`, a triangle's edges are each present with probability `survival`.
+    With probability `tied`, a triangle's edges are present with the probabilities `kept`.
     Otherwise they are present independently with the probabilities `loose`.
+
+    Attributes:
+        survival: the probability that a simplex which was present is present now.
     """
 
     marginals: Complex
-    tied: Float[Array, " T"]
-    survival: Float[Array, ""]
-    loose: tuple[Float[Array, " T"], ...]
+    survival: Complex
+    tied: Column
+    kept: tuple[Float[Array, "*T"], ...]
+    loose: tuple[Column, ...]
 
 
-def passage(params: Params, transitions: Int[Array, ""], *, gaps: bool = True) -> Passage:
-    """The chain only needs the number of edges, so its power is that of a 5×5 matrix.
+def predict(
+    candidates: Candidates, rates: Dynamics, belief: Complex, transitions: Int[Array, ""], *, gaps: bool
+) -> Prediction:
+    """Rebuild each triangle's table from the marginals, and move it forward exactly.
 
     Args:
         gaps: False if there is at most one transition, which leaves less to compile.
     """
-    rates = params.dynamics
-    had = jnp.array([0, 1, 2, 3, 3])
-    edges = _count_distribution(
-        jnp.where(jnp.arange(3)[:, None] < had[None], rates.edge_survival, rates.edge_birth)
-    )
-    filled = edges[3] * jnp.where(jnp.arange(5) == 4, rates.triangle_survival, rates.triangle_birth)
-    once = jnp.stack([*edges[:3], edges[3] - filled, filled], axis=1)
+    edge = Transition(rates.edge_birth, rates.edge_survival).repeated(transitions, gaps=gaps)
+    tied, loose = _least_dependence(on_sides(candidates, belief.edges), belief.triangles)
+    births, kept = (on_sides(candidates, rate) for rate in edge)
+    moved = tuple(Transition(*rate).move(side) for *rate, side in zip(births, kept, loose, strict=True))
 
-    def longer() -> Float[Array, "5 5"]:
-        def square(carry: tuple[Array, Array], bit: Array) -> tuple[tuple[Array, Array], None]:
-            total, power = carry
-            total = jnp.where((transitions >> bit) & 1, total @ power, total)
-            power = power @ power
-            return (total, power / power.sum(1, keepdims=True)), None  # rounding would double each time
+    def across_one() -> tuple[Column, Column]:
+        whole = _product(kept)
+        closed = tied * whole + (1 - tied) * _product(moved)
+        lasting = belief.triangles * whole * (rates.triangle_survival - rates.triangle_birth)
+        filled = jnp.where(transitions == 0, belief.triangles, rates.triangle_birth * closed + lasting)
+        survival = jnp.where(transitions == 0, 1, whole * rates.triangle_survival)
+        return filled, jnp.broadcast_to(survival, filled.shape)
 
-        return jax.lax.scan(square, (identity, once), jnp.arange(31, dtype=jnp.int32))[0][0]
+    def across_many() -> tuple[Column, Column]:
+        *hollow, survival = _filling(candidates, rates, transitions)
+        apart = sum(_joint(pattern, loose) * fills for pattern, fills in zip(PATTERNS, hollow, strict=True))
+        filled = tied * hollow[-1] + (1 - tied) * apart + belief.triangles * (survival - hollow[-1])
+        return filled, jnp.broadcast_to(survival, filled.shape)
 
-    identity = jnp.eye(5, dtype=once.dtype)
-    short = jnp.where(transitions == 1, once, identity)
-    chain = jax.lax.cond(transitions > 1, longer, lambda: short) if gaps else short
-    present = jnp.clip(chain @ had.astype(once.dtype) / 3, 0, 1)
-    return Passage(present[0], present[3], chain[:, 4])
-
-
-def predict(candidates: Candidates, belief: Complex, ahead: Passage) -> Prediction:
-    """Rebuild each triangle's table from the marginals, and move it forward exactly."""
-    sides = [belief.edges[side] for side in candidates.triangle_edges.T]
-    tied, loose = _least_dependence(sides, belief.triangles)
-    counts = _count_distribution(loose)
-    filled = tied * ahead.filling[3] + (1 - tied) * sum(counts[n] * ahead.filling[n] for n in range(4))
-    filled += belief.triangles * (ahead.filling[4] - ahead.filling[3])
-    marginals = Complex(ahead.move(belief.edges), jnp.clip(filled, 0, 1))
-    return Prediction(marginals, tied, ahead.survival, tuple(map(ahead.move, loose)))
+    filled, survival = jax.lax.cond(transitions > 1, across_many, across_one) if gaps else across_one()
+    marginals = Complex(edge.move(belief.edges), jnp.clip(filled, 0, 1))
+    return Prediction(marginals, Complex(edge.survival, survival), tied, kept, moved)
 
 
-def _least_dependence(sides: Sequence[Array], filled: Float[Array, " T"]) -> tuple[Array, list[Array]]:
+def _filling(candidates: Candidates, rates: Dynamics, transitions: Int[Array, ""]) -> Float[Array, "9 *T"]:
+    """The n-step transition probability from each of the nine states to the filled one."""
+    had = jnp.array([*PATTERNS, (1, 1, 1)], bool).T
+
+    def chain(own: tuple) -> Float[Array, " 9"]:
+        births, survivals, birth, survival = own
+        present = [jnp.where(*side) for side in zip(had, survivals, births, strict=True)]
+        *open_, closed = (_joint(pattern, present) for pattern in PATTERNS)
+        filled = closed * jnp.where(jnp.arange(9) == 8, survival, birth)
+        return matrix_power(jnp.stack([*open_, closed - filled, filled], axis=1), transitions)[:, 8]
+
+    sides = on_sides(candidates, rates.edge_birth), on_sides(candidates, rates.edge_survival)
+    own = *sides, rates.triangle_birth, rates.triangle_survival
+    if not any(map(jnp.ndim, jax.tree.leaves(own))):
+        return chain(own)
+    own = jax.tree.map(lambda rate: jnp.broadcast_to(rate, candidates.num_triangles), own)
+    return jax.lax.map(jax.checkpoint(chain), own, batch_size=_CHAINS_AT_ONCE).T
+
+
+def _least_dependence(sides: Sequence[Array], filled: Column) -> tuple[Array, list[Array]]:
     """Write three edges as "all present with probability γ, else independent", with the least γ.
 
     γ is 0 unless the triangle is likelier than independent edges allow. Otherwise P(all three) = filled
@@ -92,15 +102,17 @@ def _least_dependence(sides: Sequence[Array], filled: Float[Array, " T"]) -> tup
     """
     a, b, c = (1 - side for side in sides)
     slope = a * b + b * c + a * c - 2 * a * b * c
-    excess = jnp.maximum(filled - sides[0] * sides[1] * sides[2], 0)
+    excess = jnp.maximum(filled - _product(sides), 0)
     root = jnp.sqrt(jnp.maximum(slope**2 - 4 * a * b * c * excess, FLOOR**4))
     weakest = jnp.minimum(jnp.minimum(sides[0], sides[1]), sides[2])
     odds = jnp.minimum(2 * excess / (slope + root), weakest / jnp.maximum(1 - weakest, FLOOR))
     return odds / (1 + odds), [jnp.maximum(side - (1 - side) * odds, 0) for side in sides]
 
 
-def _count_distribution(present: Iterable[Array]) -> tuple[Array, Array, Array, Array]:
-    """The chances that 0, 1, 2 and 3 of three independent edges are present."""
-    a, b, c = present
-    x, y, z = 1 - a, 1 - b, 1 - c
-    return x * y * z, a * y * z + x * b * z + x * y * c, a * b * z + a * y * c + x * b * c, a * b * c
+def _joint(pattern: tuple[int, ...], present: Sequence[Array]) -> Array:
+    """The probability of a pattern of three independent edges."""
+    return _product([side if on else 1 - side for on, side in zip(pattern, present, strict=True)])
+
+
+def _product(factors: Sequence[Array]) -> Array:
+    return functools.reduce(operator.mul, factors)

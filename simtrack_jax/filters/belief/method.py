@@ -1,24 +1,25 @@
-"""The belief filter's `init` and `step`."""
+"""The belief filter as a `Method`."""
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Int
 
 from simtrack_jax.errors import InputError
-from simtrack_jax.filters.belief.chain import passage, predict
+from simtrack_jax.filters.belief import chain, smoother
+from simtrack_jax.filters.belief.schedule import Schedule, choose_schedule
 from simtrack_jax.filters.belief.update import Update
-from simtrack_jax.filters.protocol import Estimate, Method, Status
+from simtrack_jax.filters.protocol import Calibration, Estimate, ForwardPass, Method, Status
 from simtrack_jax.memory import require_memory
 from simtrack_jax.model import Params, Signals
+from simtrack_jax.model.dynamics import initial_marginals
 from simtrack_jax.model.measurements import Likelihood
 from simtrack_jax.topology import Candidates, Complex
 from simtrack_jax.topology.complexes import close
 
-_BYTES_PER_TRIANGLE = 600
-_LEAST_MASS = 10  # simplices, so that one wavering edge does not flag a nearly empty complex
-_SWEEPS, _PACE = 9, 0.6
-_SAMPLES_AT_FULL_PACE, _MOST_SLOWING = 200, 10
+_BYTES_PER_TRIANGLE = 600  # the compiler's plan has 330, and the candidates and outputs come on top
+_START_DEGREE = 5  # that of the paper's simulated graphs, whose density of 0.35 caps the start
+_NEVER = 1e-6  # not 0, so that overwhelming evidence in a resumed run can still show
 
 
 class Belief(Method):
@@ -36,7 +37,7 @@ class Belief(Method):
     tolerance: float = eqx.field(static=True, default=0.1, kw_only=True)
 
     def __check_init__(self) -> None:
-        sweeps, damping = schedule(self, Signals())
+        sweeps, damping, _ = self._schedule(Signals())
         if not isinstance(sweeps, int) or sweeps < 2 or not 0 <= damping < 1:
             raise InputError(f"Belief needs at least 2 sweeps and a damping in [0, 1); got {self}.")
 
@@ -50,13 +51,26 @@ class Belief(Method):
     def learnable(self, signals: Signals, *, supervised: bool) -> tuple[str, ...]:
         return ("dynamics.*", "initial.*")
 
-    def init(self, candidates: Candidates, params: Params, known: Complex | None) -> Complex:
-        if known is not None:
-            return known
-        edge, fill = params.initial.edge, params.initial.fill
-        return Complex(
-            jnp.full(candidates.num_edges, edge), jnp.full(candidates.num_triangles, fill * edge**3)
+    def calibration(self, candidates: Candidates) -> Calibration:
+        density = min(0.35, _START_DEGREE * candidates.num_nodes / (2 * candidates.num_edges))
+        start = {"dynamics.edge_survival": 0.9, "dynamics.triangle_survival": 0.9, "initial.fill": 0.3}
+        return Calibration(
+            start | {"initial.edge": density, "dynamics.edge_birth": density / 5},
+            empty={"initial.edge": _NEVER, "dynamics.edge_birth": _NEVER},
+            hollow={"initial.fill": _NEVER, "dynamics.triangle_birth": _NEVER},
+            unused=("barrier.*", "variance.smoothness"),
         )
+
+    def init(self, candidates: Candidates, params: Params, known: Complex | None) -> Complex:
+        return initial_marginals(candidates, params) if known is None else known
+
+    def predict(self, candidates: Candidates, params: Params, state: Complex) -> Complex:
+        return chain.predict(candidates, params.dynamics, state, jnp.int32(1), gaps=False).marginals
+
+    def update(
+        self, candidates: Candidates, params: Params, state: Complex, likelihood: Likelihood, signals: Signals
+    ) -> tuple[Complex, Estimate]:
+        return self.step(candidates, params, state, likelihood, signals, jnp.int32(0))
 
     def step(
         self,
@@ -67,19 +81,20 @@ class Belief(Method):
         signals: Signals,
         transitions: Int[Array, ""],
     ) -> tuple[Complex, Estimate]:
-        ahead = passage(params, transitions, gaps=signals.elapsed is not None)
-        prediction = predict(candidates, state, ahead)
+        """Unlike `predict` followed by `update`, this keeps the triangles' whole tables in between."""
+        gaps = signals.elapsed is not None
+        prediction = chain.predict(candidates, params.dynamics, state, transitions, gaps=gaps)
         update = Update(candidates, params, prediction, likelihood, signals)
-        sweeps, damping = schedule(self, signals)
+        sweeps, damping, _ = schedule = self._schedule(signals)
         sweep = jax.checkpoint(lambda last, _: (update.sweep(last, damping), None), prevent_cse=False)
         last, _ = jax.lax.scan(sweep, update.start(), length=sweeps)
         belief, evidence = update.finish(last)
 
-        moved, mass = jnp.abs(last.pull).sum(), belief.edges.sum()
+        moved, mass = jnp.abs(last.residual).sum(), belief.edges.sum()
         if update.coupled:
             moved += jnp.abs(belief.triangles - last.belief.triangles).sum()
             mass += belief.triangles.sum()
-        status = jnp.where(unsettled(self, moved, mass), Status.NOT_CONVERGED.value, Status.OK.value)
+        status = jnp.where(schedule.unsettled(moved, mass), Status.NOT_CONVERGED.value, Status.OK.value)
 
         finite = jnp.isfinite(evidence + mass)
         belief = jax.tree.map(lambda new, prior: jnp.where(finite, new, prior), belief, prediction.marginals)
@@ -87,14 +102,8 @@ class Belief(Method):
         status = jnp.where(finite, status, Status.NOT_FINITE.value)
         return belief, Estimate(belief.edges, belief.triangles, status, sweeps, evidence)
 
+    def smooth(self, candidates: Candidates, params: Params, forward: ForwardPass) -> Estimate:
+        return smoother.smooth(candidates, params.dynamics, forward, self._schedule(forward.signals))
 
-def schedule(method: Belief, signals: Signals) -> tuple[int, float]:
-    """The sweeps and the damping. Strong evidence makes neighbours overreact, so it gets shorter moves."""
-    lengths = [level.shape[-1] for level in (signals.nodes, signals.edges) if level is not None]
-    slowing = min(max(max(lengths, default=1) / _SAMPLES_AT_FULL_PACE, 1) ** 0.6, _MOST_SLOWING)
-    sweeps = round(_SWEEPS * slowing) if method.sweeps is None else method.sweeps
-    return sweeps, 1 - _PACE / slowing if method.damping is None else method.damping
-
-
-def unsettled(method: Belief, moved: Float[Array, "*K"], mass: Float[Array, "*K"]) -> Bool[Array, "*K"]:
-    return moved > method.tolerance * (mass + _LEAST_MASS)
+    def _schedule(self, signals: Signals) -> Schedule:
+        return choose_schedule(self.sweeps, self.damping, self.tolerance, signals)

@@ -8,14 +8,21 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PyTree
 
 from simtrack_jax.filters.belief.chain import FLOOR, Prediction
-from simtrack_jax.filters.belief.tables import Sides, Tables, conclude, exchange, overlap, tabulate
+from simtrack_jax.filters.belief.factors import (
+    Factors,
+    Sides,
+    bethe_correction,
+    factor_marginal,
+    messages_to_edges,
+    tabulate,
+)
+from simtrack_jax.filters.belief.schedule import aitken_relaxation
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.model.measurements import Likelihood
 from simtrack_jax.topology import Candidates, Complex
 
 _CERTAIN = 1e4  # log-odds that no message outweighs
-_LONGEST_TILT_STEP = 1.5
-_SLOWEST = 0.1
+_LONGEST_TILT_STEP = 1.5  # log-odds; a sigmoid is nearly linear over this much, so Newton's step holds
 
 
 class Sweep(NamedTuple):
@@ -25,7 +32,7 @@ class Sweep(NamedTuple):
         ratios, memory: the likelihood's last answer.
         messages, inflow: the log messages from the triangles, and their sum at each edge.
         tilt: the log-likelihood ratio that each count adds to every simplex of its level.
-        pull, pace: how far the edges were asked to move, and the share of that which they did.
+        residual, relaxation: the edges' fixed-point residual, and the share of it by which they moved.
     """
 
     belief: Complex
@@ -34,8 +41,8 @@ class Sweep(NamedTuple):
     messages: Sides
     inflow: Float[Array, " E"]
     tilt: Float[Array, " 2"]
-    pull: Float[Array, " E"]
-    pace: Float[Array, ""]
+    residual: Float[Array, " E"]
+    relaxation: Float[Array, ""]
 
 
 class Update(eqx.Module):
@@ -43,7 +50,7 @@ class Update(eqx.Module):
 
     likelihood: Likelihood
     prior: Complex
-    tables: Tables
+    factors: Factors
     sides: tuple[Int[Array, " T"], ...]
     known: Float[Array, " E"]
     counts: Float[Array, " 2"] | None
@@ -58,12 +65,10 @@ class Update(eqx.Module):
         signals: Signals,
     ) -> None:
         edges, triangles = prediction.marginals
-        known = jnp.where((edges == 0) | (edges == 1), edges, jnp.nan)
-        if signals.known_edges is not None:
-            known = jnp.where(jnp.isnan(signals.known_edges), known, signals.known_edges)
+        known = certain_edges(edges, signals.known_edges)
         self.likelihood, self.known, self.counts = likelihood, known, signals.counts
         self.prior = Complex(jnp.clip(edges, FLOOR, 1 - FLOOR), triangles)
-        self.tables = tabulate(prediction)
+        self.factors = tabulate(prediction)
         self.sides = tuple(jnp.asarray(candidates.triangle_edges).T)
         self.count_variances = jnp.stack([params.variance.edge_count, params.variance.triangle_count])
 
@@ -85,24 +90,30 @@ class Update(eqx.Module):
         own, evidence = self._tilted(ratios, last.tilt)
         messages, inflow, triangles = last.messages, last.inflow, last.belief.triangles
         if self.coupled:
-            messages, triangles = exchange(self.tables, self._cavities(own + inflow, messages), evidence)
+            messages, triangles = messages_to_edges(
+                self.factors, self._cavities(own + inflow, messages), evidence
+            )
             messages = _damp(messages, last.messages, damping)
             inflow = self._gather(messages)
         belief = Complex(jax.nn.sigmoid(self._pin(own + inflow)), triangles)
-        pull = belief.edges - last.belief.edges
-        pace = next_pace(last.pace, last.pull, pull, 1 - damping)
-        moved = Complex(last.belief.edges + pace * pull, _damp(triangles, last.belief.triangles, damping))
-        return Sweep(moved, ratios, memory, messages, inflow, self._retilt(last.tilt, belief), pull, pace)
+        residual = belief.edges - last.belief.edges
+        relaxation = aitken_relaxation(last.relaxation, last.residual, residual, 1 - damping)
+        moved = Complex(
+            last.belief.edges + relaxation * residual, _damp(triangles, last.belief.triangles, damping)
+        )
+        return Sweep(
+            moved, ratios, memory, messages, inflow, self._retilt(last.tilt, belief), residual, relaxation
+        )
 
     def finish(self, last: Sweep) -> tuple[Complex, Float[Array, ""]]:
         """The posterior and the log evidence, which holds the Bethe log-normaliser."""
         own, ratios = self._tilted(last.ratios, last.tilt)
         odds = own + last.inflow
         cavities = self._cavities(odds, last.messages)
-        triangles, normalisers = conclude(self.tables, cavities, ratios)
+        triangles, normalisers = factor_marginal(self.factors, cavities, ratios)
         evidence = self.likelihood.baseline(last.memory)
         if self.coupled:
-            evidence += (normalisers - sum(map(overlap, cavities, last.messages))).sum()
+            evidence += (normalisers - sum(map(bethe_correction, cavities, last.messages))).sum()
         summed_out = jnp.where(
             jnp.isnan(self.known), jax.nn.softplus(odds), jnp.where(self.known == 1, odds, 0)
         )
@@ -155,10 +166,7 @@ def _damp(new: PyTree, old: PyTree, damping: float) -> PyTree:
     return jax.tree.map(lambda new, old: new + damping * (old - new), new, old)
 
 
-def next_pace(
-    pace: Float[Array, ""], before: Float[Array, "*S"], pull: Float[Array, "*S"], usual: float
-) -> Float[Array, ""]:
-    """Edges that explain the same signals overshoot together. Aitken's rule slows them until they do not."""
-    change = pull - before
-    secant = -pace * (before * change).sum() / ((change**2).sum() + FLOOR)
-    return jnp.where(pace > 0, jnp.clip(secant, _SLOWEST * usual, usual), usual)
+def certain_edges(prior: Float[Array, " E"], known: Float[Array, " E"] | None) -> Float[Array, " E"]:
+    """1 or 0 for an edge that is `known` or whose `prior` leaves no doubt, and NaN for the rest."""
+    certain = jnp.where((prior == 0) | (prior == 1), prior, jnp.nan)
+    return certain if known is None else jnp.where(jnp.isnan(known), certain, known)

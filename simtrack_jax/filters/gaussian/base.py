@@ -1,11 +1,12 @@
 """What every Gaussian filter shares: all of a step but its update rule."""
 
 import abc
+from collections.abc import Sequence
 from typing import ClassVar
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, Int
 
 from simtrack_jax.errors import InputError
@@ -13,16 +14,17 @@ from simtrack_jax.filters.gaussian import observations, prediction, solver
 from simtrack_jax.filters.gaussian.objective import Objective
 from simtrack_jax.filters.gaussian.precision import Gaussian, Precision
 from simtrack_jax.filters.gaussian.solver import Solution
-from simtrack_jax.filters.protocol import Estimate, Method, Status
+from simtrack_jax.filters.protocol import LONGEST_GAP, Estimate, Method, Status, repeat
 from simtrack_jax.memory import require_memory
 from simtrack_jax.model import Params, Signals
+from simtrack_jax.model.dynamics import initial_marginals
 from simtrack_jax.model.measurements import Likelihood
 from simtrack_jax.model.params.sections import Barrier
 from simtrack_jax.topology import Candidates, Complex
 from simtrack_jax.topology.complexes import close
 
-_LEAST_INITIAL_VARIANCE = 1e-6
-_DENSE_COPIES = 10
+_LEAST_INITIAL_VARIANCE = 1e-6  # as in the paper's experiments
+_DENSE_COPIES = 10  # of the precision at the peak, with room: benchmarks/speed.py measures 7 or 8
 
 
 class GaussianFilter(Method):
@@ -35,11 +37,12 @@ class GaussianFilter(Method):
 
     threshold: ClassVar[float] = 0.2
     needs_float64: ClassVar[bool] = True
+    linearises: ClassVar[bool] = True
     _rank: ClassVar[int] = 5  # rows kept apart in the state: smoothness, two counts and two barriers
 
     tolerance: float = eqx.field(default=1e-8, static=True, kw_only=True)
     max_iterations: int = eqx.field(default=200, static=True, kw_only=True)
-    longest_gap: int = eqx.field(default=32, static=True, kw_only=True)
+    longest_gap: int = eqx.field(default=LONGEST_GAP, static=True, kw_only=True)
 
     def __check_init__(self) -> None:
         if not self.tolerance > 0:
@@ -49,10 +52,13 @@ class GaussianFilter(Method):
                 raise InputError(f"{name} must be a whole number, at least 1; got {value!r}.")
 
     @abc.abstractmethod
-    def update(
+    def update(  # type: ignore[override]
         self, candidates: Candidates, params: Params, objective: Objective
     ) -> tuple[Solution, Precision]:
-        """The corrected mean and precision, from the step's objective L_k."""
+        """The corrected mean and precision, from the step's objective L_k.
+
+        It is narrower than `Method.update`: `step` builds the objective, and reads the estimate off.
+        """
 
     def predict(self, candidates: Candidates, params: Params, state: Gaussian) -> Gaussian:
         """The state after one transition."""
@@ -65,12 +71,7 @@ class GaussianFilter(Method):
         )
 
     def init(self, candidates: Candidates, params: Params, known: Complex | None) -> Gaussian:
-        if known is None:
-            edge, fill = params.initial.edge, params.initial.fill
-            known = Complex(
-                jnp.full(candidates.num_edges, edge), jnp.full(candidates.num_triangles, fill * edge**3)
-            )
-        mean = jnp.concatenate(known, dtype=float)
+        mean = jnp.concatenate(initial_marginals(candidates, params) if known is None else known, dtype=float)
         matrix = jnp.diag(1 / jnp.maximum(mean * (1 - mean), _LEAST_INITIAL_VARIANCE))
         return Gaussian(mean, Precision(matrix, jnp.zeros((self._rank, len(mean)))))
 
@@ -84,7 +85,12 @@ class GaussianFilter(Method):
         transitions: Int[Array, ""],
     ) -> tuple[Gaussian, Estimate]:
         longest = 1 if signals.elapsed is None else self.longest_gap
-        prior = self._predict_across(candidates, params, state, transitions, longest)
+
+        def predict(state: Gaussian) -> Gaussian:
+            state = self.predict(candidates, params, state)
+            return Gaussian(state.mean, state.precision.with_rank(self._rank))
+
+        prior = repeat(predict, state, transitions, longest)
         measurement = likelihood.linearise(_levels(candidates, prior.mean))
         objective = Objective(prior, observations.with_known_edges(measurement, signals.known_edges))
         log_evidence = jnp.zeros(())
@@ -113,25 +119,6 @@ class GaussianFilter(Method):
         )
         return Gaussian(solution.x, precision), estimate
 
-    def _predict_across(
-        self,
-        candidates: Candidates,
-        params: Params,
-        state: Gaussian,
-        transitions: Int[Array, ""],
-        longest: int,
-    ) -> Gaussian:
-        def predict(state: Gaussian) -> Gaussian:
-            state = self.predict(candidates, params, state)
-            return Gaussian(state.mean, state.precision.with_rank(self._rank))
-
-        def advance(state: Gaussian, done: Int[Array, ""] | int) -> tuple[Gaussian, None]:
-            return jax.lax.cond(done < transitions, predict, lambda state: state, state), None
-
-        if longest == 1:
-            return advance(state, 0)[0]
-        return jax.lax.scan(jax.checkpoint(advance), state, jnp.arange(longest))[0]
-
     def check(self, candidates: Candidates) -> None:
         size = candidates.num_edges + candidates.num_triangles
         require_memory(
@@ -144,6 +131,17 @@ class GaussianFilter(Method):
     def learnable(self, signals: Signals, *, supervised: bool) -> tuple[str, ...]:
         counts = () if signals.counts is None else ("variance.edge_count", "variance.triangle_count")
         return ("dynamics.*", *counts, *(("variance.smoothness",) if supervised else ()))
+
+    def beyond_evidence(self, sequences: Sequence[Signals]) -> dict[str, str]:
+        if all(one.counts is None or np.isnan(one.counts).all() for one in sequences):
+            raise InputError(
+                "Without a truth a Gaussian filter learns from its counts, and there are none. "
+                'Give counts or a truth, or use method="belief".'
+            )
+        return {
+            "variance.smoothness": "the smoothness pseudo-measurement has no likelihood, "
+            "so only a fit against a truth can learn it"
+        }
 
 
 def _levels(candidates: Candidates, x: Float[Array, " D"]) -> Complex:

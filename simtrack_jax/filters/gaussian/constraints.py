@@ -44,15 +44,15 @@ def change(candidates: Candidates, step: Float[Array, " D"]) -> Float[Array, " M
     return pack(step, -step, gaps(candidates, step))
 
 
-def force(candidates: Candidates, duals: Float[Array, " M"]) -> Float[Array, " D"]:
+def adjoint(candidates: Candidates, duals: Float[Array, " M"]) -> Float[Array, " D"]:
     """Aᵀ·duals."""
     lower, upper, sides = unpack(candidates, duals)
     edges = jnp.zeros(candidates.num_edges).at[candidates.triangle_edges].add(sides)
     return lower - upper + jnp.concatenate([edges, -sides.sum(axis=1)])
 
 
-def blocks(candidates: Candidates, stiffness: Float[Array, " M"]) -> Blocks:
-    """Aᵀ·diag(stiffness)·A."""
-    lower, upper, sides = unpack(candidates, stiffness)
+def blocks(candidates: Candidates, scaling: Float[Array, " M"]) -> Blocks:
+    """Aᵀ·diag(scaling)·A."""
+    lower, upper, sides = unpack(candidates, scaling)
     rows = jnp.column_stack([jnp.eye(3), -jnp.ones(3)])
     return Blocks(lower + upper, jnp.einsum("ts,si,sj->tij", sides, rows, rows))

@@ -11,8 +11,8 @@ from simtrack_jax.linalg import cholesky, in_turn
 
 Solve = Callable[[Float[Array, "D *R"]], Float[Array, "D *R"]]
 
-_BLOCKS = 4
-_LEAST_BLOCK = 64
+_BLOCKS = 4  # skips about half of the work on zeros; more would only add kernels
+_LEAST_BLOCK = 64  # rows, under which BLAS runs far below its peak
 
 
 def solver(matrix: Float[Array, "D D"]) -> Solve:

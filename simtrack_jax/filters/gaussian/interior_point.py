@@ -1,4 +1,4 @@
-"""A primal-dual interior-point method for the least L_k(x) − Σ λ·log(slack) over C.
+"""A primal-dual interior-point method for argmin L_k(x) − Σ λ·log(slack) over C.
 
 Newton steps lead each product slack·dual down to its λ. With λ = 0 that solves the quadratic programme.
 """
@@ -13,10 +13,10 @@ from simtrack_jax.filters.gaussian import constraints, newton
 from simtrack_jax.filters.gaussian.objective import Objective
 from simtrack_jax.topology import Candidates
 
-_TO_THE_BOUNDARY = 0.99
-# The most that a tie x_t ≤ x_e may be stiffer than the curvature beside it, which it would drown in rounding.
+_TO_THE_BOUNDARY = 0.99  # the usual fraction-to-the-boundary rule
+# The most that z/s of x_t ≤ x_e may exceed the curvature beside it, which it would drown in rounding.
 # Later Newton steps correct that rounding, and a derivative cannot.
-_STIFFEST, _STIFFEST_IN_A_DERIVATIVE = 1e11, 1e9
+_LARGEST_SCALING, _LARGEST_SCALING_IN_A_DERIVATIVE = 1e11, 1e9
 _CENTRE = (0.5, 0.1)  # an edge and a triangle well inside C
 
 
@@ -26,7 +26,7 @@ class Iterate(NamedTuple):
     x: Float[Array, " D"]
     slacks: Float[Array, " M"]
     duals: Float[Array, " M"]
-    reach: Float[Array, ""]  # the share of the last Newton step that could be taken
+    step_length: Float[Array, ""]  # the share of the last Newton step that could be taken
     error: Float[Array, ""]
     iterative: Bool[Array, ""]  # whether conjugate gradients have coped so far
     iterations: Int[Array, ""]
@@ -34,7 +34,7 @@ class Iterate(NamedTuple):
 
 class Outcome(NamedTuple):
     x: Float[Array, " D"]
-    stiffness: Float[Array, " M"]
+    scaling: Float[Array, " M"]
     iterations: Int[Array, ""]
     converged: Bool[Array, ""]
 
@@ -44,14 +44,14 @@ def minimise(
 ) -> Outcome:
     """Iterate from the prediction, with one λ a constraint in `weights`."""
     hessian = objective.hessian()
-    sketch = newton.sketch(candidates, hessian.matrix)
+    preconditioner = newton.preconditioner(candidates, hessian.matrix)
     curvature = jnp.diagonal(hessian.matrix)
 
-    def stiffness_at(point: Iterate, most: float) -> Float[Array, " M"]:
-        lower, upper, ties = constraints.unpack(candidates, point.duals / point.slacks)
+    def scaling_at(point: Iterate, most: float) -> Float[Array, " M"]:
+        lower, upper, inclusion = constraints.unpack(candidates, point.duals / point.slacks)
         own = curvature + lower + upper
         beside = own[candidates.triangle_edges] + own[candidates.num_edges :, None]
-        return constraints.pack(lower, upper, jnp.minimum(ties, most * beside))
+        return constraints.pack(lower, upper, jnp.minimum(inclusion, most * beside))
 
     def violation(slacks: Float[Array, " M"], duals: Float[Array, " M"]) -> Float[Array, ""]:
         """How far slack·dual = λ is from holding: relatively, or for λ = 0 as a distance in x."""
@@ -62,23 +62,25 @@ def minimise(
         x, slacks, duals = point.x, point.slacks, point.duals
         # A short step means the iterate is off the central path, so the next one aims less low.
         excess = jnp.maximum(slacks * duals - weights, 0).mean()
-        target = jnp.maximum(weights, jnp.clip((1 - point.reach) ** 2, 1e-3, 0.3) * excess)
-        stiffness = stiffness_at(point, _STIFFEST)
-        push = stiffness * (target / duals - slacks)
-        rhs = constraints.force(candidates, duals + push) - objective.gradient(x)
-        step, iterative = newton.solve(candidates, hessian, sketch, stiffness, rhs, point.iterative)
+        target = jnp.maximum(weights, jnp.clip((1 - point.step_length) ** 2, 1e-3, 0.3) * excess)
+        scaling = scaling_at(point, _LARGEST_SCALING)
+        centring = scaling * (target / duals - slacks)
+        rhs = constraints.adjoint(candidates, duals + centring) - objective.gradient(x)
+        step, iterative = newton.solve(candidates, hessian, preconditioner, scaling, rhs, point.iterative)
 
         change = constraints.change(candidates, step)
-        dual_step = push - stiffness * change
-        # A tie whose stiffness is capped gives a little under load. For any other this adds nothing.
-        give = jnp.where(stiffness < duals / slacks, 1 / stiffness - slacks / duals, 0)
-        slack_step = change + give * dual_step
-        reach, dual_reach = _reach(slacks, slack_step), _reach(duals, dual_step)
-        x = x + reach * step
-        moved = _refresh(candidates, x, slacks + reach * slack_step), duals + dual_reach * dual_step
+        dual_step = centring - scaling * change
+        # A capped scaling regularises its constraint. For any other this adds nothing.
+        regularisation = jnp.where(scaling < duals / slacks, 1 / scaling - slacks / duals, 0)
+        slack_step = change + regularisation * dual_step
+        step_length, dual_length = _step_length(slacks, slack_step), _step_length(duals, dual_step)
+        x = x + step_length * step
+        moved = _refresh(candidates, x, slacks + step_length * slack_step), duals + dual_length * dual_step
         errors = jnp.abs(step).max(), violation(*moved), violation(slacks + slack_step, duals + dual_step)
         error = jnp.stack(errors).max()
-        return Iterate(x, *moved, jnp.minimum(reach, dual_reach), error, iterative, point.iterations + 1)
+        return Iterate(
+            x, *moved, jnp.minimum(step_length, dual_length), error, iterative, point.iterations + 1
+        )
 
     end = jax.lax.while_loop(
         lambda point: (point.error > tolerance) & (point.iterations < limit),
@@ -86,12 +88,12 @@ def minimise(
         _start(candidates, objective, weights),
     )
     return Outcome(
-        end.x, stiffness_at(end, _STIFFEST_IN_A_DERIVATIVE), end.iterations, end.error <= tolerance
+        end.x, scaling_at(end, _LARGEST_SCALING_IN_A_DERIVATIVE), end.iterations, end.error <= tolerance
     )
 
 
 def _start(candidates: Candidates, objective: Objective, weights: Float[Array, " M"]) -> Iterate:
-    """Near the prediction, with equal products slack·dual on the scale of the objective's pull."""
+    """Near the prediction, with equal products slack·dual on the scale of the objective's gradient."""
     mean = objective.prior.mean
     x = 0.9 * mean + 0.1 * jnp.where(jnp.arange(len(mean)) < candidates.num_edges, *_CENTRE)
     slacks = constraints.slacks(candidates, x)
@@ -107,6 +109,6 @@ def _refresh(candidates: Candidates, x: Float[Array, " D"], slacks: Float[Array,
     return jnp.where(jnp.abs(fresh - slacks) < 1e-11 * slacks, fresh, slacks)
 
 
-def _reach(values: Float[Array, " M"], step: Float[Array, " M"]) -> Float[Array, ""]:
+def _step_length(values: Float[Array, " M"], step: Float[Array, " M"]) -> Float[Array, ""]:
     """The share of `step`, at most all of it, that keeps every value positive."""
     return 1 / jnp.maximum(1, jnp.max(-step / values) / _TO_THE_BOUNDARY)

@@ -15,15 +15,15 @@ from simtrack_jax.filters.gaussian.precision import Precision, woodbury
 from simtrack_jax.topology import Candidates
 
 _RESIDUAL = 0.03  # of the first; the next Newton step corrects what is left
-_MAX_PRODUCTS = 30
+_MAX_PRODUCTS = 30  # about the cost of the dense factorisation that takes over
 
 
-def direct(candidates: Candidates, hessian: Precision, stiffness: Float[Array, " M"]) -> dense.Solve:
+def direct(candidates: Candidates, hessian: Precision, scaling: Float[Array, " M"]) -> dense.Solve:
     """The system's solver, by one dense factorisation."""
-    return hessian.plus_blocks(candidates, constraints.blocks(candidates, stiffness)).solver()
+    return hessian.plus_blocks(candidates, constraints.blocks(candidates, scaling)).solver()
 
 
-class Sketch(NamedTuple):
+class Preconditioner(NamedTuple):
     """Λ's matrix as Σ_t own·(x_t − gating·x_edges)² + Σ_e edges·x_e²."""
 
     edges: Float[Array, " E"]
@@ -31,29 +31,29 @@ class Sketch(NamedTuple):
     gating: Float[Array, "T 3"]
 
 
-def sketch(candidates: Candidates, matrix: Float[Array, "D D"]) -> Sketch:
+def preconditioner(candidates: Candidates, matrix: Float[Array, "D D"]) -> Preconditioner:
     """Match the diagonal, and the entries between each triangle and its edges."""
     count, sides = candidates.num_edges, candidates.triangle_edges
     edges, own = jnp.split(jnp.diagonal(matrix), [count])
     gating = -matrix[jnp.arange(count, len(matrix))[:, None], sides] / own[:, None]
     rest = edges.at[sides].add(-own[:, None] * gating**2)
-    return Sketch(jnp.maximum(rest, 1e-3 * edges), own, gating)
+    return Preconditioner(jnp.maximum(rest, 1e-3 * edges), own, gating)
 
 
-def _preconditioner(candidates: Candidates, near: Sketch, stiffness: Float[Array, " M"]) -> dense.Solve:
-    """Solve the sketched system exactly: eliminate the triangles, and factor what is left on the edges."""
+def _factorise(candidates: Candidates, sparse: Preconditioner, scaling: Float[Array, " M"]) -> dense.Solve:
+    """The preconditioner's solver: eliminate the triangles, and factor what is left on the edges."""
     count, sides = candidates.num_edges, candidates.triangle_edges
-    lower, upper, ties = constraints.unpack(candidates, stiffness)
+    lower, upper, inclusion = constraints.unpack(candidates, scaling)
     bounds = lower + upper
-    pivot = near.own + bounds[count:] + ties.sum(axis=1)
-    pull = near.own[:, None] * near.gating + ties
-    share = pull / pivot[:, None]
+    pivot = sparse.own + bounds[count:] + inclusion.sum(axis=1)
+    cross = sparse.own[:, None] * sparse.gating + inclusion
+    share = cross / pivot[:, None]
     blocks = (
-        near.own[:, None, None] * near.gating[:, :, None] * near.gating[:, None, :]
-        + ties[:, :, None] * jnp.eye(3)[None]
-        - pull[:, :, None] * share[:, None, :]
+        sparse.own[:, None, None] * sparse.gating[:, :, None] * sparse.gating[:, None, :]
+        + inclusion[:, :, None] * jnp.eye(3)[None]
+        - cross[:, :, None] * share[:, None, :]
     )
-    reduced = jnp.diag(near.edges + bounds[:count]).at[sides[:, :, None], sides[:, None, :]].add(blocks)
+    reduced = jnp.diag(sparse.edges + bounds[:count]).at[sides[:, :, None], sides[:, None, :]].add(blocks)
     on_edges = dense.solver(reduced)
 
     def solve(b: Float[Array, "D *R"]) -> Float[Array, "D *R"]:
@@ -76,17 +76,17 @@ class _Search(NamedTuple):
 def _conjugate_gradients(
     candidates: Candidates,
     hessian: Precision,
-    near: Sketch,
-    stiffness: Float[Array, " M"],
+    sparse: Preconditioner,
+    scaling: Float[Array, " M"],
     rhs: Float[Array, " D"],
 ) -> tuple[Float[Array, " D"], Bool[Array, ""]]:
     """An approximate step by preconditioned conjugate gradients, and whether it is good enough."""
-    precondition = woodbury(_preconditioner(candidates, near, stiffness), hessian.rows)
+    precondition = woodbury(_factorise(candidates, sparse, scaling), hessian.rows)
 
     def improve(search: _Search) -> _Search:
         direction = search.direction
-        image = hessian.times(direction) + constraints.force(
-            candidates, stiffness * constraints.change(candidates, direction)
+        image = hessian.times(direction) + constraints.adjoint(
+            candidates, scaling * constraints.change(candidates, direction)
         )
         length = search.energy / (direction @ image)
         residual = search.residual - length * image
@@ -108,15 +108,15 @@ def _conjugate_gradients(
 def solve(
     candidates: Candidates,
     hessian: Precision,
-    near: Sketch,
-    stiffness: Float[Array, " M"],
+    sparse: Preconditioner,
+    scaling: Float[Array, " M"],
     rhs: Float[Array, " D"],
     iterative: Bool[Array, ""],
 ) -> tuple[Float[Array, " D"], Bool[Array, ""]]:
     """The step, and whether conjugate gradients found it. If they fail or are not tried, `direct` does."""
     step, found = jax.lax.cond(
         iterative,
-        lambda: _conjugate_gradients(candidates, hessian, near, stiffness, rhs),
+        lambda: _conjugate_gradients(candidates, hessian, sparse, scaling, rhs),
         lambda: (rhs, jnp.bool_(False)),
     )
-    return jax.lax.cond(found, lambda: step, lambda: direct(candidates, hessian, stiffness)(rhs)), found
+    return jax.lax.cond(found, lambda: step, lambda: direct(candidates, hessian, scaling)(rhs)), found

@@ -19,7 +19,7 @@ Update = tuple[Solution, Precision]
 
 
 class CM(GaussianFilter):
-    """Constrained MAP: the least L_k over C, with the unconstrained precision Λ_k."""
+    """Constrained MAP: argmin L_k over C, with the unconstrained precision Λ_k."""
 
     def update(self, candidates: Candidates, params: Params, objective: Objective) -> Update:
         return self.solve(candidates, objective), objective.hessian()
@@ -69,7 +69,7 @@ class EKF(_BarrierFilter):
 
 
 class IEKF(_BarrierFilter):
-    """The least J_k, with the barriers' Gauss-Newton information there."""
+    """argmin J_k, with the barriers' Gauss-Newton information there."""
 
     def update(self, candidates: Candidates, params: Params, objective: Objective) -> Update:
         solution = self.solve(candidates, objective, params.barrier)
@@ -78,7 +78,7 @@ class IEKF(_BarrierFilter):
 
 
 class Laplace(_BarrierFilter):
-    """The least J_k, with its whole Hessian there."""
+    """argmin J_k, with its whole Hessian there."""
 
     def update(self, candidates: Candidates, params: Params, objective: Objective) -> Update:
         solution = self.solve(candidates, objective, params.barrier)

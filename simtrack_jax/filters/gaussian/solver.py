@@ -74,20 +74,20 @@ def _solve_jvp(tolerance: float, limit: int, primals: tuple, tangents: tuple) ->
     outcome = jax.tree.map(
         lambda value: checkpoint_name(value, "solution"), _solve(tolerance, limit, *primals)
     )
-    x, stiffness, *report = outcome
+    x, scaling, *report = outcome
 
     def stationarity(x: Float[Array, " D"], objective: Objective, weights: Barrier | None) -> Array:
         slacks = constraints.slacks(candidates, x)
         # Without barriers an active constraint acts as a very stiff spring, and an idle one as none.
-        duals = -stiffness * slacks if weights is None else _per_constraint(candidates, weights) / slacks
-        return objective.gradient(x) - constraints.force(candidates, duals)
+        duals = -scaling * slacks if weights is None else _per_constraint(candidates, weights) / slacks
+        return objective.gradient(x) - constraints.adjoint(candidates, duals)
 
     def linear_solve(jacobian: Any, b: Float[Array, " D"]) -> Float[Array, " D"]:
         return jax.lax.custom_linear_solve(jacobian, b, lambda _, rhs: direct(rhs), symmetric=True)
 
     if weights is not None:
-        stiffness = _per_constraint(candidates, weights) / constraints.slacks(candidates, x) ** 2
-    direct = newton.direct(candidates, *jax.lax.stop_gradient((objective.hessian(), stiffness)))
+        scaling = _per_constraint(candidates, weights) / constraints.slacks(candidates, x) ** 2
+    direct = newton.direct(candidates, *jax.lax.stop_gradient((objective.hessian(), scaling)))
     tangent = root_jvp(stationarity, x, primals[1:], tangents[1:], solve=linear_solve)
     constant: list[Any] = [jnp.zeros(value.shape, jax.dtypes.float0) for value in report]
-    return outcome, Outcome(tangent, jnp.zeros_like(stiffness), *constant)
+    return outcome, Outcome(tangent, jnp.zeros_like(scaling), *constant)

@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from functools import partial
 
-from simtrack_jax.errors import unknown_name
+from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.model.measurements.protocol import Evidence, Likelihood, LinearMeasurement, Measurement
 from simtrack_jax.model.measurements.smoothness import Curl, Similarity
+from simtrack_jax.model.measurements.smoothness.fusion import Fusion
 from simtrack_jax.model.measurements.structural import StructuralEquation, Volterra
 
 __all__ = [
@@ -32,7 +33,14 @@ DEFAULT_FOR_NODES = "curl"
 """What `track` uses for node signals alone. docs/measurements.md has the comparison."""
 
 
-def resolve_measurement(measurement: str | Measurement) -> Measurement:
+def resolve_measurement(measurement: str | Measurement, fusion: str | Fusion | None = None) -> Measurement:
+    if fusion is not None:
+        if not isinstance(resolve_measurement(measurement), Similarity):
+            raise InputError(
+                'A fusion needs measurement="similarity". Fused signals have no direction, so their '
+                "curl would depend on how the nodes are numbered, and the other models do not read them."
+            )
+        return Similarity(fusion=fusion)
     if isinstance(measurement, Measurement):
         return measurement
     if not isinstance(measurement, str) or measurement not in MEASUREMENTS:

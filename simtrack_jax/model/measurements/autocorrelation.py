@@ -3,8 +3,8 @@
 import numpy as np
 from jaxtyping import Float
 
-_MAX_VALUES = 2_000_000
-_MAX_LAG = 200
+_MAX_VALUES = 2_000_000  # gives a correlation to three digits
+_MAX_LAG = 200  # only bounds the work: the sum stops where chance explains the rest
 
 
 def independent_share(samples: Float[np.ndarray, "K S M"]) -> float:

@@ -1,6 +1,7 @@
 """What a measurement model provides to the filters, the simulator and the fit."""
 
 import abc
+from collections.abc import Collection
 from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
@@ -8,6 +9,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
 from simtrack_jax.errors import InputError
+from simtrack_jax.model.component import Component
+from simtrack_jax.model.outages import without_outages
 from simtrack_jax.model.params import Params
 from simtrack_jax.model.signals import Signals
 from simtrack_jax.topology import Candidates, Complex
@@ -82,7 +85,23 @@ class Evidence(Likelihood):
         return self.empty
 
 
-class Measurement(eqx.Module):
+class Extension(NamedTuple):
+    """An optional part of a model: its own `keys`, and the values to `start` a fit of it from."""
+
+    keys: tuple[str, ...] = ()
+    start: dict[str, Any] | None = None
+
+
+class Unit(NamedTuple):
+    """The size of signals that the parameter under `key` is `suited` to, and the size that was `found`."""
+
+    signals: str
+    key: str
+    suited: float
+    found: float
+
+
+class Measurement(Component):
     """How signals relate to the complex. Subclass it, define `observe`, and pass it as `measurement=`."""
 
     needs_counts: ClassVar[bool] = False
@@ -90,7 +109,27 @@ class Measurement(eqx.Module):
 
     @abc.abstractmethod
     def observe(self, candidates: Candidates, params: Params, signals: Signals) -> Likelihood:
-        """The likelihood of one step's signals. It runs under `jit`, and NaN means missing."""
+        """The likelihood of one step's signals. It runs under `jit`, and NaN means missing.
+
+        A model that has an `initial_state` is also given the keyword `state`.
+        """
+
+    def initial_state(self, candidates: Candidates, params: Params) -> PyTree:
+        """The arrays that the model carries into its first step, or None if it carries nothing."""
+        return None
+
+    def next_state(
+        self, candidates: Candidates, params: Params, signals: Signals, state: PyTree, posterior: Complex
+    ) -> PyTree:
+        """What it carries on, after a step with these `signals` and this `posterior`."""
+        return state
+
+    def prepare(self, signals: Signals) -> tuple[Signals, list[str]]:
+        """A recording as `track` and the automatic fit are to see it, and a warning for each repair.
+
+        By default, steps in which the signals are stuck become missing.
+        """
+        return without_outages(signals)
 
     def check(self, signals: Signals) -> None:
         """Raise an `InputError` if the fields or shapes of `signals` do not suit this model."""
@@ -117,6 +156,23 @@ class Measurement(eqx.Module):
         The automatic fit compares its evidence with theirs, to tell whether anything was found.
         """
         return {}, {}
+
+    def extension(self, params: Params, free: Collection[str]) -> Extension:
+        """A part that `params` leaves off, and that a fit of the `free` keys could switch on.
+
+        The automatic fit tries it in a second descent, and keeps it only if it explains clearly more.
+        """
+        return Extension()
+
+    def units(
+        self, candidates: Candidates, params: Params, signals: Signals, *, linearised: bool
+    ) -> list[Unit]:
+        """The parameters that carry the signals' unit, so that `track` can warn if one is held far off."""
+        return []
+
+    def pairwise(self) -> "Measurement | None":
+        """The same model without its three-way terms, if it has any: the surrogate test's null model."""
+        return None
 
     def sample(
         self, key: PRNGKeyArray, candidates: Candidates, params: Params, truth: Complex, features: int

@@ -1,6 +1,6 @@
-"""The parameter tree, its constraints and its TOML form."""
+"""The parameter tree, the declaration of each parameter, and the TOML form."""
 
-from simtrack_jax.model.params.domains import Domain
-from simtrack_jax.model.params.tree import Params, read_values
+from simtrack_jax.model.params.declarations import Domain, Parameter, Prior
+from simtrack_jax.model.params.tree import Params, declared, read_values
 
-__all__ = ["Domain", "Params", "read_values"]
+__all__ = ["Domain", "Parameter", "Params", "Prior", "declared", "read_values"]

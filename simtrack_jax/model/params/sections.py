@@ -1,24 +1,56 @@
 """The sections of `Params`. The defaults are the paper's simulated experiment."""
 
-import equinox as eqx
+import dataclasses
 
-from simtrack_jax.model.params.domains import Domain, Scalar, parameter
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from simtrack_jax.model.params.declarations import Domain, Prior, Scalar, parameter
+
+Rate = Float[Array, "*S"]
+"""One number, or one for each simplex of its level."""
+
+
+def _rate(default: float, typical: float, level: str) -> Rate:
+    """Under weak evidence a rate runs to 0 or 1. The prior says that simplices are sparse and lasting."""
+    return parameter(default, Domain.PROBABILITY, Prior(typical), level=level, per_simplex=True)
+
+
+def _coupling(default: float, level: str) -> Scalar:
+    """Under white noise a coupling runs to infinity. The prior centres on half of the paper's."""
+    return parameter(default, Domain.NON_NEGATIVE, Prior(5.0), level=level)
+
+
+def _independence() -> Scalar:
+    return parameter(1.0, Domain.PROBABILITY, sample_share=True)
+
+
+@dataclasses.dataclass(frozen=True)
+class _CostEachStep(Prior):
+    """A heavy-tailed prior that grows with the recording: dear to leave the median, cheap to go further.
+
+    A free common mode would leave the scale to the approximate part of the evidence, whose error grows too.
+    """
+
+    def penalty(self, distance: Float[Array, "*shape"], steps: Scalar) -> Scalar:
+        return steps * jnp.log1p(distance**2).sum() / 2
 
 
 class Dynamics(eqx.Module):
     """Birth probabilities β and survival probabilities ρ, per transition."""
 
-    edge_birth: Scalar = parameter(0.05, Domain.PROBABILITY)
-    edge_survival: Scalar = parameter(0.98, Domain.PROBABILITY)
-    triangle_birth: Scalar = parameter(0.05, Domain.PROBABILITY)
-    triangle_survival: Scalar = parameter(0.98, Domain.PROBABILITY)
+    edge_birth: Rate = _rate(0.05, 0.05, "edges")
+    edge_survival: Rate = _rate(0.98, 0.9, "edges")
+    triangle_birth: Rate = _rate(0.05, 0.05, "triangles")
+    triangle_survival: Rate = _rate(0.98, 0.9, "triangles")
 
 
 class Initial(eqx.Module):
     """The first step: P(edge), and P(triangle | its three edges)."""
 
-    edge: Scalar = parameter(0.35, Domain.PROBABILITY)
-    fill: Scalar = parameter(0.5, Domain.PROBABILITY)
+    edge: Rate = _rate(0.35, 0.2, "edges")
+    fill: Rate = _rate(0.5, 0.3, "triangles")
 
 
 class Variance(eqx.Module):
@@ -36,7 +68,7 @@ class Barrier(eqx.Module):
     box: Scalar = parameter(0.01, Domain.POSITIVE)
 
 
-class SmoothSignal(eqx.Module):
+class NodeSignal(eqx.Module):
     """Samples of N(0, σ²(I + αL)⁻¹) plus white noise.
 
     Attributes:
@@ -44,21 +76,40 @@ class SmoothSignal(eqx.Module):
         scale: σ, in the signals' unit.
         noise: the power of the white noise over that of the clean signal.
         independence: the share of a step's samples that count as independent.
+        common_mode: multiplies the variance of the mean over nodes: near 0 for average-referenced data.
     """
 
-    coupling: Scalar = parameter(10.0, Domain.NON_NEGATIVE)
-    scale: Scalar = parameter(1.0, Domain.POSITIVE)
-    noise: Scalar = parameter(0.0, Domain.NON_NEGATIVE)
-    independence: Scalar = parameter(1.0, Domain.PROBABILITY)
+    coupling: Scalar = _coupling(10.0, "edges")
+    scale: Scalar = parameter(1.0, Domain.POSITIVE, level="edges")
+    noise: Scalar = parameter(0.0, Domain.NON_NEGATIVE, level="edges")
+    independence: Scalar = _independence()
+    common_mode: Scalar = parameter(1.0, Domain.POSITIVE, _CostEachStep(1.0, 0.1), level="edges")
 
 
-class NodeSignal(SmoothSignal):
-    """`common_mode` multiplies the variance of the mean over nodes: near 0 for average-referenced data."""
+class EdgeSignal(eqx.Module):
+    """As `NodeSignal`. `similarity_coupling` takes the place of `coupling` under the similarity model."""
 
-    common_mode: Scalar = parameter(1.0, Domain.POSITIVE)
+    coupling: Scalar = _coupling(10.0, "triangles")
+    scale: Scalar = parameter(1.0, Domain.POSITIVE, level="triangles")
+    noise: Scalar = parameter(0.0, Domain.NON_NEGATIVE, level="triangles")
+    independence: Scalar = _independence()
+    similarity_coupling: Scalar = _coupling(1.0, "triangles")
 
 
-class EdgeSignal(SmoothSignal):
-    """`similarity_coupling` takes the place of `coupling` under the similarity model."""
+SmoothSignal = NodeSignal | EdgeSignal
 
-    similarity_coupling: Scalar = parameter(1.0, Domain.NON_NEGATIVE)
+
+class Structural(eqx.Module):
+    """Each node is a regression on its neighbours and on products over its triangles.
+
+    A gain is the size of one term, in standard deviations of the node's own noise. It has no unit.
+
+    Attributes:
+        edge_gain: the root-mean-square gain of a neighbour.
+        triangle_gain: the root-mean-square gain of a product of two neighbours.
+        independence: the share of a step's samples that count as independent.
+    """
+
+    edge_gain: Scalar = parameter(0.3, Domain.NON_NEGATIVE, level="edges")
+    triangle_gain: Scalar = parameter(0.3, Domain.NON_NEGATIVE, level="triangles")
+    independence: Scalar = _independence()

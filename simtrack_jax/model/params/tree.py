@@ -13,12 +13,19 @@ import tomli_w
 
 from simtrack_jax.atomic import PathLike, replacing
 from simtrack_jax.errors import InputError, unknown_name
-from simtrack_jax.model.params.domains import Domain, as_leaf
-from simtrack_jax.model.params.sections import Barrier, Dynamics, EdgeSignal, Initial, NodeSignal, Variance
-from simtrack_jax.model.params.structural import Structural
+from simtrack_jax.model.params.declarations import Domain, Parameter, as_leaf
+from simtrack_jax.model.params.sections import (
+    Barrier,
+    Dynamics,
+    EdgeSignal,
+    Initial,
+    NodeSignal,
+    Structural,
+    Variance,
+)
 
-FORMAT_VERSION = 1
-_MAX_FILE_BYTES = 50_000_000
+FORMAT_VERSION = 2  # version 1 is the same, with one number for each rate
+_MAX_FILE_BYTES = 200_000_000  # three rates for each triple of 250 nodes
 _SECTIONS: dict[str, Any] = {
     "dynamics": Dynamics,
     "initial": Initial,
@@ -28,8 +35,8 @@ _SECTIONS: dict[str, Any] = {
     "edge_signal": EdgeSignal,
     "structural": Structural,
 }
-_DOMAINS: dict[str, Domain] = {
-    f"{name}.{field.name}": field.metadata["domain"]
+_DECLARED: dict[str, Parameter] = {
+    f"{name}.{field.name}": field.metadata["parameter"]
     for name, section in _SECTIONS.items()
     for field in dataclasses.fields(section)
 }
@@ -39,7 +46,8 @@ class Params(eqx.Module):
     """The model's parameters, with the same tree as the TOML file.
 
     `Params()` holds the defaults, and `Params(dynamics={"edge_birth": 0.1})` changes some of them.
-    `extra` maps names to the unconstrained parameters of a user's own method or measurement.
+    A rate in `dynamics` or `initial` is one number, or one for each candidate of its level.
+    `extra` maps names to the parameters of a user's own method or measurement.
     """
 
     dynamics: Dynamics
@@ -85,24 +93,35 @@ class Params(eqx.Module):
         write_values(self.to_dict(), path)
 
 
-def domain_of(key: str) -> Domain:
-    if key.startswith("extra."):
-        return Domain.REAL
-    if key not in _DOMAINS:
-        raise unknown_name("parameter", key, _DOMAINS)
-    return _DOMAINS[key]
+def declared(*sections: str) -> dict[str, Parameter]:
+    """The declarations of the parameters in these sections, or in all, by dotted key."""
+    return {key: one for key, one in _DECLARED.items() if not sections or key.partition(".")[0] in sections}
+
+
+def with_defaults(params: Params, declarations: Mapping[str, Parameter]) -> Params:
+    """`params` with the declared parameters that it lacks, once those that it has are in their domains."""
+    values = params.to_dict()
+    missing = {key: one.default for key, one in declarations.items() if key not in values}
+    if strays := [key for key in missing if not key.startswith("extra.")]:
+        raise InputError(f'Declare a parameter of your own as "extra.{strays[0]}", not as "{strays[0]}".')
+    for key in declarations.keys() - _DECLARED.keys():
+        declarations[key].domain.check(key, (values | missing)[key])
+    # Not `replace`, which would refuse a built-in value that finite differences have moved past its bound.
+    extra = params.extra | _under("extra", flatten(missing))
+    return eqx.tree_at(lambda tree: tree.extra, params, extra) if missing else params
 
 
 def flatten(values: Mapping[str, Any]) -> dict[str, Any]:
     """Checked values under dotted keys, from a nested or dotted mapping."""
     flat = {}
     for key, value in _dotted(values).items():
-        domain = domain_of(key)
+        if key not in _DECLARED and not key.startswith("extra."):
+            raise unknown_name("parameter", key, _DECLARED)
         try:
             flat[key] = as_leaf(value)
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
-        domain.check(key, flat[key])
+        (_DECLARED[key].domain if key in _DECLARED else Domain.REAL).check(key, flat[key])
     return flat
 
 
@@ -117,8 +136,9 @@ def read_values(source: PathLike | Mapping[str, Any]) -> dict[str, Any]:
         )
     values = flatten(document)
     for key, value in values.items():
-        if value.ndim and key in _DOMAINS:
-            raise InputError(f"The parameter {key} must be one number; got {value}.")
+        if _is_batch(key, value):
+            each = ", or a list with one for each simplex" * _DECLARED[key].per_simplex
+            raise InputError(f"The parameter {key} must be one number{each}; got {value}.")
     return values
 
 
@@ -127,11 +147,15 @@ def write_values(values: Mapping[str, Any], path: PathLike) -> None:
     document: dict[str, Any] = {"format_version": FORMAT_VERSION}
     for key, value in flatten(values).items():
         section, name = key.split(".", 1)
-        if value.ndim and section != "extra":
+        if _is_batch(key, value):
             raise InputError(f"{key} has shape {value.shape}: this is a batch. Save one set at a time.")
         document.setdefault(section, {})[name] = np.asarray(value).tolist()
     with replacing(path) as scratch:
         scratch.write_text(tomli_w.dumps(document), encoding="utf-8")
+
+
+def _is_batch(key: str, value: np.ndarray) -> bool:
+    return key in _DECLARED and value.ndim > _DECLARED[key].per_simplex
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

@@ -49,8 +49,8 @@ def test_any_quadratic_is_minimised(condition):
 def test_a_factorisation_takes_over_where_conjugate_gradients_fail(condition, by_gradients):
     hessian = random_objective(0, condition).hessian()
     rhs = hessian.solver()(jnp.ones(SIZE))
-    sketch = newton.sketch(CANDIDATES, hessian.matrix)
-    step, found = jax.jit(newton.solve)(CANDIDATES, hessian, sketch, jnp.zeros(3 * 56 + 2 * SIZE), rhs, True)
+    sparse = newton.preconditioner(CANDIDATES, hessian.matrix)
+    step, found = jax.jit(newton.solve)(CANDIDATES, hessian, sparse, jnp.zeros(3 * 56 + 2 * SIZE), rhs, True)
     assert found == by_gradients
     assert np.linalg.norm(hessian.times(step) - rhs) < (0.1 if by_gradients else 1e-8) * np.linalg.norm(rhs)
 

@@ -6,8 +6,8 @@ from jaxtyping import Float
 from simtrack_jax.errors import InputError
 from simtrack_jax.model.measurements.autocorrelation import independent_share
 
-_COUPLING = 3.0
-_DEGREE = 4.0
+_COUPLING = 3.0  # midway, on a log scale, between the paper's couplings of 1 and 10
+_DEGREE = 4.0  # a little under that of the paper's simulated graphs
 
 
 def for_nodes(samples: Float[np.ndarray, "K N M"]) -> dict[str, float]:

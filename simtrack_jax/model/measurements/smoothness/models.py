@@ -1,7 +1,7 @@
 """The paper's measurement models: node signals smooth over edges, edge signals smooth over triangles."""
 
 import abc
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, ClassVar
 
 import equinox as eqx
@@ -11,24 +11,31 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from simtrack_jax.errors import InputError
-from simtrack_jax.model.measurements.protocol import Likelihood, LinearMeasurement, Measurement
+from simtrack_jax.model.measurements.protocol import (
+    Extension,
+    Likelihood,
+    LinearMeasurement,
+    Measurement,
+    Unit,
+)
 from simtrack_jax.model.measurements.smoothness import guess
+from simtrack_jax.model.measurements.smoothness.boundary import Boundary
+from simtrack_jax.model.measurements.smoothness.field import GaussianField
 from simtrack_jax.model.measurements.smoothness.fusion import Fusion, resolve_fusion
-from simtrack_jax.model.measurements.smoothness.level import Level
-from simtrack_jax.model.measurements.smoothness.penalty import Penalty
 from simtrack_jax.model.measurements.smoothness.sampling import DENSE_LIMIT, sample_level
-from simtrack_jax.model.params import Params
-from simtrack_jax.model.params.domains import Scalar
+from simtrack_jax.model.params import Parameter, Params, declared
+from simtrack_jax.model.params.declarations import Scalar
 from simtrack_jax.model.signals import Signals
 from simtrack_jax.topology import Candidates, Complex
 
 _MOST_EDGES_FOR_NOISE = 200  # beyond this its two inverses a step would outweigh the rest of a fit
+_TRIAL_NOISE = 0.2  # large enough for the evidence to have a slope, which it lacks near 0
 
 
 class SmoothLikelihood(Likelihood):
     """The levels that inform the edges and the triangles; None where there are no signals."""
 
-    levels: tuple[Level | None, Level | None]
+    levels: tuple[GaussianField | None, GaussianField | None]
     variance: Scalar
 
     @property
@@ -62,27 +69,30 @@ class SmoothLikelihood(Likelihood):
 
 
 class Smoothness(Measurement):
-    """What the two models share. They differ in the penalty that a triangle puts on its edges."""
+    """What the two models share. They differ in the cost that a triangle puts on its edges."""
 
     needs_counts: ClassVar[bool] = True
     _coupling: ClassVar[str]
 
     @abc.abstractmethod
-    def _penalty(self, candidates: Candidates) -> Penalty: ...
+    def _boundary(self, candidates: Candidates) -> Boundary: ...
 
     def _edge_signals(self, candidates: Candidates, signals: Signals) -> Float[Array, "*K E M"] | None:
         return signals.edges
+
+    def parameters(self) -> Mapping[str, Parameter]:
+        return declared("node_signal", "edge_signal")
 
     def observe(self, candidates: Candidates, params: Params, signals: Signals) -> SmoothLikelihood:
         nodes = edges = None
         if signals.nodes is not None:
             section = params.node_signal
-            nodes = Level(
-                Penalty.difference(candidates), signals.nodes, section.coupling, section, section.common_mode
+            nodes = GaussianField(
+                Boundary.difference(candidates), signals.nodes, section.coupling, section, section.common_mode
             )
         if candidates.num_triangles and (samples := self._edge_signals(candidates, signals)) is not None:
             coupling = getattr(params.edge_signal, self._coupling)
-            edges = Level(self._penalty(candidates), samples, coupling, params.edge_signal)
+            edges = GaussianField(self._boundary(candidates), samples, coupling, params.edge_signal)
         return SmoothLikelihood((nodes, edges), params.variance.smoothness)
 
     def informs_triangles(self, signals: Signals) -> bool:
@@ -110,15 +120,41 @@ class Smoothness(Measurement):
         hollow = _under("edge_signal", guess.for_unlinked_edges, edges, self._coupling)
         return _under("node_signal", guess.for_unlinked_nodes, signals.nodes) | hollow, hollow
 
+    def extension(self, params: Params, free: Collection[str]) -> Extension:
+        """White noise. It differs little from a weaker coupling, so one descent stays where it starts."""
+        values, start = params.to_dict(), {}
+        couplings = {
+            "node_signal.noise": "node_signal.coupling",
+            "edge_signal.noise": f"edge_signal.{self._coupling}",
+        }
+        noises = tuple(key for key in couplings if key in free and values[key] == 0)
+        for key in noises:
+            start[key] = _TRIAL_NOISE
+            if couplings[key] in free:
+                start[couplings[key]] = 2 * values[couplings[key]]
+        return Extension(noises, start)
+
+    def units(
+        self, candidates: Candidates, params: Params, signals: Signals, *, linearised: bool
+    ) -> list[Unit]:
+        # The smoothness cost is a square, so its variance goes as the fourth power of the unit.
+        by_cost = float(params.variance.smoothness / Params().variance.smoothness) ** 0.25
+        values, sizes = params.to_dict(), self.guess(candidates, signals)
+        return [
+            Unit(level, *(("variance.smoothness", by_cost) if linearised else (key, values[key])), sizes[key])
+            for level in ("node", "edge")
+            if (key := f"{level}_signal.scale") in sizes
+        ]
+
     def sample(
         self, key: PRNGKeyArray, candidates: Candidates, params: Params, truth: Complex, features: int
     ) -> Signals:
         node_key, edge_key = jax.random.split(key)
         node, edge = params.node_signal, params.edge_signal
-        difference, penalty = Penalty.difference(candidates), self._penalty(candidates)
+        difference, boundary = Boundary.difference(candidates), self._boundary(candidates)
         return Signals(
             sample_level(node_key, difference, truth.edges, features, node.coupling, node, node.common_mode),
-            sample_level(edge_key, penalty, truth.triangles, features, getattr(edge, self._coupling), edge),
+            sample_level(edge_key, boundary, truth.triangles, features, getattr(edge, self._coupling), edge),
         )
 
 
@@ -127,8 +163,8 @@ class Curl(Smoothness):
 
     _coupling: ClassVar[str] = "coupling"
 
-    def _penalty(self, candidates: Candidates) -> Penalty:
-        return Penalty.curl(candidates)
+    def _boundary(self, candidates: Candidates) -> Boundary:
+        return Boundary.curl(candidates)
 
 
 class Similarity(Smoothness):
@@ -145,8 +181,8 @@ class Similarity(Smoothness):
     def __init__(self, *, fusion: str | Fusion | None = None) -> None:
         self.fusion = resolve_fusion(fusion)
 
-    def _penalty(self, candidates: Candidates) -> Penalty:
-        return Penalty.similarity(candidates)
+    def _boundary(self, candidates: Candidates) -> Boundary:
+        return Boundary.similarity(candidates)
 
     def _edge_signals(self, candidates: Candidates, signals: Signals) -> Float[Array, "*K E M"] | None:
         if self.fusion is None or signals.nodes is None:

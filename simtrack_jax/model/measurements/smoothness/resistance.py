@@ -12,11 +12,11 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
 from simtrack_jax.linalg import either, spd_inverse, spd_log_determinant
-from simtrack_jax.model.measurements.smoothness.penalty import Penalty
+from simtrack_jax.model.measurements.smoothness.boundary import Boundary
 from simtrack_jax.model.measurements.smoothness.sampling import DENSE_LIMIT
-from simtrack_jax.model.params.domains import Scalar
+from simtrack_jax.model.params.declarations import Scalar
 
-_CALLS_PER_INVERSE = 5
+_CALLS_PER_INVERSE = 5  # one inverse in the middle of the nine sweeps, when the beliefs have mostly settled
 
 
 class Resistance(NamedTuple):
@@ -38,14 +38,14 @@ class Resistance(NamedTuple):
     calls: Int[Array, ""]
 
 
-def start(penalty: Penalty, weights: Float[Array, " S"]) -> Resistance:
+def start(boundary: Boundary, weights: Float[Array, " S"]) -> Resistance:
     """Rough resistances for the first sweep: from the degrees for edges, and an empty complex's otherwise."""
-    ones, diagonal = jnp.ones_like(weights), jnp.ones(penalty.size, weights.dtype)
-    values, dense = penalty.width * ones, penalty.size <= DENSE_LIMIT
-    if dense and penalty.width == 2:
-        degrees = diagonal.at[penalty.faces].add(weights[None])
-        return Resistance(0 * ones, _total(1 / degrees[penalty.faces]), diagonal, None, None, jnp.int32(0))
-    messages = jnp.zeros(penalty.faces.shape, weights.dtype)
+    ones, diagonal = jnp.ones_like(weights), jnp.ones(boundary.size, weights.dtype)
+    values, dense = boundary.width * ones, boundary.size <= DENSE_LIMIT
+    if dense and boundary.width == 2:
+        degrees = diagonal.at[boundary.faces].add(weights[None])
+        return Resistance(0 * ones, _total(1 / degrees[boundary.faces]), diagonal, None, None, jnp.int32(0))
+    messages = jnp.zeros(boundary.faces.shape, weights.dtype)
     return Resistance(0 * ones, values, diagonal, messages, ones if dense else None, jnp.int32(0))
 
 
@@ -54,34 +54,34 @@ def effective_weights(present: Float[Array, " S"], coupling: Scalar, last: Resis
     return coupling * present / (1 + coupling * last.values * (1 - present))
 
 
-def update(penalty: Penalty, weights: Float[Array, " S"], last: Resistance) -> Resistance:
+def update(boundary: Boundary, weights: Float[Array, " S"], last: Resistance) -> Resistance:
     calls = last.calls + 1
     if last.messages is None:  # a graph is full of short cycles, and its inverse is cheap
-        return Resistance(weights, *_exact(penalty, weights), None, None, calls)
-    messages = _pass_messages(penalty, weights, _cavities(penalty, last.diagonal, last.messages))
-    diagonal = 1 / jnp.ones_like(last.diagonal).at[penalty.faces].add(messages)
-    passed = _total(_cavities(penalty, diagonal, messages))
+        return Resistance(weights, *_exact(boundary, weights), None, None, calls)
+    messages = _pass_messages(boundary, weights, _cavities(boundary, last.diagonal, last.messages))
+    diagonal = 1 / jnp.ones_like(last.diagonal).at[boundary.faces].add(messages)
+    passed = _total(_cavities(boundary, diagonal, messages))
     if (earlier := last.correction) is None:
         return Resistance(weights, passed, diagonal, messages, None, calls)
     due = calls % _CALLS_PER_INVERSE == 0
-    correction = either(due, lambda: _exact(penalty, weights)[0] / passed, lambda: earlier)
+    correction = either(due, lambda: _exact(boundary, weights)[0] / passed, lambda: earlier)
     return Resistance(weights, passed * correction, diagonal, messages, correction, calls)
 
 
-def log_determinant(penalty: Penalty, now: Resistance) -> Scalar:
+def log_determinant(boundary: Boundary, now: Resistance) -> Scalar:
     """log det(I + Σ weight·BᵀB), or its Bethe approximation where the matrix is too large."""
     if now.messages is None or now.correction is not None:
-        return spd_log_determinant(penalty.precision(now.weights))
-    shared = jnp.log1p(now.messages * _cavities(penalty, now.diagonal, now.messages)).sum()
-    own = penalty.rank * jnp.log1p(now.weights * now.values).sum()
+        return spd_log_determinant(boundary.precision(now.weights))
+    shared = jnp.log1p(now.messages * _cavities(boundary, now.diagonal, now.messages)).sum()
+    own = boundary.rank * jnp.log1p(now.weights * now.values).sum()
     return own - jnp.log(now.diagonal).sum() - shared
 
 
-def _exact(penalty: Penalty, weights: Float[Array, " S"]) -> tuple[Float[Array, " S"], Float[Array, " D"]]:
-    covariance, _ = spd_inverse(penalty.precision(weights))
+def _exact(boundary: Boundary, weights: Float[Array, " S"]) -> tuple[Float[Array, " S"], Float[Array, " D"]]:
+    covariance, _ = spd_inverse(boundary.precision(weights))
     # Sherman–Morrison takes simplex j out again. The two bounds only guard against rounding.
-    within = jnp.maximum(penalty.variances(covariance), jnp.finfo(covariance.dtype).eps)
-    return within / jnp.maximum(1 - weights * within, within / (2 * penalty.width)), jnp.diagonal(covariance)
+    within = jnp.maximum(boundary.variances(covariance), jnp.finfo(covariance.dtype).eps)
+    return within / jnp.maximum(1 - weights * within, within / (2 * boundary.width)), jnp.diagonal(covariance)
 
 
 def _total(values: Float[Array, "width S"]) -> Float[Array, " S"]:
@@ -89,14 +89,16 @@ def _total(values: Float[Array, "width S"]) -> Float[Array, " S"]:
     return functools.reduce(jnp.add, values)
 
 
-def _cavities(penalty: Penalty, diagonal: Float[Array, " D"], messages: Array) -> Float[Array, "width S"]:
+def _cavities(boundary: Boundary, diagonal: Float[Array, " D"], messages: Array) -> Float[Array, "width S"]:
     """The variance of each face without the simplex's own message."""
-    return 1 / jnp.maximum((1 / diagonal)[penalty.faces] - messages, 0.5)
+    return 1 / jnp.maximum((1 / diagonal)[boundary.faces] - messages, 0.5)
 
 
-def _pass_messages(penalty: Penalty, weights: Float[Array, " S"], cavities: Array) -> Float[Array, "width S"]:
+def _pass_messages(
+    boundary: Boundary, weights: Float[Array, " S"], cavities: Array
+) -> Float[Array, "width S"]:
     weights = weights[None]
-    if penalty.rank == 1:
+    if boundary.rank == 1:
         return weights / (1 + weights * (_total(cavities)[None] - cavities))
     # A triangle of conductances a equals a star of conductances 3a.
     spokes = 1 / (1 + 3 * weights * cavities)

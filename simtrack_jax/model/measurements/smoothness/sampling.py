@@ -7,17 +7,17 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from simtrack_jax.linalg import spd_inverse
-from simtrack_jax.model.measurements.smoothness.penalty import Penalty
-from simtrack_jax.model.params.domains import Scalar
+from simtrack_jax.model.measurements.smoothness.boundary import Boundary
+from simtrack_jax.model.params.declarations import Scalar
 from simtrack_jax.model.params.sections import SmoothSignal
 
-DENSE_LIMIT = 512
-_SIMPLICES_AT_ONCE = 1024
+DENSE_LIMIT = 512  # signals; all pairs of 32 nodes, past which an inverse outweighs the rest of a step
+_SIMPLICES_AT_ONCE = 1024  # a block of a hundred samples stays in the cache
 
 
 def sample_level(
     key: PRNGKeyArray,
-    penalty: Penalty,
+    boundary: Boundary,
     present: Bool[Array, "K S"],
     features: int,
     coupling: Scalar,
@@ -27,29 +27,29 @@ def sample_level(
     """Fresh samples at each step, plus white noise in proportion to the whole sequence's power."""
     clean_key, noise_key = jax.random.split(key)
     keys = jax.random.split(clean_key, len(present))
-    clean = jax.lax.map(lambda step: _draw(step[0], penalty, step[1], features, coupling), (keys, present))
+    clean = jax.lax.map(lambda step: _draw(step[0], boundary, step[1], features, coupling), (keys, present))
     clean += (jnp.sqrt(common_mode) - 1) * clean.mean(axis=1, keepdims=True)
     noise = jnp.sqrt(signal.noise) * jnp.sqrt(jnp.mean(clean**2)) * jax.random.normal(noise_key, clean.shape)
     return signal.scale * (clean + noise)
 
 
 def _draw(
-    key: PRNGKeyArray, penalty: Penalty, present: Bool[Array, " S"], features: int, coupling: Scalar
+    key: PRNGKeyArray, boundary: Boundary, present: Bool[Array, " S"], features: int, coupling: Scalar
 ) -> Float[Array, "D M"]:
     """Solve P z = u + √α Bᵀv for white u and v. The right side has covariance P, so z has P⁻¹."""
     own_key, shared_key = jax.random.split(key)
-    white = jax.random.normal(own_key, (penalty.size, features))
+    white = jax.random.normal(own_key, (boundary.size, features))
     if not len(present):
         return white
-    total = _sum_over_present(penalty, present, white)
+    total = _sum_over_present(boundary, present, white)
 
-    def shake(block: Array, part: Penalty) -> Array:
-        shape = (penalty.rank, part.faces.shape[1], features)
+    def shake(block: Array, part: Boundary) -> Array:
+        shape = (boundary.rank, part.faces.shape[1], features)
         return jax.random.normal(jax.random.fold_in(shared_key, block), shape)
 
     forcing = white + jnp.sqrt(coupling) * total(shake)
-    if penalty.size <= DENSE_LIMIT:
-        return spd_inverse(penalty.precision(coupling * present.astype(white.dtype)))[0] @ forcing
+    if boundary.size <= DENSE_LIMIT:
+        return spd_inverse(boundary.precision(coupling * present.astype(white.dtype)))[0] @ forcing
     solution, _ = jax.scipy.sparse.linalg.cg(
         lambda z: z + coupling * total(lambda _, part: part.project(z)),
         forcing,
@@ -59,17 +59,17 @@ def _draw(
 
 
 def _sum_over_present(
-    penalty: Penalty, present: Bool[Array, " S"], like: Float[Array, "D M"]
-) -> Callable[[Callable[[Array, Penalty], Array]], Float[Array, "D M"]]:
+    boundary: Boundary, present: Bool[Array, " S"], like: Float[Array, "D M"]
+) -> Callable[[Callable[[Array, Boundary], Array]], Float[Array, "D M"]]:
     """Σ Bᵀ·values over the present simplices, block by block, at a cost that follows their number."""
     size = min(_SIMPLICES_AT_ONCE, len(present))
     (listed,) = jnp.nonzero(present, size=-(-len(present) // size) * size)
     count = present.sum()
 
-    def total(values: Callable[[Array, Penalty], Array]) -> Float[Array, "D M"]:
+    def total(values: Callable[[Array, Boundary], Array]) -> Float[Array, "D M"]:
         def add(block: Array, running: Array) -> Array:
             places = block * size + jnp.arange(size)
-            part = penalty.take(listed[places])
+            part = boundary.take(listed[places])
             return running + part.spread(values(block, part) * (places < count)[None, :, None])
 
         return jax.lax.fori_loop(0, -(-count // size), add, jnp.zeros_like(like))

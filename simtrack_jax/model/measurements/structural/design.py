@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-SATURATION = 1.5
+SATURATION = 1.5  # keeps 78 % of a Gaussian's variance, and bounds a lagged system
 """The factors of a product are clipped at this many standard deviations."""
 
 _OUTLIER = 2.5  # times the 90th percentile of the distance from the median: 4.1 σ for a Gaussian

@@ -47,7 +47,7 @@ class Regressions(Likelihood):
             presence = belief.triangles.astype(edges.dtype)
             corners, terms = self.products.fit(fit.residuals, presence, memory.terms)
             triangles = self._share(3) * corners.sum(0)
-            baseline += self._share(3) * self.products.overlap(fit.residuals, memory.terms)
+            baseline += self._share(3) * self.products.correction(fit.residuals, memory.terms)
         dtype = belief.edges.dtype
         return Complex(edges.astype(dtype), triangles.astype(dtype)), Memory(fit.norms, terms, baseline)
 

@@ -1,5 +1,6 @@
 """The two measurement models."""
 
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import equinox as eqx
@@ -15,12 +16,12 @@ from simtrack_jax.model.measurements.structural.likelihood import Regressions
 from simtrack_jax.model.measurements.structural.neighbours import Neighbours
 from simtrack_jax.model.measurements.structural.products import Products
 from simtrack_jax.model.measurements.structural.simulator import sample_nodes
-from simtrack_jax.model.params import Params
+from simtrack_jax.model.params import Parameter, Params, declared
 from simtrack_jax.model.signals import Signals
 from simtrack_jax.topology import Candidates, Complex
 
 _FEWEST_SAMPLES = 4  # a mean, a gain and a noise level leave nothing to test with fewer
-_BYTES_A_VALUE = 8
+_BYTES_A_VALUE = 8  # float64
 
 
 class StructuralEquation(Measurement):
@@ -36,6 +37,9 @@ class StructuralEquation(Measurement):
     def __check_init__(self) -> None:
         if type(self.lag) is not int or self.lag < 0:
             raise InputError(f"lag must be a whole number of samples, 0 or more; got {self.lag!r}.")
+
+    def parameters(self) -> Mapping[str, Parameter]:
+        return declared("structural")
 
     def observe(self, candidates: Candidates, params: Params, signals: Signals) -> Likelihood:
         assert signals.nodes is not None  # `check` has seen to it
@@ -109,3 +113,6 @@ class Volterra(StructuralEquation):
     """
 
     _has_products: ClassVar[bool] = True
+
+    def pairwise(self) -> StructuralEquation:
+        return StructuralEquation(lag=self.lag)

@@ -72,7 +72,7 @@ class Products(eqx.Module):
         ratios = (self.independence * variance * scores - jnp.log1p(self.slab * self.norms)) / 2
         return ratios, self._move(terms, presence[None] * variance, matches)
 
-    def overlap(self, residuals: Float[Array, "N M"], terms: Terms) -> Float[Array, ""]:
+    def correction(self, residuals: Float[Array, "N M"], terms: Terms) -> Float[Array, ""]:
         """The log-likelihood that Σ s·ratios leaves out, as each ratio discounts what two terms share."""
         shared = (terms.explained**2).sum(1) - self._by_node(self.norms * terms.gains**2)
         return self.independence * (shared / self._noise(residuals, terms)).sum() / 2

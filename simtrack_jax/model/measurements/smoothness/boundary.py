@@ -1,4 +1,4 @@
-"""The quadratic form that each simplex puts on the signals of its faces."""
+"""Boundary operators: the quadratic form that each simplex puts on the signals of its faces."""
 
 from typing import Self
 
@@ -10,13 +10,13 @@ from jaxtyping import Array, Float, Int, Real
 
 from simtrack_jax.topology import Candidates
 
-_VALUES_AT_ONCE = 2**17
+_VALUES_AT_ONCE = 2**17  # a megabyte, which stays in the cache
 
 # Orthogonal rows b with Σ b bᵀ = 3I − 11ᵀ, the Laplacian of a triangle's three edges.
 _SIMILARITY_ROWS = np.array([[1, -1, 0], [1, 1, -2]]) * np.sqrt([[1.5], [0.5]])
 
 
-class Penalty(eqx.Module):
+class Boundary(eqx.Module):
     """Simplex j costs ‖B_j z‖², where the orthogonal rows of B_j touch only its faces.
 
     Attributes:
@@ -53,9 +53,9 @@ class Penalty(eqx.Module):
     def width(self) -> int:
         return self.faces.shape[0]
 
-    def take(self, simplices: Int[Array, " R"]) -> "Penalty":
+    def take(self, simplices: Int[Array, " R"]) -> "Boundary":
         rows = self.rows if self.rows.shape[-1] == 1 else self.rows[..., simplices]
-        return Penalty(self.faces[:, simplices], rows, self.size)
+        return Boundary(self.faces[:, simplices], rows, self.size)
 
     def project(self, samples: Float[Array, "D M"]) -> Float[Array, "rank S M"]:
         """B_j z for every simplex and sample."""

@@ -7,10 +7,11 @@ import numpy as np
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.tracking import Tracker
 
+# Budgets that hold a fit near ten runs of the filter, as benchmarks/speed.py measures.
 _SMALL_WORK = 250_000  # candidates × steps
 _LEAST_STEPS = 60
 _SHARE_OF_STEPS, _SHARE_OF_TRIANGLES = 1 / 50, 1 / 100
-_STRETCHES = 3
+_STRETCHES = 3  # the start, the middle and the end
 _FEW_TRIANGLES = 10_000
 _LIKELY = 0.5  # expected steps as a 3-clique; such a triangle is kept however many there are
 
@@ -43,7 +44,11 @@ def likely_triangles(tracker: Tracker, params: Params, sequences: Sequence[Signa
     candidates = tracker.candidates
     informed = any(one.counts is not None or tracker.measurement.informs_triangles(one) for one in sequences)
     wanted = max(_FEW_TRIANGLES, int(_SHARE_OF_TRIANGLES * candidates.num_triangles)) if informed else 0
-    if candidates.num_triangles <= 2 * wanted:
+    values = params.to_dict()
+    one_each = any(
+        one.level == "triangles" and np.ndim(values[key]) for key, one in tracker.parameters().items()
+    )
+    if one_each or candidates.num_triangles <= 2 * wanted:
         return tracker
     merit = np.zeros(candidates.num_triangles)
     for signals in sequences if informed else ():
