@@ -3,16 +3,21 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test examples lint wheel benchmarks
+.PHONY: demo test test-core examples lint wheel benchmarks
 
 demo: $(VENV)/with-core
 	$(BIN)/simtrack demo -o demo
 
 test: $(VENV)/with-test
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -m 'not example'
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -m 'not example and not slow'
 
 examples: $(VENV)/with-test
-	$(BIN)/pytest -n auto --maxprocesses 4 -m example
+	$(BIN)/pytest -n auto --maxprocesses 4 -m 'example or slow'
+
+# The numerics alone, which need no extras: for another Python or JAX, with PYTHON= and VENV=.
+test-core: $(VENV)/with-test-core
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -m 'not example and not slow' \
+		$(addprefix tests/,topology model filters tracking learning stored)
 
 lint: $(VENV)/with-test $(VENV)/with-lint
 	$(BIN)/ruff check .

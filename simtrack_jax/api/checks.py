@@ -5,16 +5,15 @@ from collections.abc import Collection
 import numpy as np
 
 from simtrack_jax.errors import InputError
-from simtrack_jax.filters.gaussian import GaussianFilter
 from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.tracking import Tracker
 
-_TOLERATED_FACTOR = 8
+_TOLERATED_FACTOR = 8  # generous, since the size read off the signals is only a rough guess
 
 
 def check_evidence(tracker: Tracker, signals: Signals, notes: Notes) -> None:
-    if isinstance(tracker.method, GaussianFilter) and tracker.measurement.needs_counts:
+    if tracker.method.linearises and tracker.measurement.needs_counts:
         if signals.counts is None or np.isnan(signals.counts).all():
             raise InputError(
                 "Without counts, a Gaussian filter collapses to the empty complex under this measurement "
@@ -35,19 +34,14 @@ def check_unit(
     tracker: Tracker, params: Params, learned: Collection[str], signals: Signals, notes: Notes
 ) -> None:
     """Warn if a parameter that carries the signals' unit was held far from their size."""
-    scales = [key for key in tracker.measurement.learnable(signals) if key.endswith("_signal.scale")]
-    held = {key: (key, params.to_dict()[key]) for key in scales}
-    if isinstance(tracker.method, GaussianFilter):
-        # The smoothness cost is a square, so its variance goes as the fourth power of the unit.
-        suited = (params.variance.smoothness / Params().variance.smoothness) ** 0.25
-        held = dict.fromkeys(scales, ("variance.smoothness", suited))
-    if held := {key: pair for key, pair in held.items() if pair[0] not in learned}:
-        sizes = tracker.measurement.guess(tracker.candidates, signals)
-        for key, (name, suited) in held.items():
-            if key in sizes and not 1 / _TOLERATED_FACTOR < sizes[key] / suited < _TOLERATED_FACTOR:
-                return notes.warn(
-                    f"The {key.partition('_')[0]} signals have a scale near {sizes[key]:.2g}, but {name} "
-                    f"suits {suited:.2g}, so the estimate is likely wrong. Rescale the signals, set that "
-                    "parameter, or let method='belief' fit it."
-                )
+    units = tracker.measurement.units(
+        tracker.candidates, params, signals, linearised=tracker.method.linearises
+    )
+    for level, key, suited, found in units:
+        if key not in learned and not 1 / _TOLERATED_FACTOR < found / suited < _TOLERATED_FACTOR:
+            return notes.warn(
+                f"The {level} signals have a scale near {found:.2g}, but {key} suits {suited:.2g}, so the "
+                "estimate is likely wrong. Rescale the signals, set that parameter, or let method='belief' "
+                "fit it."
+            )
     return None

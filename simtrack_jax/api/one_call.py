@@ -16,9 +16,10 @@ from simtrack_jax.api.running import check_status, choose_floor, run
 from simtrack_jax.data import Result
 from simtrack_jax.data.axes import time_index
 from simtrack_jax.errors import InputError
-from simtrack_jax.filters import Belief, resolve_method
+from simtrack_jax.filters import resolve_method
 from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.options import MODEL, RUN, TrackOptions
+from simtrack_jax.tracking.tracker import require_smoother
 
 
 def track(data: Any = None, edge_signals: Any = None, **given: Unpack[TrackOptions]) -> Result:
@@ -59,10 +60,8 @@ def track(data: Any = None, edge_signals: Any = None, **given: Unpack[TrackOptio
     earlier = None if resume is None else resuming.open_earlier(resume)
     if earlier is not None:
         options = resuming.inherit(earlier, options)
-    if smooth and not isinstance(resolve_method(options["method"] or "belief"), Belief):
-        raise InputError(
-            "Only the belief filter can smooth. Leave out smooth=True, or choose method='belief'."
-        )
+    if smooth:
+        require_smoother(resolve_method(options["method"] or "belief"))
 
     with jax.enable_x64():
         stated = {name: value for name, value in options.items() if name not in RUN}

@@ -7,7 +7,6 @@ import numpy as np
 
 from simtrack_jax import learning
 from simtrack_jax.api.problem import Problem, given_values
-from simtrack_jax.filters import Belief
 from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.model import Params
 
@@ -24,9 +23,9 @@ def choose_params(
     problem: Problem, params: Any, learn: list[str] | None, notes: Notes, *, progress: bool
 ) -> Choice:
     given = given_values(params)
-    automatic = isinstance(problem.tracker.method, Belief) and not isinstance(params, Params)
+    automatic = problem.tracker.method.offers("calibration") and not isinstance(params, Params)
     if not automatic and not learn:
-        return Choice(Params().replace(given))
+        return Choice(problem.tracker.complete(Params().replace(given)))
     fitted = fit_to_signals([problem], given, learn, progress=progress)
     if fitted.learned:
         values = fitted.params.to_dict()
@@ -41,7 +40,7 @@ def fit_to_signals(
     """The fit without labels, to recordings that share a tracker."""
     tracker, stream = problems[0].tracker, problems[0].stream
     signals = [problem.signals for problem in problems]
-    if not isinstance(tracker.method, Belief):
+    if not tracker.method.offers("calibration"):
         return learning.fit(tracker, Params().replace(given), signals, learn=learn, progress=progress)
     overlap = 1.0 if stream is None else stream.overlap
     return learning.calibrate(tracker, signals, given, learn=learn, overlap=overlap, progress=progress)

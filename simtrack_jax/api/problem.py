@@ -16,7 +16,6 @@ from simtrack_jax.io.read.sources import is_path
 from simtrack_jax.io.read.table import as_names
 from simtrack_jax.io.read.windows import Stream
 from simtrack_jax.model import Params, Signals, measurements
-from simtrack_jax.model.outages import without_outages
 from simtrack_jax.model.params import read_values
 from simtrack_jax.model.signals import as_real
 from simtrack_jax.options import MODEL
@@ -75,7 +74,7 @@ def build_problem(
         known_edges=_known_edges(data, known, notes),
     )
     tracker.check(signals)
-    signals, outages = without_outages(signals)
+    signals, outages = tracker.measurement.prepare(signals)
     for outage in outages:
         notes.warn(outage)
     check_evidence(tracker, signals, notes)
@@ -170,7 +169,7 @@ def _counts(
         if shares.shape not in ((1,), (2,)) or not ((shares >= 0) & (shares <= 1)).all():
             raise InputError(f"density must be one or two shares between 0 and 1; got {density!r}.")
         if len(shares) == 1:
-            shares = np.append(shares, params.initial.fill * shares**3)
+            shares = np.append(shares, np.mean(params.initial.fill) * shares**3)
         counts = shares * [candidates.num_edges, candidates.num_triangles]
     if counts is None and data.counts is not None:
         notes.append("The data's counts of edges and triangles were used; counts=False leaves them out.")

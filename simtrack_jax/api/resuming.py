@@ -33,7 +33,7 @@ def to_settings(options: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def to_arrays(problem: Problem, state: State, *, pruned: bool) -> dict[str, np.ndarray]:
-    arrays = {f"state.{place}": np.asarray(leaf) for place, leaf in enumerate(jax.tree.leaves(state))}
+    arrays = {name: np.asarray(leaf) for name, leaf in _by_name(state).items()}
     if pruned:
         arrays["triangle_nodes"] = np.asarray(problem.tracker.candidates.triangle_nodes)
     return arrays if problem.stream is None else arrays | problem.stream.to_arrays()
@@ -41,7 +41,11 @@ def to_arrays(problem: Problem, state: State, *, pruned: bool) -> dict[str, np.n
 
 def open_earlier(resume: Any) -> Result:
     earlier = load(resume) if is_path(resume) else resume
-    if not isinstance(earlier, Result) or earlier.params is None or "state.0" not in earlier.resume:
+    if (
+        not isinstance(earlier, Result)
+        or earlier.params is None
+        or not any(name.startswith("state.") for name in earlier.resume)
+    ):
         raise InputError("resume= needs a result that track made, with the filter's state in it.")
     pruned = earlier.num_candidate_triangles > len(earlier.triangle_nodes)
     if pruned and "triangle_nodes" not in earlier.resume:  # by `prune`, after the run
@@ -73,11 +77,11 @@ def inherit(earlier: Result, options: Mapping[str, Any]) -> dict[str, Any]:
 def resume(earlier: Result, tracker: Tracker, notes: Notes, *, smooth: bool) -> tuple[Choice, State]:
     """The earlier run's parameters and last state."""
     assert earlier.params is not None
-    blanks, structure = jax.tree.flatten(jax.eval_shape(tracker.init, earlier.params))
-    leaves = [earlier.resume.get(f"state.{place}", np.array("absent")) for place in range(len(blanks))]
+    fresh = jax.eval_shape(tracker.init, earlier.params)
+    blanks, stored = _by_name(fresh), _named_as_in_version_2(earlier.resume, fresh)
     if any(
-        (leaf.shape, leaf.dtype.kind) != (blank.shape, blank.dtype.kind)
-        for leaf, blank in zip(leaves, blanks, strict=True)
+        name not in stored or (stored[name].shape, stored[name].dtype.kind) != (blank.shape, blank.dtype.kind)
+        for name, blank in blanks.items()
     ):
         raise InputError(
             "The earlier result's state does not fit its method and candidates. Track from the start."
@@ -87,7 +91,20 @@ def resume(earlier: Result, tracker: Tracker, notes: Notes, *, smooth: bool) -> 
         notes.append(
             "Smoothing reaches back to this run's first step, and leaves the earlier result as it was."
         )
-    return Choice(earlier.params, earlier.learned), jax.tree.unflatten(structure, leaves)
+    state = jax.tree.unflatten(jax.tree.structure(fresh), [stored[name] for name in blanks])
+    return Choice(earlier.params, earlier.learned), state
+
+
+def _by_name(state: State) -> dict[str, Any]:
+    """Each array under its path, such as "state.belief.edges"."""
+    paths = jax.tree.leaves_with_path(state)
+    return {f"state.{jax.tree_util.keystr(path, simple=True, separator='.')}": leaf for path, leaf in paths}
+
+
+def _named_as_in_version_2(stored: Mapping[str, np.ndarray], fresh: State) -> dict[str, np.ndarray]:
+    """Version 1 numbered the method's arrays and then `started`. Only the method knows their names."""
+    names = enumerate(_by_name(State(fresh.belief, fresh.started)))
+    return {**stored, **{name: stored[f"state.{at}"] for at, name in names if f"state.{at}" in stored}}
 
 
 def _check_held(name: str, given: Any, saved: Mapping[str, Any]) -> None:

@@ -11,7 +11,6 @@ from tqdm import tqdm
 from simtrack_jax.data.status import describe_statuses
 from simtrack_jax.errors import ComputationError, InputError
 from simtrack_jax.filters import Status
-from simtrack_jax.filters.gaussian import GaussianFilter
 from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.memory import require_memory
 from simtrack_jax.model import Params, Signals
@@ -19,9 +18,8 @@ from simtrack_jax.tracking import State, Tracker
 from simtrack_jax.tracking.scan import FIELDS
 
 _LARGE_RUN = 20_000_000  # steps × triangles
-_DEFAULT_FLOOR = 0.01
-_SIMPLICES_A_STRETCH = 500_000  # × steps: about a second of the belief filter
-_SIZE_OF_A_SLOW_GAUSSIAN_STEP = 1000
+_DEFAULT_FLOOR = 0.01  # under the lowest threshold that the report offers
+_SECONDS_A_STRETCH = 1.0
 _SECONDS_BEFORE_A_BAR = 1.0
 
 
@@ -91,9 +89,7 @@ def check_status(status: Int[np.ndarray, " K"], times: pd.Index) -> None:
 
 def _stretch(tracker: Tracker, steps: int) -> int:
     """About a second of steps. A divisor of `steps` is best, since another length is compiled again."""
-    size = tracker.candidates.num_edges + tracker.candidates.num_triangles
-    dense = isinstance(tracker.method, GaussianFilter)
-    ideal = math.ceil((_SIZE_OF_A_SLOW_GAUSSIAN_STEP / size) ** 2 if dense else _SIMPLICES_A_STRETCH / size)
+    ideal = math.ceil(_SECONDS_A_STRETCH / tracker.method.seconds_a_step(tracker.candidates))
     if steps <= 2 * ideal:
         return steps
     divisors = [length for length in range(1, 2 * ideal + 1) if steps % length == 0]

@@ -15,7 +15,7 @@ from simtrack_jax.learning.surrogates import (
     compare_with_surrogates,
     normal_scores,
 )
-from simtrack_jax.model.measurements import StructuralEquation, Volterra
+from simtrack_jax.model.measurements import Volterra
 from simtrack_jax.options import ReadOptions
 from simtrack_jax.tracking import Tracker
 
@@ -54,7 +54,7 @@ def surrogate_test(
         problem = build_problem(data, None, options, None, Notes())
         tracker, signals = problem.tracker, problem.signals
         check_surrogate_test(tracker, signals, surrogates)
-        if not isinstance(tracker.measurement, Volterra):
+        if (without_products := tracker.measurement.pairwise()) is None:
             raise InputError(
                 "measurement must be 'volterra', 'volterra-lag' or a Volterra. "
                 "For a model of your own, use learning.compare_with_surrogates."
@@ -64,7 +64,7 @@ def surrogate_test(
                 "Overlapping windows repeat a fluke, which surrogates of each window would not. "
                 "Leave out stride=."
             )
-        pairwise = Tracker(tracker.candidates, measurement=StructuralEquation(lag=tracker.measurement.lag))
+        pairwise = Tracker(tracker.candidates, measurement=without_products)
         scores = signals.replace(nodes=normal_scores(np.asarray(signals.nodes)))
         params = calibrate(pairwise, scores, _TRIANGLE_PRIOR, progress=progress).params
         return compare_with_surrogates(jax.random.key(seed), tracker, params, signals, surrogates=surrogates)

@@ -118,7 +118,8 @@ class Method(Component):
 
     def offers(self, ability: str) -> bool:
         """Whether the method defines the optional function of this name, such as "smooth"."""
-        return getattr(type(self), ability, None) is not getattr(Method, ability, None)
+        own = getattr(type(self), ability, None)
+        return callable(own) and own is not getattr(Method, ability, None)
 
     @abc.abstractmethod
     def init(self, candidates: Candidates, params: Params, known: Complex | None) -> PyTree:
@@ -159,6 +160,10 @@ class Method(Component):
 
     def check(self, candidates: Candidates) -> None:
         """Raise an `InputError` if the method cannot run on these candidates, as for lack of memory."""
+
+    def seconds_a_step(self, candidates: Candidates) -> float:
+        """A rough time on a CPU, which sets how often `track` reports progress."""
+        return 2e-6 * (candidates.num_edges + candidates.num_triangles)
 
     def learnable(self, signals: Signals, *, supervised: bool) -> tuple[str, ...]:
         """The keys or patterns, outside `params.extra`, that a fit learns unless told otherwise."""

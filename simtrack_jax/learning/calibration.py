@@ -63,9 +63,7 @@ def calibrate(
     possible = learnable(tracker, params, sequences, supervised=False)
     keys = tuple(key for key in possible if key not in given) if learn is None else params.select(learn)
     if idle := [key for key in keys if key in params.select(plan.unused)]:
-        raise InputError(
-            f"{type(tracker.method).__name__} does not use {idle[0]}, so it cannot learn it."
-        )
+        raise InputError(f"{type(tracker.method).__name__} does not use {idle[0]}, so it cannot learn it.")
     if learn is not None and not keys:
         return Fit(params, np.zeros(0), (), True, ())
 

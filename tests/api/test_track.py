@@ -70,7 +70,7 @@ def test_smoothing_equals_the_core(signals):
 
 def test_stretches_equal_one_scan_and_show_progress(signals, monkeypatch, capsys):
     whole = st.track(signals, params=PARAMS)
-    monkeypatch.setattr(running, "_SIMPLICES_A_STRETCH", 40)
+    monkeypatch.setattr(running, "_SECONDS_A_STRETCH", 7e-5)
     monkeypatch.setattr(running, "_SECONDS_BEFORE_A_BAR", 0)
     assert_same(st.track(signals, params=PARAMS, progress=True), whole)
     assert "6/6" in capsys.readouterr().err

@@ -5,7 +5,9 @@ import simtrack_jax as st
 
 
 def test_a_saved_file_restores_every_digit(tmp_path):
-    params = st.Params(dynamics={"edge_birth": 1 / 3, "edge_survival": [0.7, 0.9]}, extra={"gain": [[1.5, -2.0]]})
+    params = st.Params(
+        dynamics={"edge_birth": 1 / 3, "edge_survival": [0.7, 0.9]}, extra={"gain": [[1.5, -2.0]]}
+    )
     params.save(tmp_path / "p.toml")
     np.testing.assert_equal(st.Params.load(tmp_path / "p.toml").to_dict(), params.to_dict())
 

@@ -83,11 +83,16 @@ def test_rates_for_each_edge_are_fitted_saved_and_resumed(signals, tmp_path):
     assert (result.params.dynamics.edge_birth != PARAMS.dynamics.edge_birth).all()
     result.save(tmp_path / "first.npz")
     later = st.track(nodes[5:], resume=tmp_path / "first.npz")
-    np.testing.assert_allclose(later.edges, st.Tracker(FOUR).filter(result.params, nodes).edges[5:], atol=1e-9)
+    np.testing.assert_allclose(
+        later.edges, st.Tracker(FOUR).filter(result.params, nodes).edges[5:], atol=1e-9
+    )
 
 
 def test_a_wrong_number_of_rates_is_named(signals):
     params = PARAMS.replace({"dynamics.triangle_birth": np.full(6, 0.1)})
-    for call in (lambda: st.Tracker(FOUR).filter(params, signals), lambda: st.simulate(jax.random.key(0), FOUR, params)):
+    for call in (
+        lambda: st.Tracker(FOUR).filter(params, signals),
+        lambda: st.simulate(jax.random.key(0), FOUR, params),
+    ):
         with pytest.raises(st.InputError, match="each of the 4 candidate triangles"):
             call()

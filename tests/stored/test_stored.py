@@ -75,7 +75,9 @@ def test_given_parameters_give_the_stored_outputs(outputs, method, measurement):
 
 def test_a_key_draws_the_stored_complex(outputs):
     truth, signals = st.simulate(jax.random.key(0), runs.CANDIDATES, runs.PARAMS, steps=6, features=12)
-    np.testing.assert_array_equal(np.hstack(truth), np.hstack([outputs["true_edges"], outputs["true_triangles"]]))
+    np.testing.assert_array_equal(
+        np.hstack(truth), np.hstack([outputs["true_edges"], outputs["true_triangles"]])
+    )
     np.testing.assert_allclose(signals.nodes, outputs["drawn_nodes"], atol=1e-8)
 
 
@@ -90,7 +92,9 @@ def test_a_stored_result_resumes_to_the_stored_outputs(outputs, method, measurem
         for name in ("edges", "triangles"):
             expected = outputs[f"{method}.{measurement}.filter.{name}"][runs.RESUMED_AT :]
             np.testing.assert_allclose(getattr(later, name), expected, rtol=0, atol=1e-8)
-    assert {"state.started", "state.belief.edges" if method == "belief" else "state.belief.mean"} <= {*later.resume}
+    assert {"state.started", "state.belief.edges" if method == "belief" else "state.belief.mean"} <= {
+        *later.resume
+    }
 
 
 def test_the_manual_lists_every_parameter_with_its_default(pytestconfig, tmp_path):

@@ -128,6 +128,9 @@ class GaussianFilter(Method):
             "or restrict the search to a known network with candidates=.",
         )
 
+    def seconds_a_step(self, candidates: Candidates) -> float:
+        return 1e-6 * (candidates.num_edges + candidates.num_triangles) ** 2
+
     def learnable(self, signals: Signals, *, supervised: bool) -> tuple[str, ...]:
         counts = () if signals.counts is None else ("variance.edge_count", "variance.triangle_count")
         return ("dynamics.*", *counts, *(("variance.smoothness",) if supervised else ()))
