@@ -67,10 +67,11 @@ def _members(kind: type, public: list[type]) -> Iterator[tuple[str, Any]]:
     for name in dir(kind):
         owner = next((base for base in kind.__mro__ if name in vars(base)), object)
         ours = owner.__module__.startswith(st.__name__) and not name.startswith("_")
-        if ours and not any(hasattr(base, name) for base in bases):
-            member = getattr(kind, name, None)
-            if isinstance(member, property | functools.cached_property) or inspect.isroutine(member):
-                yield name, member
+        member = getattr(kind, name, None)
+        described_anew = owner is kind and inspect.isroutine(member) and member.__doc__
+        is_code = isinstance(member, property | functools.cached_property) or inspect.isroutine(member)
+        if ours and is_code and (described_anew or not any(hasattr(base, name) for base in bases)):
+            yield name, member
 
 
 def _bare(parameter: inspect.Parameter) -> inspect.Parameter:

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from simtrack_jax.api import surrogate_test, track
     from simtrack_jax.data import Dataset, Result
     from simtrack_jax.errors import ComputationError, DataWarning, InputError
-    from simtrack_jax.filters import Estimate, Method, Status, gaussian
+    from simtrack_jax.filters import Calibration, Estimate, Method, Status, gaussian
     from simtrack_jax.filters.belief import Belief
     from simtrack_jax.io import load
     from simtrack_jax.learning import fit, losses
@@ -36,7 +36,7 @@ _HOMES = {
     ".api": ("surrogate_test", "track"),
     ".data": ("Dataset", "Result"),
     ".errors": ("ComputationError", "DataWarning", "InputError"),
-    ".filters": ("Estimate", "Method", "Status", "gaussian"),
+    ".filters": ("Calibration", "Estimate", "Method", "Status", "gaussian"),
     ".filters.belief": ("Belief",),
     ".io": ("load",),
     ".learning": ("fit", "losses"),
@@ -59,6 +59,7 @@ _HOMES = {
 
 __all__ = [
     "Belief",
+    "Calibration",
     "Candidates",
     "Complex",
     "ComputationError",

@@ -5,9 +5,18 @@ from collections.abc import Callable
 from simtrack_jax.errors import unknown_name
 from simtrack_jax.filters import gaussian
 from simtrack_jax.filters.belief import Belief
-from simtrack_jax.filters.protocol import Estimate, ForwardPass, Method, Status
+from simtrack_jax.filters.protocol import Calibration, Estimate, ForwardPass, Method, Status
 
-__all__ = ["METHODS", "Estimate", "ForwardPass", "Method", "Status", "gaussian", "resolve_method"]
+__all__ = [
+    "METHODS",
+    "Calibration",
+    "Estimate",
+    "ForwardPass",
+    "Method",
+    "Status",
+    "gaussian",
+    "resolve_method",
+]
 
 METHODS: dict[str, Callable[[], Method]] = {
     "belief": Belief,

@@ -95,6 +95,7 @@ class ForwardPass(NamedTuple):
     signals: Signals
     transitions: Int[Array, " K"]
     likelihood: Callable[[Int[Array, ""]], Likelihood]
+    informs_triangles: bool
 
 
 class Method(Component):

@@ -106,9 +106,11 @@ def smooth(tracker: Components, params: Params, state: State, signals: Signals) 
     end, (carried, estimates) = _scan(tracker, params, state, signals, lambda at, now: (at.measurement, now))
     signals, transitions, _ = jax.vmap(lambda now: screen(tracker.candidates, now))(signals)
     likelihood = _by_step(lambda inputs: _observe(tracker, params, *inputs), (signals, carried))
-    forward = ForwardPass(
-        state.belief, estimates, signals, transitions.at[0].multiply(state.started), likelihood
+    transitions, informed = (
+        transitions.at[0].multiply(state.started),
+        tracker.measurement.informs_triangles(signals),
     )
+    forward = ForwardPass(state.belief, estimates, signals, transitions, likelihood, informed)
     return Track(**vars(tracker.method.smooth(tracker.candidates, params, forward)), state=end)
 
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterable
-from typing import Any, Self
+from typing import Any
 
 import equinox as eqx
 import jax
@@ -25,7 +25,6 @@ _COMPONENTS = "candidates", "method", "measurement"
 
 
 # Not an equinox Module: that hashes by value, and `jax.jit(tracker.filter)` could not hash the candidates.
-@jax.tree_util.register_pytree_with_keys_class
 @dataclasses.dataclass(frozen=True, eq=False, init=False)
 class Tracker:
     """Tracks a complex on `candidates`. Its methods are compiled, and work under `jit`, `grad` and `vmap`.
@@ -58,15 +57,6 @@ class Tracker:
         measurement = resolve_measurement(measurement, fusion)
         vars(self).update(candidates=candidates, method=resolve_method(method), measurement=measurement)
         self.method.check(candidates)
-
-    def tree_flatten_with_keys(self) -> tuple[list[tuple[Any, Any]], None]:
-        return [(jax.tree_util.GetAttrKey(name), getattr(self, name)) for name in _COMPONENTS], None
-
-    @classmethod
-    def tree_unflatten(cls, _: None, components: Iterable[Any]) -> Self:
-        tracker = object.__new__(cls)  # JAX passes placeholders, which would fail the checks
-        vars(tracker).update(zip(_COMPONENTS, components, strict=True))
-        return tracker
 
     def parameters(self) -> dict[str, Parameter]:
         """The declaration of every built-in parameter and of its components' own, by dotted key."""
@@ -151,6 +141,19 @@ class Tracker:
         samples = [] if signals is None else jax.tree.leaves((signals.nodes, signals.edges))
         single = samples and all(field.dtype == np.float32 for field in samples)
         return np.float32 if single and not self.method.needs_float64 else widest
+
+
+def _flatten(tracker: Tracker) -> tuple[list[tuple[Any, Any]], None]:
+    return [(jax.tree_util.GetAttrKey(name), getattr(tracker, name)) for name in _COMPONENTS], None
+
+
+def _unflatten(_: None, components: Iterable[Any]) -> Tracker:
+    tracker = object.__new__(Tracker)  # JAX passes placeholders, which would fail the checks
+    vars(tracker).update(zip(_COMPONENTS, components, strict=True))
+    return tracker
+
+
+jax.tree_util.register_pytree_with_keys(Tracker, _flatten, _unflatten)
 
 
 def require_smoother(method: Method) -> None:

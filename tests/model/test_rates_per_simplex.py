@@ -74,7 +74,7 @@ def test_gradients_agree_with_central_differences(signals, method):
     for key, size in SIZES.items():
         move = 1e-5 * np.random.default_rng(size).normal(size=size)
         up, down = (loss(values | {key: values[key] + sign * move})[0] for sign in (1, -1))
-        assert slopes[key] @ move == pytest.approx((up - down) / 2, rel=1e-3, abs=1e-10)
+        assert float(slopes[key] @ move) == pytest.approx(float(up - down) / 2, rel=1e-3, abs=1e-10)
 
 
 def test_rates_for_each_edge_are_fitted_saved_and_resumed(signals, tmp_path):

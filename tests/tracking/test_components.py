@@ -24,7 +24,7 @@ def synchrony(pytestconfig):
 
 @pytest.fixture(scope="module")
 def nodes():
-    """Nodes 0 and 1 have the correlation 0.95, round levels that a model without memory would mistake."""
+    """Nodes 0 and 1 have the correlation 0.95, and all nodes drift upwards together."""
     nodes = np.random.default_rng(0).normal(size=(12, 4, 60))
     nodes[:, 1] += 3 * nodes[:, 0]
     nodes[1:] += np.minimum(0.1 * np.arange(1, 12), 2)[:, None, None]
@@ -43,7 +43,7 @@ def test_the_manuals_model_is_fitted_saved_and_resumed(synchrony, nodes, tmp_pat
     np.testing.assert_allclose(
         later.edges, tracker.filter(first.params, st.Signals(nodes)).edges[8:], atol=1e-12
     )
-    assert (tracker.smooth(PARAMS, st.Signals(nodes)).edges.round() == [[1, 0, 0, 0, 0, 0]]).all()
+    assert tracker.smooth(PARAMS, st.Signals(nodes)).edges.round().tolist() == 12 * [[1, 0, 0, 0, 0, 0]]
 
 
 def test_a_declared_domain_is_checked_and_a_missing_declaration_is_named(synchrony, nodes):

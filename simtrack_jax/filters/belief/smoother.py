@@ -48,7 +48,7 @@ def smooth(candidates: Candidates, rates: Dynamics, forward: ForwardPass, schedu
     last = jax.tree.map(lambda level: level[-1], filtered)
     _, smoothed = jax.lax.scan(backward, last, (filtered, onward.at[-1].set(0)), reverse=True)
     status = estimates.status
-    if forward.signals.counts is None and not forward.likelihood(jnp.int32(0)).informs_triangles:
+    if forward.signals.counts is None and not forward.informs_triangles:
         edges, moving = _iterate_edges(candidates, rates, forward, schedule, smoothed.edges)
         smoothed = jax.lax.map(lambda now: close(candidates, now), Complex(edges, smoothed.triangles))
         status = jnp.where(moving & (status == Status.OK.value), Status.NOT_CONVERGED.value, status)
