@@ -5,7 +5,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, PyTree
 
 Matrix = Float[Array, "D D"]
 
@@ -24,7 +24,7 @@ def in_turn(function: Callable[..., Any]) -> Callable[..., Any]:
     return call
 
 
-def either(condition: Bool[Array, ""], then: Callable[[], Array], otherwise: Callable[[], Array]) -> Array:
+def either(condition: Bool[Array, ""], then: Callable[[], PyTree], otherwise: Callable[[], PyTree]) -> PyTree:
     """`lax.cond`, whose gradient would otherwise store both branches' matrices at every call."""
     return jax.lax.cond(
         condition, *(jax.checkpoint(branch, prevent_cse=False) for branch in (then, otherwise))

@@ -77,7 +77,7 @@ def inherit(earlier: Result, options: Mapping[str, Any]) -> dict[str, Any]:
 def resume(earlier: Result, tracker: Tracker, notes: Notes, *, smooth: bool) -> tuple[Choice, State]:
     """The earlier run's parameters and last state."""
     assert earlier.params is not None
-    fresh = jax.eval_shape(tracker.init, earlier.params)
+    fresh = tracker.init(earlier.params)
     blanks, stored = _by_name(fresh), _named_as_in_version_2(earlier.resume, fresh)
     if any(
         name not in stored or (stored[name].shape, stored[name].dtype.kind) != (blank.shape, blank.dtype.kind)
@@ -102,9 +102,12 @@ def _by_name(state: State) -> dict[str, Any]:
 
 
 def _named_as_in_version_2(stored: Mapping[str, np.ndarray], fresh: State) -> dict[str, np.ndarray]:
-    """Version 1 numbered the method's arrays and then `started`. Only the method knows their names."""
+    """Version 1 numbered the method's arrays and then `started`, and had no other state to keep."""
+    if "state.0" not in stored:
+        return dict(stored)
     names = enumerate(_by_name(State(fresh.belief, fresh.started)))
-    return {**stored, **{name: stored[f"state.{at}"] for at, name in names if f"state.{at}" in stored}}
+    numbered = {name: stored[f"state.{at}"] for at, name in names if f"state.{at}" in stored}
+    return _by_name(fresh._replace(belief=None)) | numbered
 
 
 def _check_held(name: str, given: Any, saved: Mapping[str, Any]) -> None:

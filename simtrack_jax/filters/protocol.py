@@ -13,7 +13,7 @@ from jaxtyping import Array, Float, Int, PyTree
 
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.model.component import Component
-from simtrack_jax.model.measurements import Likelihood
+from simtrack_jax.model.measurements import Likelihood, Measurement
 from simtrack_jax.topology import Candidates, Complex
 
 LONGEST_GAP = 32  # transitions, unless a method has a `longest_gap`; a gradient stores a state for each
@@ -55,6 +55,7 @@ class Estimate(eqx.Module):
         log_evidence: the log density of this step's data given the earlier steps'. For the Gaussian
             filters the data are the counts alone.
         edge_variance, triangle_variance: the diagonal of P, from the Gaussian filters.
+        edge_strengths, triangle_strengths: signed posterior means, near 0 where absent, if the model has any.
     """
 
     edges: Float[Array, " E"]
@@ -64,6 +65,8 @@ class Estimate(eqx.Module):
     log_evidence: Float[Array, ""] | float = 0.0
     edge_variance: Float[Array, " E"] | None = None
     triangle_variance: Float[Array, " T"] | None = None
+    edge_strengths: Float[Array, " E"] | None = None
+    triangle_strengths: Float[Array, " T"] | None = None
 
 
 class Calibration(NamedTuple):
@@ -73,29 +76,37 @@ class Calibration(NamedTuple):
         start: starting values, by dotted key.
         empty, hollow: the values under which it reports no edge, and no triangle.
         unused: the parameters that cannot be learned, since the method never reads them.
+        uncoupled: more parameters to learn, with their starts, where nothing informs the triangles.
     """
 
     start: dict[str, Any]
     empty: dict[str, Any]
     hollow: dict[str, Any]
     unused: tuple[str, ...] = ()
+    uncoupled: dict[str, Any] | None = None
 
 
 class ForwardPass(NamedTuple):
     """A finished run of the filter, for a smoother to revise. Arrays have the steps on their first axis.
 
     Attributes:
-        start: the method's state before the first step.
+        start, latent: the method's state before the first step.
         transitions: the number before each step.
         likelihood: that of the step with this index.
     """
 
     start: PyTree
+    latent: PyTree
     estimates: Estimate
     signals: Signals
     transitions: Int[Array, " K"]
     likelihood: Callable[[Int[Array, ""]], Likelihood]
-    informs_triangles: bool
+    measurement: Measurement
+
+    @property
+    def onward(self) -> Int[Array, " K"]:
+        """The transitions after each step. The last follows itself across none, which leaves it as it is."""
+        return jnp.roll(self.transitions, -1).at[-1].set(0)
 
 
 class Method(Component):
@@ -154,6 +165,28 @@ class Method(Component):
         state, estimate = self.update(candidates, params, prior, likelihood, signals)
         status = jnp.where(transitions > longest, Status.GAP_TOO_LONG.value, estimate.status)
         return state, dataclasses.replace(estimate, status=status)
+
+    def _init_latent(self, candidates: Candidates, params: Params, measurement: Measurement) -> PyTree:
+        """State whose shape follows the measurement model. It stays apart from what `step` is given."""
+        return None
+
+    def _step_latent(
+        self, candidates: Candidates, params: Params, measurement: Measurement, states: tuple[PyTree, PyTree], *step: Any
+    ) -> tuple[tuple[PyTree, PyTree], Estimate]:
+        """`step` for the state and the latent state together."""
+        state, estimate = self.step(candidates, params, states[0], *step)
+        return (state, states[1]), estimate
+
+    def _smooth_and_summarise(
+        self, candidates: Candidates, params: Params, forward: ForwardPass
+    ) -> tuple[Estimate, PyTree]:
+        """`smooth`, and statistics from which `_evidence` follows more cheaply than by a run, or None."""
+        return self.smooth(candidates, params, forward), None
+
+    def _evidence(
+        self, candidates: Candidates, params: Params, measurement: Measurement, statistics: PyTree
+    ) -> Float[Array, ""]:
+        raise NotImplementedError
 
     def smooth(self, candidates: Candidates, params: Params, forward: ForwardPass) -> Estimate:
         """Every step's estimate given the whole recording, stacked over time."""

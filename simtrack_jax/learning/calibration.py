@@ -23,6 +23,7 @@ _NATS_PER_CANDIDATE = 2e-5  # on a large problem, smaller gains change no probab
 _NATS_TO_BELIEVE = 10.0  # chance gives about half a nat for each free parameter
 _ERROR_A_NODE = 0.04  # nats a step; white noise that is not there gains about half of this
 _TRIAL_ITERATIONS = 15  # an extension that has gained nothing by then is given up
+_ALTERNATIONS = 2  # the statistics depend on the parameters only through the choice of neighbours
 _NULL_NOTES = (
     "The data holds no evidence of any link: an empty complex explains it as well as the best fit. "
     "The edges' starting and birth probabilities were set near zero.",
@@ -61,6 +62,9 @@ def calibrate(
     given = read_values(given or {})
     params, plan = tracker.complete(Params().replace(given)), tracker.method.calibration(tracker.candidates)
     possible = learnable(tracker, params, sequences, supervised=False)
+    if not any(one.counts is not None or tracker.measurement.informs_triangles(one) for one in sequences):
+        plan = plan._replace(start=plan.start | (plan.uncoupled or {}))
+        possible = params.select([*possible, *(plan.uncoupled or ())])
     keys = tuple(key for key in possible if key not in given) if learn is None else params.select(learn)
     if idle := [key for key in keys if key in params.select(plan.unused)]:
         raise InputError(f"{type(tracker.method).__name__} does not use {idle[0]}, so it cannot learn it.")
@@ -80,19 +84,41 @@ def calibrate(
     if not keys:
         return Fit(params, np.zeros(0), (), True, ())
 
+    if tracker.measurement.levels(tracker.candidates, params)[0] is not None:
+        found = _by_statistics(tracker, params, keys, sequences, progress)
+        return dataclasses.replace(found, notes=(*outages, *notes, *found.notes))
     tracker = subsampling.likely_triangles(tracker, params, sequences)
     objective = Objective(
         tracker, [(sequence, None) for sequence in sequences], losses.surprise, LogPrior.of(declarations)
     )
-    tolerance = max(NATS_TO_GAIN / objective.steps, _NATS_PER_CANDIDATE * tracker.candidates.num_edges)
-    minimise = functools.partial(
-        descend, objective, tolerance=tolerance, patience=_PATIENCE, progress=progress
-    )
+    minimise = _minimiser(objective, progress)
     margin = _NATS_TO_BELIEVE / objective.steps + _ERROR_A_NODE * tracker.candidates.num_nodes
     found = _unless_chance(
         objective, _extended_if_needed(minimise, tracker.measurement, params, keys, margin), longest
     )
     return dataclasses.replace(found, notes=(*outages, *notes, *found.notes))
+
+
+def _by_statistics(
+    tracker: Tracker, params: Params, keys: tuple[str, ...], sequences: Sequence[Signals], progress: bool
+) -> Fit:
+    """Smooth, fit the chains to the statistics that this leaves, and do both again.
+
+    A gradient through the regressions would cost far more, and their first steps have seen little data.
+    """
+    prior, history = LogPrior.of(tracker.parameters()), []
+    for _ in range(_ALTERNATIONS):
+        recordings = [(tracker._smooth_and_summarise(params, one)[1], None) for one in sequences]
+        objective = Objective(tracker, recordings, losses.surprise, prior, summarised=True)
+        found = _minimiser(objective, progress)(params, keys, steps=_ITERATIONS)
+        params = found.params
+        history.append(found.losses)
+    return _unless_chance(objective, dataclasses.replace(found, losses=np.concatenate(history)), sequences[0])
+
+
+def _minimiser(objective: Objective, progress: bool) -> Callable[..., Fit]:
+    tolerance = max(NATS_TO_GAIN / objective.steps, _NATS_PER_CANDIDATE * objective.tracker.candidates.num_edges)
+    return functools.partial(descend, objective, tolerance=tolerance, patience=_PATIENCE, progress=progress)
 
 
 def _extended_if_needed(

@@ -23,12 +23,16 @@ Penalty = Callable[[Params, Float[Array, ""]], Float[Array, ""]]
 
 @dataclasses.dataclass(frozen=True)
 class Objective:
-    """The mean loss a step over all `recordings`, plus `penalty` shared among those steps."""
+    """The mean loss a step over all `recordings`, plus `penalty` shared among those steps.
+
+    If it is `summarised`, the recordings hold the smoother's statistics, and the loss is their evidence's.
+    """
 
     tracker: Tracker
     recordings: Sequence[tuple[Signals, Complex | None]]
     loss: Loss
     penalty: Penalty | None
+    summarised: bool = False
 
     @property
     def steps(self) -> int:
@@ -45,7 +49,9 @@ class Objective:
         trial, total, slopes = constrain(params, free, domains), 0.0, jax.tree.map(np.zeros_like, free)
         statuses: set[Status] = set()
         for signals, truth in self.recordings:
-            (value, status), slope = jax.device_get(_loss(trial, self.tracker, signals, truth, self.loss))
+            (value, status), slope = jax.device_get(
+                _summary_loss(trial, self.tracker, signals) if self.summarised else _loss(trial, self.tracker, signals, truth, self.loss)
+            )
             share, by_key = len(signals) / self.steps, slope.to_dict()
             total += share * value
             slopes = {key: np.asarray(slopes[key] + share * by_key[key]) for key in free}
@@ -73,6 +79,13 @@ def _loss(
     """Differentiated for every parameter, so that it is compiled once whichever of them are free."""
     track = tracker.filter(params, signals)
     return loss(track, truth), track.status
+
+
+@eqx.filter_jit
+@eqx.filter_value_and_grad(has_aux=True)
+def _summary_loss(params: Params, tracker: Tracker, statistics: Any) -> tuple[Float[Array, ""], Int[Array, " 1"]]:
+    evidence = tracker.method._evidence(tracker.candidates, params, tracker.measurement, statistics)
+    return -evidence / len(statistics), jnp.zeros(1, jnp.int32)
 
 
 @eqx.filter_jit

@@ -28,11 +28,13 @@ class State(NamedTuple):
         belief: the method's own pytree.
         started: whether a step has been taken. The first one makes no transition.
         measurement: the measurement model's own pytree, or None.
+        latent: what the method carries for that model, such as the belief filter's strengths.
     """
 
     belief: PyTree
     started: Bool[Array, ""]
     measurement: PyTree = None
+    latent: PyTree = None
 
 
 class Track(eqx.Module):
@@ -46,6 +48,8 @@ class Track(eqx.Module):
     edge_variance: Float[Array, "K E"] | None
     triangle_variance: Float[Array, "K T"] | None
     state: State
+    edge_strengths: Float[Array, "K E"] | None = None
+    triangle_strengths: Float[Array, "K T"] | None = None
 
 
 class Components(Protocol):
@@ -61,8 +65,13 @@ class Components(Protocol):
 
 @eqx.filter_jit
 def start(tracker: Components, params: Params, known: Complex | None) -> State:
-    belief = tracker.method.init(tracker.candidates, params, known)
-    return State(belief, jnp.zeros((), bool), tracker.measurement.initial_state(tracker.candidates, params))
+    candidates, method, measurement = tracker.candidates, tracker.method, tracker.measurement
+    return State(
+        method.init(candidates, params, known),
+        jnp.zeros((), bool),
+        measurement.initial_state(candidates, params),
+        method._init_latent(candidates, params, measurement),
+    )
 
 
 @eqx.filter_jit
@@ -71,15 +80,15 @@ def advance(tracker: Components, params: Params, state: State, signals: Signals)
     signals, transitions, faulty = screen(candidates, signals)
     transitions = jnp.where(state.started, transitions, 0)
     likelihood = _observe(tracker, params, signals, carried)
-    belief, estimate = tracker.method.step(candidates, params, state.belief, likelihood, signals, transitions)
+    (belief, latent), estimate = tracker.method._step_latent(
+        candidates, params, tracker.measurement, (state.belief, state.latent), likelihood, signals, transitions
+    )
     if carried is not None:
         posterior = Complex(estimate.edges, estimate.triangles)
         carried = tracker.measurement.next_state(candidates, params, signals, carried, posterior)
 
     finite = jnp.isfinite(estimate.edges.sum() + estimate.triangles.sum())
-    belief, carried = jax.tree.map(
-        lambda new, old: jnp.where(finite, new, old), (belief, carried), (state.belief, state.measurement)
-    )
+    after = jax.tree.map(lambda new, old: jnp.where(finite, new, old), State(belief, state.started, carried, latent), state)
     status = jnp.where(
         finite, jnp.where(faulty, Status.BAD_INPUT.value, estimate.status), Status.NOT_FINITE.value
     )
@@ -89,7 +98,7 @@ def advance(tracker: Components, params: Params, state: State, signals: Signals)
         iterations=jnp.asarray(estimate.iterations, jnp.int32),
         log_evidence=jnp.asarray(estimate.log_evidence, estimate.edges.dtype),
     )
-    return State(belief, jnp.ones((), bool), carried), estimate
+    return after._replace(started=jnp.ones((), bool)), estimate
 
 
 @eqx.filter_jit
@@ -102,16 +111,16 @@ def run(tracker: Components, params: Params, state: State, signals: Signals, kee
 
 
 @eqx.filter_jit
-def smooth(tracker: Components, params: Params, state: State, signals: Signals) -> Track:
+def smooth(tracker: Components, params: Params, state: State, signals: Signals) -> tuple[Track, PyTree]:
+    """The smoothed track, and the method's statistics of the recording if it has any."""
     end, (carried, estimates) = _scan(tracker, params, state, signals, lambda at, now: (at.measurement, now))
     signals, transitions, _ = jax.vmap(lambda now: screen(tracker.candidates, now))(signals)
+    carried = tracker.measurement.smooth_states(params, signals, carried)
     likelihood = _by_step(lambda inputs: _observe(tracker, params, *inputs), (signals, carried))
-    transitions, informed = (
-        transitions.at[0].multiply(state.started),
-        tracker.measurement.informs_triangles(signals),
-    )
-    forward = ForwardPass(state.belief, estimates, signals, transitions, likelihood, informed)
-    return Track(**vars(tracker.method.smooth(tracker.candidates, params, forward)), state=end)
+    transitions = transitions.at[0].multiply(state.started)
+    forward = ForwardPass(state.belief, state.latent, estimates, signals, transitions, likelihood, tracker.measurement)
+    smoothed, statistics = tracker.method._smooth_and_summarise(tracker.candidates, params, forward)
+    return Track(**vars(smoothed), state=end), statistics
 
 
 def _scan(

@@ -34,7 +34,7 @@ class Tracker:
 
     Args:
         method: "belief", "rls", "cm", "ekf", "iekf", "laplace", or a `Method`.
-        measurement: "curl", "similarity", "sem", "volterra", "sem-lag", "volterra-lag", or a `Measurement`.
+        measurement: a name in docs/measurements.md, such as "curl" or "strengths", or a `Measurement`.
         fusion: with "similarity", builds the edge signals from the node signals. See `Similarity`.
     """
 
@@ -112,6 +112,11 @@ class Tracker:
 
     def smooth(self, params: Params, signals: Signals, *, state: State | Complex | None = None) -> Track:
         """The estimate at each step from the whole recording. Its `.state` is the filter's."""
+        return self._smooth_and_summarise(params, signals, state)[0]
+
+    def _smooth_and_summarise(
+        self, params: Params, signals: Signals, state: State | Complex | None = None
+    ) -> tuple[Track, PyTree]:
         require_smoother(self.method)
         self.check(signals)
         return scan.smooth(self, *self._arguments(params, state, signals))

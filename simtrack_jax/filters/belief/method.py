@@ -1,19 +1,23 @@
 """The belief filter as a `Method`."""
 
+import dataclasses
+from typing import Any
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Int
+from jaxtyping import Array, Float, Int, PyTree
 
 from simtrack_jax.errors import InputError
-from simtrack_jax.filters.belief import chain, smoother
+from simtrack_jax.filters.belief import chain, latent, smoother, strengths
+from simtrack_jax.filters.belief.modes import Modes
 from simtrack_jax.filters.belief.schedule import Schedule, choose_schedule
 from simtrack_jax.filters.belief.update import Update
 from simtrack_jax.filters.protocol import Calibration, Estimate, ForwardPass, Method, Status
 from simtrack_jax.memory import require_memory
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.model.dynamics import initial_marginals
-from simtrack_jax.model.measurements import Likelihood
+from simtrack_jax.model.measurements import Likelihood, Measurement
 from simtrack_jax.topology import Candidates, Complex
 from simtrack_jax.topology.complexes import close
 
@@ -59,6 +63,7 @@ class Belief(Method):
             empty={"initial.edge": _NEVER, "dynamics.edge_birth": _NEVER},
             hollow={"initial.fill": _NEVER, "dynamics.triangle_birth": _NEVER},
             unused=("barrier.*", "variance.smoothness"),
+            uncoupled={"persistence.steady": 0.5},
         )
 
     def init(self, candidates: Candidates, params: Params, known: Complex | None) -> Complex:
@@ -84,6 +89,7 @@ class Belief(Method):
         """Unlike `predict` followed by `update`, this keeps the triangles' whole tables in between."""
         gaps = signals.elapsed is not None
         prediction = chain.predict(candidates, params.dynamics, state, transitions, gaps=gaps)
+        prediction = latent.revised(prediction, likelihood)
         update = Update(candidates, params, prediction, likelihood, signals)
         sweeps, damping, _ = schedule = self._schedule(signals)
         sweep = jax.checkpoint(lambda last, _: (update.sweep(last, damping), None), prevent_cse=False)
@@ -103,7 +109,31 @@ class Belief(Method):
         return belief, Estimate(belief.edges, belief.triangles, status, sweeps, evidence)
 
     def smooth(self, candidates: Candidates, params: Params, forward: ForwardPass) -> Estimate:
-        return smoother.smooth(candidates, params.dynamics, forward, self._schedule(forward.signals))
+        return self._smoothed(candidates, params, forward)[0]
+
+    def _init_latent(self, candidates: Candidates, params: Params, measurement: Measurement) -> PyTree:
+        edges, triangles = Modes.of(params, measurement.levels(candidates, params))
+        return edges.start(candidates.num_edges), triangles and triangles.start(candidates.num_triangles)
+
+    def _step_latent(
+        self, candidates: Candidates, params: Params, measurement: Measurement, states: tuple[PyTree, PyTree], *step: Any
+    ) -> tuple[tuple[PyTree, PyTree], Estimate]:
+        return latent.step(self, candidates, params, measurement, states, *step)
+
+    def _smooth_and_summarise(self, candidates: Candidates, params: Params, forward: ForwardPass) -> tuple[Estimate, PyTree]:
+        if type(self).smooth is not Belief.smooth:
+            return self.smooth(candidates, params, forward), None
+        return self._smoothed(candidates, params, forward)
+
+    def _smoothed(self, candidates: Candidates, params: Params, forward: ForwardPass) -> tuple[Estimate, PyTree]:
+        levels, schedule = forward.measurement.levels(candidates, params), self._schedule(forward.signals)
+        if levels[0] is None:
+            return smoother.smooth(candidates, params, forward, schedule), None
+        estimates, moving, statistics = strengths.smooth(candidates, params, Modes.of(params, levels), forward, schedule)
+        return dataclasses.replace(estimates, status=smoother.flag_unsettled(estimates.status, moving)), statistics
+
+    def _evidence(self, candidates: Candidates, params: Params, measurement: Measurement, statistics: PyTree) -> Float[Array, ""]:
+        return strengths.log_evidence(params, Modes.of(params, measurement.levels(candidates, params)), statistics)
 
     def _schedule(self, signals: Signals) -> Schedule:
         return choose_schedule(self.sweeps, self.damping, self.tolerance, signals)

@@ -11,8 +11,8 @@ from simtrack_jax.filters.belief.chain import FLOOR, predict
 from simtrack_jax.filters.belief.schedule import Schedule, aitken_relaxation
 from simtrack_jax.filters.belief.update import certain_edges
 from simtrack_jax.filters.protocol import Estimate, ForwardPass, Status
-from simtrack_jax.model.markov import Transition
-from simtrack_jax.model.params.sections import Dynamics
+from simtrack_jax.filters.belief.modes import Joint, Modes
+from simtrack_jax.model import Params
 from simtrack_jax.topology import Candidates, Complex
 from simtrack_jax.topology.complexes import close
 
@@ -30,42 +30,44 @@ class _Round(NamedTuple):
     relaxation: Float[Array, ""]
 
 
-def smooth(candidates: Candidates, rates: Dynamics, forward: ForwardPass, schedule: Schedule) -> Estimate:
+def smooth(candidates: Candidates, params: Params, forward: ForwardPass, schedule: Schedule) -> Estimate:
     """One backward pass, and further rounds where nothing but the signals ties edges together."""
     estimates, gaps = forward.estimates, forward.signals.elapsed is not None
 
     @jax.checkpoint
     def backward(later: Complex, step: tuple[Complex, Int[Array, ""]]) -> tuple[Complex, Complex]:
         filtered, transitions = step
-        ahead = predict(candidates, rates, filtered, transitions, gaps=gaps)
+        ahead = predict(candidates, params.dynamics, filtered, transitions, gaps=gaps)
         now = close(
             candidates, jax.tree.map(_backward_step, filtered, ahead.survival, ahead.marginals, later)
         )
         return now, now
 
-    # The last step follows itself across no transition, which leaves it as it is.
-    filtered, onward = Complex(estimates.edges, estimates.triangles), jnp.roll(forward.transitions, -1)
+    filtered = Complex(estimates.edges, estimates.triangles)
     last = jax.tree.map(lambda level: level[-1], filtered)
-    _, smoothed = jax.lax.scan(backward, last, (filtered, onward.at[-1].set(0)), reverse=True)
+    _, smoothed = jax.lax.scan(backward, last, (filtered, forward.onward), reverse=True)
     status = estimates.status
-    if forward.signals.counts is None and not forward.informs_triangles:
-        edges, moving = _iterate_edges(candidates, rates, forward, schedule, smoothed.edges)
+    if forward.signals.counts is None and not forward.measurement.informs_triangles(forward.signals):
+        edges, moving = _iterate_edges(candidates, params, forward, schedule, smoothed.edges)
         smoothed = jax.lax.map(lambda now: close(candidates, now), Complex(edges, smoothed.triangles))
-        status = jnp.where(moving & (status == Status.OK.value), Status.NOT_CONVERGED.value, status)
+        status = flag_unsettled(status, moving)
     return dataclasses.replace(estimates, edges=smoothed.edges, triangles=smoothed.triangles, status=status)
+
+
+def flag_unsettled(status: Int[Array, " K"], moving: Bool[Array, " K"]) -> Int[Array, " K"]:
+    return jnp.where(moving & (status == Status.OK.value), Status.NOT_CONVERGED.value, status)
 
 
 def _iterate_edges(
     candidates: Candidates,
-    rates: Dynamics,
+    params: Params,
     forward: ForwardPass,
     schedule: Schedule,
     edges: Float[Array, "K E"],
 ) -> tuple[Float[Array, "K E"], Bool[Array, " K"]]:
     """Renew the evidence and smooth again: it depends on the other edges, which are now surer."""
     steps, unseen = jnp.arange(len(edges)), jnp.zeros(candidates.num_triangles, edges.dtype)
-    once, gaps = Transition(rates.edge_birth, rates.edge_survival), forward.signals.elapsed is not None
-    transitions = jax.lax.map(lambda times: once.repeated(times, gaps=gaps), forward.transitions)
+    modes, _ = Modes.of(params, (None, None))
 
     @jax.checkpoint
     def weigh(inputs: tuple[Int[Array, ""], Probabilities, PyTree]) -> tuple[Array, PyTree]:
@@ -75,7 +77,7 @@ def _iterate_edges(
 
     def one_round(last: _Round, _: None) -> tuple[_Round, None]:
         ratios, memories = jax.lax.map(weigh, (steps, last.edges, last.memories))
-        target = _forward_backward(forward.start.edges, transitions, ratios, forward.signals.known_edges)
+        target = _forward_backward(modes, forward, ratios)
         residual, usual = target - last.edges, _CAUTION * (1 - schedule.damping)
         relaxation = aitken_relaxation(last.relaxation, last.residual, residual, usual)
         return _Round(last.edges + relaxation * residual, memories, residual, relaxation), None
@@ -86,26 +88,26 @@ def _iterate_edges(
     return last.edges, schedule.unsettled(jnp.abs(last.residual).sum(1), last.edges.sum(1))
 
 
-def _forward_backward(
-    start: Float[Array, " E"],
-    transitions: Transition,
-    ratios: Float[Array, "K E"],
-    known: Float[Array, "K E"] | None,
-) -> Float[Array, "K E"]:
-    """Exact for edges whose log-likelihood `ratios` are fixed. `transitions` come before each step."""
+def _forward_backward(modes: Modes, run: ForwardPass, ratios: Float[Array, "K E"]) -> Float[Array, "K E"]:
+    """Exact for edges, steady or changing, whose log-likelihood `ratios` are fixed."""
+    gaps = run.signals.elapsed is not None
 
-    def forward(before: Probabilities, step: tuple[Transition, Array, Array | None]) -> tuple[Array, tuple]:
-        transition, ratio, told = step
-        prior = transition.move(before)
-        certain = certain_edges(prior, told)
+    def forward(joint: Joint, step: tuple[Array, Array, Array | None]) -> tuple[Joint, Joint]:
+        transitions, ratio, told = step
+        joint = modes.move(joint, transitions, gaps=gaps)
+        prior = modes.probability(joint)
+        certain = certain_edges(jnp.where(modes.steady > 0, 0.5, prior), told)
         weighed = jax.nn.sigmoid(jax.scipy.special.logit(jnp.clip(prior, FLOOR, 1 - FLOOR)) + ratio)
-        return jnp.where(jnp.isnan(certain), weighed, certain), (before, transition.survival, prior)
+        joint = modes.given(joint, jnp.where(jnp.isnan(certain), weighed, certain))
+        return joint, joint
 
-    def backward(later: Probabilities, step: tuple[Array, Array, Array]) -> tuple[Array, Array]:
-        return _backward_step(*step, later), later
+    def backward(later: Joint, step: tuple[Joint, Array]) -> tuple[Joint, Array]:
+        joint = modes.backward_step(step[0], later, step[1], gaps=gaps)
+        return joint, modes.probability(joint)
 
-    last, steps = jax.lax.scan(forward, start, (transitions, ratios, known))
-    return jax.lax.scan(backward, last, steps, reverse=True)[1]
+    start = modes.given(run.latent[0], run.start.edges)
+    last, filtered = jax.lax.scan(forward, start, (run.transitions, ratios, run.signals.known_edges))
+    return jax.lax.scan(backward, last, (filtered, run.onward), reverse=True)[1]
 
 
 def _backward_step(

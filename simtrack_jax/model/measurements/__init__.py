@@ -7,6 +7,7 @@ from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.model.measurements.protocol import Evidence, Likelihood, LinearMeasurement, Measurement
 from simtrack_jax.model.measurements.smoothness import Curl, Similarity
 from simtrack_jax.model.measurements.smoothness.fusion import Fusion
+from simtrack_jax.model.measurements.strengths import Strengths
 from simtrack_jax.model.measurements.structural import StructuralEquation, Volterra
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "LinearMeasurement",
     "Measurement",
     "Similarity",
+    "Strengths",
     "StructuralEquation",
     "Volterra",
 ]
@@ -27,6 +29,10 @@ MEASUREMENTS: dict[str, Callable[[], Measurement]] = {
     "volterra": Volterra,
     "sem-lag": partial(StructuralEquation, lag=1),
     "volterra-lag": partial(Volterra, lag=1),
+    "strengths": Strengths,
+    "strengths-lag": partial(Strengths, lag=1),
+    "strengths-products": partial(Strengths, products=True),
+    "strengths-lag-products": partial(Strengths, lag=1, products=True),
 }
 
 DEFAULT_FOR_NODES = "curl"

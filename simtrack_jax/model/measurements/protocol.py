@@ -10,6 +10,7 @@ from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.model.component import Component
+from simtrack_jax.model.measurements.levels import Levels, TermEvidence
 from simtrack_jax.model.outages import without_outages
 from simtrack_jax.model.params import Params
 from simtrack_jax.model.signals import Signals
@@ -55,6 +56,13 @@ class Likelihood(eqx.Module):
 
         Only a fit without labels needs it.
         """
+
+    def terms(self, power: Float[Array, "R E"]) -> tuple[TermEvidence, TermEvidence | None]:
+        """For a model with `levels`: the statistics of the edges' terms, and of the triangles' if it has any.
+
+        `power` is the expected square of each edge term's strength, which tells the likely neighbours.
+        """
+        raise NotImplementedError
 
     def linearise(self, prediction: Complex) -> LinearMeasurement:
         """The Gaussian filters' view. By default each ratio is a measurement of 0 or 1 with that ratio."""
@@ -123,6 +131,14 @@ class Measurement(Component):
     ) -> PyTree:
         """What it carries on, after a step with these `signals` and this `posterior`."""
         return state
+
+    def smooth_states(self, params: Params, signals: Signals, states: PyTree) -> PyTree:
+        """The state before each step, stacked, as a smoother is to see it. By default the filter's."""
+        return states
+
+    def levels(self, candidates: Candidates, params: Params) -> tuple[Levels | None, Levels | None]:
+        """The strengths that edges and triangles may take, if they have any. The belief filter carries them."""
+        return None, None
 
     def prepare(self, signals: Signals) -> tuple[Signals, list[str]]:
         """A recording as `track` and the automatic fit are to see it, and a warning for each repair.

@@ -23,8 +23,9 @@ from simtrack_jax.model.params.sections import (
     Structural,
     Variance,
 )
+from simtrack_jax.model.params.strengths import ChosenModel, Persistence, StrengthPrior
 
-FORMAT_VERSION = 2  # version 1 is the same, with one number for each rate
+FORMAT_VERSION = 2  # version 1 is the same, with fewer keys and one number for each rate
 _MAX_FILE_BYTES = 200_000_000  # three rates for each triple of 250 nodes
 _SECTIONS: dict[str, Any] = {
     "dynamics": Dynamics,
@@ -34,6 +35,9 @@ _SECTIONS: dict[str, Any] = {
     "node_signal": NodeSignal,
     "edge_signal": EdgeSignal,
     "structural": Structural,
+    "strengths": StrengthPrior,
+    "persistence": Persistence,
+    "model": ChosenModel,
 }
 _DECLARED: dict[str, Parameter] = {
     f"{name}.{field.name}": field.metadata["parameter"]
@@ -57,6 +61,9 @@ class Params(eqx.Module):
     node_signal: NodeSignal
     edge_signal: EdgeSignal
     structural: Structural
+    strengths: StrengthPrior
+    persistence: Persistence
+    model: ChosenModel
     extra: dict[str, Any]
 
     def __init__(self, **sections: Any) -> None:

@@ -69,15 +69,15 @@ def saturate(values: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
 
 def _winsorise(samples: Float[Array, "N M"], known: Bool[Array, "N M"]) -> Float[Array, "N M"]:
     """Deviations from the median, clipped where a Gaussian would not reach, and scaled into [−1, 1]."""
-    deviations = jnp.where(known, samples - _quantile(samples, known, 0.5), 0)
+    deviations = jnp.where(known, samples - quantile(samples, known, 0.5), 0)
     sizes = jnp.abs(deviations)
     largest = sizes.max(1, keepdims=True)
-    limit = _OUTLIER * _quantile(sizes, known, 0.9)
+    limit = _OUTLIER * quantile(sizes, known, 0.9)
     limit = jnp.where(limit > 0, limit, jnp.where(largest > 0, largest, 1))  # rare spikes are no outliers
     return jnp.clip(deviations / limit, -1, 1)
 
 
-def _quantile(rows: Float[Array, "N M"], known: Bool[Array, "N M"], share: float) -> Float[Array, "N 1"]:
+def quantile(rows: Float[Array, "N M"], known: Bool[Array, "N M"], share: float) -> Float[Array, "N 1"]:
     """`jnp.nanquantile`, but 0 for an empty row and with no NaN in its gradient."""
     ordered = jnp.sort(jnp.where(known, rows, jnp.inf), axis=1)
     place = share * jnp.maximum(known.sum(1, keepdims=True) - 1, 0)

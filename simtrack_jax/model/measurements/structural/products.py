@@ -15,7 +15,7 @@ from jaxtyping import Array, Float, Int
 from simtrack_jax.model.measurements.structural.design import Design, saturate, standardise
 from simtrack_jax.topology import Candidates
 
-_FACING_SIDE = (1, 2, 0)  # of the sides ab, bc and ac, the one that faces a, b and c
+FACING_SIDE = (1, 2, 0)  # of the sides ab, bc and ac, the one that faces a, b and c
 
 
 class Terms(NamedTuple):
@@ -52,7 +52,7 @@ class Products(eqx.Module):
         known = design.observed[tails] & design.observed[heads]
         values, _ = standardise(factors[tails] * factors[heads], known)
         nodes = jnp.asarray(candidates.triangle_nodes).T
-        sides = jnp.stack([candidates.triangle_edges[:, side] for side in _FACING_SIDE])
+        sides = jnp.stack([candidates.triangle_edges[:, side] for side in FACING_SIDE])
         usable = design.usable.astype(values.dtype)
         return cls(values, usable, nodes, sides, (usable @ (values**2).T)[nodes, sides], slab, independence)
 

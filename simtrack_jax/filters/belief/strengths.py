@@ -1,0 +1,173 @@
+"""The belief filter's part in a model with strengths: filtering, smoothing and the evidence of its chains."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float, Int
+
+from simtrack_jax.filters.belief.modes import Joint, Modes, Summary
+from simtrack_jax.filters.belief.schedule import Schedule
+from simtrack_jax.filters.protocol import Estimate, ForwardPass
+from simtrack_jax.model import Params
+from simtrack_jax.model.dynamics import on_sides
+from simtrack_jax.model.measurements.levels import TermEvidence
+from simtrack_jax.topology import Candidates
+from simtrack_jax.topology.complexes import weakest_side
+
+_ROUNDS = 5  # of the regressions and the chains; the neighbours have settled after three or four
+_UNCLOSED = 1e-4  # the least prior odds of a product whose edges show no strength, beside one whose edges do
+_VALUES_AT_ONCE = 2**22  # probabilities that the backward pass holds: 34 MB
+_TRIANGLES_TO_FIT = 2000  # the likeliest; the rest are empty under any parameters
+
+
+def with_triangles(
+    candidates: Candidates, estimate: Estimate, proposed: Summary, known: Float[Array, " E"] | None
+) -> tuple[Estimate, Float[Array, " T"]]:
+    """One step's estimate with the triangles, and each one's prior probability of a closed boundary.
+
+    A triangle's chain takes its edges as present, so its odds are multiplied by their probability.
+    Where it is still likely, it lifts them: nodes that act through a product are linked.
+    """
+    ab, bc, ac = on_sides(candidates, estimate.edges)
+    closed = jnp.maximum(ab * bc * ac, _UNCLOSED)
+    triangles = jax.nn.sigmoid(proposed.log_odds + jnp.log(closed))
+    if known is not None:
+        triangles *= weakest_side(candidates, known != 0)
+    edges = estimate.edges.at[candidates.triangle_edges].max(triangles[:, None])
+    strengths = proposed.strength * triangles / (jax.nn.sigmoid(proposed.log_odds) + 1e-15)
+    new = {"edges": edges, "triangles": triangles, "triangle_strengths": strengths}
+    return Estimate(**vars(estimate) | new), closed
+
+
+def gated(log_evidence: Float[Array, " T"], absent: Float[Array, " T"], closed: Float[Array, " T"]) -> Array:
+    """The triangles' log evidence, over that of `absent` ones, where each is possible only if `closed`."""
+    open_ = jnp.log1p(-jnp.minimum(closed, 1 - 1e-6))
+    return jnp.logaddexp(open_, jnp.log(closed) + log_evidence - absent).sum()
+
+
+class Statistics(eqx.Module):
+    """A recording as the smoother left it: all that the evidence of the chains depends on.
+
+    Attributes:
+        triangles, closed: for the triangles `kept`, their statistics and their boundaries' peak probability.
+    """
+
+    transitions: Int[Array, " K"]
+    edges: TermEvidence
+    triangles: TermEvidence | None
+    closed: Float[Array, " T"] | None
+    kept: Int[Array, " T"] | None
+    gaps: bool = eqx.field(static=True)
+
+    def __len__(self) -> int:
+        return len(self.transitions)
+
+
+def log_evidence(params: Params, modes: tuple[Modes, Modes | None], statistics: Statistics) -> Float[Array, ""]:
+    """The forward algorithm on every chain. It is a composite likelihood, since the chains share samples."""
+
+    def forward(chain: Modes, evidence: TermEvidence) -> Float[Array, " S"]:
+        @jax.checkpoint
+        def step(joint: Joint, inputs: tuple[TermEvidence, Array]) -> tuple[Joint, Array]:
+            predicted = chain.move(joint, inputs[1], gaps=statistics.gaps)
+            return chain.weigh(predicted, inputs[0].log_likelihood(params, chain.levels.values))
+
+        start = chain.start(jax.tree.leaves(evidence)[0].shape[-1])
+        return jax.lax.scan(step, start, (evidence, statistics.transitions))[1].sum(0)
+
+    total = forward(modes[0], statistics.edges).sum()
+    if modes[1] is None or statistics.triangles is None or statistics.closed is None:
+        return total
+    chain = _among(modes[1], statistics.kept)
+    never = eqx.tree_at(lambda one: (one.initial, one.presence.birth), chain, replace_fn=jnp.zeros_like)
+    return total + gated(forward(chain, statistics.triangles), forward(never, statistics.triangles), statistics.closed)
+
+
+def smooth(
+    candidates: Candidates, params: Params, modes: tuple[Modes, Modes | None], forward: ForwardPass, schedule: Schedule
+) -> tuple[Estimate, Bool[Array, " K"], Statistics]:
+    """The estimates, the steps that had not settled, and the statistics behind them.
+
+    Each round regresses every window on the neighbours that the last round left likely, then smooths the chains.
+    """
+    steps, known, gaps = len(forward.transitions), forward.signals.known_edges, forward.signals.elapsed is not None
+
+    starts = modes[0].given(forward.latent[0], forward.start.edges), forward.latent[1]
+
+    def chains(level: int, evidence: TermEvidence, told: Array | None) -> Summary:
+        chain = modes[level]
+        assert chain is not None
+        return _smooth_chains(chain, params, starts[level], evidence, forward, told)
+
+    def observe(power: Float[Array, "K R E"], level: int) -> TermEvidence:
+        evidence = jax.lax.map(jax.checkpoint(lambda at: forward.likelihood(at[0]).terms(at[1])[level]), (jnp.arange(steps), power))
+        return jax.tree.map(lambda values: jnp.where(jnp.isfinite(values), values, 0), evidence)
+
+    def one_round(last: tuple[Summary, TermEvidence], _: None) -> tuple[tuple[Summary, TermEvidence], Array]:
+        evidence = observe(last[0].power, 0)
+        summary = chains(0, evidence, known)
+        moved = jnp.abs(jax.nn.sigmoid(summary.log_odds) - jax.nn.sigmoid(last[0].log_odds)).sum(1)
+        return (summary, evidence), moved
+
+    prior = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (steps, *leaf.shape)), modes[0].summarise(modes[0].start(candidates.num_edges)))
+    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(lambda: observe(prior.power, 0)))
+    (summary, evidence), moved = jax.lax.scan(one_round, (prior, blank), length=_ROUNDS)
+    edges = jax.nn.sigmoid(summary.log_odds)
+    edges = edges if known is None else jnp.where(jnp.isnan(known), edges, known)
+    ab, bc, ac = (edges[:, side] for side in candidates.triangle_edges.T)
+    filled = jnp.minimum(forward.estimates.triangles, jnp.minimum(jnp.minimum(ab, bc), ac))
+    new = {"edges": edges, "triangles": filled, "edge_strengths": summary.strength}
+    estimates = Estimate(**vars(forward.estimates) | new)
+    products = closed = kept = None
+    if modes[1] is not None:
+        products = observe(summary.power, 1)
+        estimates, closed = jax.vmap(lambda *step: with_triangles(candidates, *step))(estimates, chains(1, products, None), known)
+        merit = closed.max(0) + estimates.triangles.max(0)
+        kept = jax.lax.top_k(merit, min(_TRIANGLES_TO_FIT, len(merit)))[1]
+        products, closed = jax.tree.map(lambda values: values[..., kept], (products, closed.max(0)))
+    statistics = Statistics(forward.transitions, evidence, products, closed, kept, gaps)
+    return estimates, schedule.unsettled(moved[-1], edges.sum(1)), statistics
+
+
+def _smooth_chains(
+    modes: Modes,
+    params: Params,
+    start: Joint,
+    evidence: TermEvidence,
+    run: ForwardPass,
+    known: Float[Array, "K S"] | None,
+) -> Summary:
+    """The forward-backward algorithm, on a block of simplices at a time."""
+    size, transitions, gaps = start.shape[-1], run.transitions, run.signals.elapsed is not None
+    blocks = -(-len(transitions) * start.size // _VALUES_AT_ONCE)
+    width = -(-size // blocks)
+
+    @jax.checkpoint
+    def block(simplices: Int[Array, " B"]) -> Summary:
+        chain = _among(modes, simplices)
+        first, own, told = jax.tree.map(lambda values: values[..., simplices], (start, evidence, known))
+
+        def forward(joint: Joint, step: tuple[TermEvidence, Array, Array | None]) -> tuple[Joint, Joint]:
+            now, times, given = step
+            joint, _ = chain.weigh(chain.move(joint, times, gaps=gaps), now.log_likelihood(params, chain.levels.values))
+            if given is not None:
+                joint = jnp.where(jnp.isnan(given)[None, None, None], joint, chain.given(joint, jnp.nan_to_num(given)))
+            return joint, joint
+
+        def backward(later: Joint, step: tuple[Joint, Array]) -> tuple[Joint, Summary]:
+            joint = chain.backward_step(step[0], later, step[1], gaps=gaps)
+            return joint, chain.summarise(joint)
+
+        last, filtered = jax.lax.scan(forward, first, (own, transitions, told))
+        return jax.lax.scan(backward, last, (filtered, run.onward), reverse=True)[1]
+
+    blocks = -(-size // width)
+    parts = jax.lax.map(block, (jnp.arange(blocks * width) % size).reshape(blocks, width))
+    return jax.tree.map(lambda part: jnp.moveaxis(part, 0, -2).reshape(*part.shape[1:-1], -1)[..., :size], parts)
+
+
+def _among(modes: Modes, simplices: Int[Array, " B"] | None) -> Modes:
+    """The chain of some simplices, where each has rates of its own."""
+    return eqx.tree_at(
+        lambda chain: (*chain.presence, chain.initial), modes, replace_fn=lambda rate: rate[simplices] if rate.ndim else rate
+    )
