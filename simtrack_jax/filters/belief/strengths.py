@@ -15,6 +15,7 @@ from simtrack_jax.topology import Candidates
 from simtrack_jax.topology.complexes import weakest_side
 
 _ROUNDS = 5  # of the regressions and the chains; the neighbours have settled after three or four
+_DAMPING = 0.2  # enough to end a cycle of two, and it leaves under 1 % of the prior after three rounds
 _UNCLOSED = 1e-4  # the least prior odds of a product whose edges show no strength, beside one whose edges do
 _VALUES_AT_ONCE = 2**22  # probabilities that the backward pass holds: 34 MB
 _TRIANGLES_TO_FIT = 2000  # the likeliest; the rest are empty under any parameters
@@ -107,7 +108,9 @@ def smooth(
         evidence = observe(last[0].power, 0)
         summary = chains(0, evidence, known)
         moved = jnp.abs(jax.nn.sigmoid(summary.log_odds) - jax.nn.sigmoid(last[0].log_odds)).sum(1)
-        return (summary, evidence), moved
+        # Neighbours that stand in for each other would otherwise come and go together.
+        power = summary.power + _DAMPING * (last[0].power - summary.power)
+        return (summary._replace(power=power), evidence), moved
 
     prior = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (steps, *leaf.shape)), modes[0].summarise(modes[0].start(candidates.num_edges)))
     blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(lambda: observe(prior.power, 0)))

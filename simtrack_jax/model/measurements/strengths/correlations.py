@@ -9,22 +9,24 @@ from simtrack_jax.model.measurements.levels import Levels, TermEvidence
 from simtrack_jax.model.params import Params
 from simtrack_jax.model.params.declarations import Scalar
 
-LARGEST_BACKGROUND = 0.1
-"""Cohen's "small" correlation: the least size of a present strength, and the most spread of an absent one."""
+SMALL = 0.1
+"""Cohen's "small" correlation: the least size of a present edge's strength, and the most spread of an absent one's."""
 
-# Fisher's z. Steps of about a third, so that a window's own error usually spans one.
-_SIZES = np.array([LARGEST_BACKGROUND, 0.16, 0.23, 0.31, 0.41, 0.53, 0.68, 0.88, 1.15, 1.5, 2.0])
+FAINT = SMALL / 2
+"""The same for a lagged term or a product, which fresh noise dilutes and which common causes seldom mimic."""
+
+_LARGEST_SIZE, _SIZES = 2.0, 11  # Fisher's z, so ρ = 0.96; in steps of about a third, which a window's error spans
 _BINOMIAL = np.array([1, 4, 6, 4, 1]) / 16  # on −2 to 2, with the first three moments of a standard normal
 _LARGEST_CORRELATION = 0.999  # copies of a signal would have an infinite density
 _SCALE_FREEDOM = 8.0  # samples that the running scale is worth to a window too short to have its own
 
 
-def levels(params: Params, median: Scalar, positive: Scalar | float, terms: int) -> Levels:
+def levels(params: Params, median: Scalar, positive: Scalar | float, terms: int, least: float) -> Levels:
     """A normal background round zero for absence, and a log-normal size of either sign for presence."""
     dtype = jnp.result_type(median)
-    sizes, widths, binomial = (jnp.asarray(x, dtype) for x in (_SIZES, np.gradient(np.log(_SIZES)), _BINOMIAL))
-    weights = jax.nn.softmax(jnp.log(widths) - (jnp.log(sizes / median) / params.strengths.spread) ** 2 / 2)
-    background = LARGEST_BACKGROUND * params.strengths.background * jnp.arange(-2, 3, dtype=dtype)
+    sizes, binomial = jnp.asarray(np.geomspace(least, _LARGEST_SIZE, _SIZES), dtype), jnp.asarray(_BINOMIAL, dtype)
+    weights = jax.nn.softmax(-((jnp.log(sizes / median) / params.strengths.spread) ** 2) / 2)
+    background = least * params.strengths.background * jnp.arange(-2, 3, dtype=dtype)
     return Levels(
         jnp.tanh(jnp.concatenate([background, -sizes, sizes])),
         jnp.concatenate([binomial, (1 - positive) * weights, positive * weights]),

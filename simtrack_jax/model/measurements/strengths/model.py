@@ -14,7 +14,7 @@ from simtrack_jax.model.measurements.levels import Levels
 from simtrack_jax.model.measurements.protocol import Likelihood, Measurement
 from simtrack_jax.model.measurements.strengths import correlations, guess
 from simtrack_jax.model.measurements.strengths.likelihood import PartialCorrelations
-from simtrack_jax.model.measurements.strengths.window import SHORT_WINDOW, Moments, Running, Window, read_window
+from simtrack_jax.model.measurements.strengths.window import SHORT_WINDOW, Moments, Running, Window, read_window, with_pure_squares
 from simtrack_jax.model.params import Parameter, Params, declared
 from simtrack_jax.model.signals import Signals
 from simtrack_jax.topology import Candidates, Complex
@@ -49,10 +49,10 @@ class Strengths(Measurement):
 
     def levels(self, candidates: Candidates, params: Params) -> tuple[Levels, Levels | None]:
         prior = params.strengths
-        edges = correlations.levels(params, prior.edge, prior.positive, 4 if self.lag else 1)
+        edges = correlations.levels(params, prior.edge, prior.positive, *((4, correlations.FAINT) if self.lag else (1, correlations.SMALL)))
         if not self.products or not candidates.num_triangles:
             return edges, None
-        return edges, correlations.levels(params, prior.triangle, 0.5, 3 if self.lag else 1)
+        return edges, correlations.levels(params, prior.triangle, 0.5, 3 if self.lag else 1, correlations.FAINT)
 
     def initial_state(self, candidates: Candidates, params: Params) -> Carried:
         nodes, dtype = candidates.num_nodes, jnp.result_type(params.strengths.memory)
@@ -60,18 +60,21 @@ class Strengths(Measurement):
         advice = "Name the possible edges with candidates=, or use fewer nodes."
         require_memory(_BYTES_A_TERM * terms, f"Strengths for {terms:,} terms", advice)
         size, nothing = nodes * (3 if self.lag else 1), jnp.zeros(nodes, dtype)
-        return Carried(Running(nothing, nothing, nothing), Moments(jnp.zeros((size, size), dtype), nothing[0]))
+        return Carried(Running(*4 * [nothing]), Moments(jnp.zeros((size, size), dtype), nothing[0]))
 
     def observe(
         self, candidates: Candidates, params: Params, signals: Signals, state: Carried | None = None
     ) -> Likelihood:
         state = self.initial_state(candidates, params) if state is None else state
         window = self._read(signals, state)
+        pooled = state.moments.plus(window.moments)
+        if self.lag:
+            window, pooled = with_pure_squares(window, pooled)
         return PartialCorrelations(
             candidates,
             params,
             window,
-            state.moments.plus(window.moments),
+            pooled,
             self.levels(candidates, params),
             lagged=self.lag > 0,
             short=_is_short(signals),

@@ -1,7 +1,7 @@
-"""Each node regressed on its likely neighbours, with every regressor in turn left out of both sides.
+"""Each node regressed on its likely neighbours, and the two residuals that test each link.
 
 The gains come from many windows, and the residuals' correlation from one. An error in the gains changes
-that correlation only at second order, since the regressor is cleared of the same neighbours as the target.
+that correlation only at second order, since both sides are cleared of the same neighbours.
 """
 
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from jaxtyping import Array, Float, Int
 from simtrack_jax.linalg import spd_inverse
 from simtrack_jax.model.measurements.strengths.window import Moments
 
-_MOST_REGRESSORS = 24  # a node; the work then grows with N², and few networks have more true neighbours
+_MOST_REGRESSORS = 32  # a node; the work then grows with N², and few networks have more true neighbours
 _LEAST_POWER = 1e-5  # the prior variance of a gain that is surely absent
 _OWN_POWER = 10.0  # a vague prior for a node's own past, which is always present
 
@@ -27,10 +27,10 @@ class Residuals(NamedTuple):
 
 
 class Cavities(NamedTuple):
-    """The residuals in the window and over the pooled windows, and the gains with nothing left out."""
+    """The residuals in the window and, without a lag, over the pooled windows; and the gains."""
 
     window: Residuals
-    pooled: Residuals
+    pooled: Residuals | None
     gains: Float[Array, "N P"]
 
 
@@ -57,11 +57,15 @@ def regress(window: Moments, pooled: Moments, power: Float[Array, "N J"], indepe
     chosen = jax.lax.top_k(jax.lax.stop_gradient(merit), min(_MOST_REGRESSORS, width - (not first)))[1]
 
     @jax.checkpoint
-    def one(equation: tuple[Int[Array, ""], Int[Array, " D"], Float[Array, " J"]]) -> tuple[Residuals, Array]:
+    def one(equation: tuple[Int[Array, ""], Int[Array, " D"], Float[Array, " J"]]) -> tuple[Array, Residuals | None]:
         target, taken, ridge = equation
         rows = first + taken
         inverse, _ = spd_inverse(evidence[rows[:, None], rows[None]] + jnp.diag(ridge[taken]))
-        gains, others = inverse @ evidence[rows, target], (inverse @ evidence[rows, first:]).T
+        gains = inverse @ evidence[rows, target]
+        spread = jnp.zeros_like(units).at[rows].set(gains)
+        if not first:
+            return spread, None
+        others = (inverse @ evidence[rows, first:]).T
         place = (jnp.arange(width)[:, None] == taken[None]).astype(units.dtype)
         removal = place @ (inverse / jnp.diagonal(inverse)[:, None])  # takes a regressor out of a solution
         y = gains[None] - (place @ gains)[:, None] * removal
@@ -76,10 +80,20 @@ def regress(window: Moments, pooled: Moments, power: Float[Array, "N J"], indepe
                 gram[target, target] - 2 * y @ with_y + (y * y_inner).sum(1),
             )
 
-        return jax.vmap(sums)(grams), jnp.zeros_like(units).at[rows].set(gains * units[target] / units[rows])
+        return spread, sums(grams[0])
 
-    both, gains = jax.lax.map(one, (jnp.arange(nodes), chosen, ridges))
-    return Cavities(*(jax.tree.map(lambda sums, at=at: sums[:, at], both) for at in (0, 1)), gains)
+    gains, lagged = jax.lax.map(one, (jnp.arange(nodes), chosen, ridges))
+    raw = gains * units[:nodes, None] / units[None]
+    return Cavities(lagged, None, raw) if first else Cavities(*(_pairs(gains, gram) for gram in grams), raw)
+
+
+def _pairs(gains: Float[Array, "N N"], gram: Float[Array, "N N"]) -> Residuals:
+    """Two nodes less what all the rest explain: with u = z − gains·z, they are u_i + gain_ij·u_j and its mirror."""
+    whitening = jnp.eye(len(gains), dtype=gains.dtype) - gains
+    cross = whitening @ gram @ whitening.T
+    own = jnp.diagonal(cross)
+    yy = own[:, None] + 2 * gains * cross + gains**2 * own[None]
+    return Residuals(cross * (1 + gains * gains.T) + gains.T * own[:, None] + gains * own[None], yy.T, yy)
 
 
 def divide(numerator: Float[Array, "*S"], squared: Float[Array, "*S"]) -> Float[Array, "*S"]:

@@ -1,5 +1,6 @@
 """One window's samples, freed of their level, loudness and wild values, as second moments."""
 
+from statistics import NormalDist
 from typing import NamedTuple
 
 import jax
@@ -15,15 +16,20 @@ SHORT_WINDOW = 8
 _RUNNING_SAMPLES = 64  # that the running level and scale remember: an error of an eighth of the scale
 _KNEE, _CLIP = 2.0, 4.0  # standard deviations; the usual reach of a Gaussian, and past its extremes
 _PRIOR_SAMPLES = 2.0  # of independent signals, which keep a covariance invertible
+_LEAST_CURVATURE = 1e-3  # of a square's variance; a signal of two values has none, but for rounding and clipping
 _IMPUTATIONS = 3  # EM steps a window; each leaves about the missing share of the error
 
 
 class Running(NamedTuple):
-    """Each node's recent level and scale, and the number of samples behind them."""
+    """Each node's recent level and scale, and the number of samples behind them.
+
+    `origin` is its first level, from which squares are taken so that every window's are one function.
+    """
 
     level: Float[Array, " N"]
     scale: Float[Array, " N"]
     samples: Float[Array, " N"]
+    origin: Float[Array, " N"]
 
 
 class Moments(NamedTuple):
@@ -68,19 +74,32 @@ class Window(NamedTuple):
 
 def read_window(samples: Float[Array, "N M"], running: Running, pooled: Moments, lag: int) -> Window:
     """`pooled` holds the other windows, which give the unit of loudness and fill the gaps."""
-    short = samples.shape[1] < SHORT_WINDOW
-    values, seen, running = (_from_running if short else _from_own)(samples, ~jnp.isnan(samples), running)
-    if not short:
-        values /= _loudness(values, seen, pooled)
-    if lag:
-        past, known = values[:, :-lag], seen[:, :-lag]
-        values = jnp.concatenate([values[:, lag:], past, curvature(past, known)])
-        seen = jnp.concatenate([seen[:, lag:], known, known])
+    seen = ~jnp.isnan(samples)
+    if samples.shape[1] < SHORT_WINDOW:
+        values, seen, running = _from_running(samples, seen, running)
+    else:
+        values, seen, running = _lagged(samples, seen, running, lag) if lag else _from_own(samples, seen, running)
+        values /= _loudness(values[: len(samples)], seen[: len(samples)], pooled)
     heard = seen.any(0)
     plain = Moments(values @ values.T, heard.sum(dtype=values.dtype))
     gaps = ~seen & heard[None]
     values, moments = either(gaps.any(), lambda: _fill(values, gaps, plain, pooled), lambda: (values, plain))
     return Window(values, seen, moments, running)
+
+
+def with_pure_squares(window: Window, pooled: Moments) -> tuple[Window, Moments]:
+    """Each square less what its own value explains over the pooled windows, and 0 if that is all of it."""
+    nodes = len(window.values) // 3
+    past, squares = (jnp.arange(nodes) + block * nodes for block in (1, 2))
+    cross, power = pooled.gram[past, squares], pooled.gram[past, past]
+    slope = cross / jnp.where(power > 0, power, 1)
+    curved = slope * cross < (1 - _LEAST_CURVATURE) * pooled.gram[squares, squares]
+
+    def change(rows: Float[Array, "P X"]) -> Float[Array, "P X"]:
+        return rows.at[squares].set(curved[:, None] * (rows[squares] - slope[:, None] * rows[past]))
+
+    own, pooled = (one._replace(gram=change(change(one.gram).T)) for one in (window.moments, pooled))
+    return window._replace(values=change(window.values), moments=own), pooled
 
 
 def curvature(values: Float[Array, "N M"], seen: Bool[Array, "N M"]) -> Float[Array, "N M"]:
@@ -104,12 +123,8 @@ def without(rows: Float[Array, "R M"], others: Float[Array, "R M"]) -> Float[Arr
 def _from_own(
     samples: Float[Array, "N M"], seen: Bool[Array, "N M"], running: Running
 ) -> tuple[Float[Array, "N M"], Bool[Array, "N M"], Running]:
-    median = quantile(samples, seen, 0.5)
-    deviations = jnp.where(seen, samples - median, 0)
-    largest = jnp.abs(deviations).max(1, keepdims=True)
-    scale = quantile(jnp.abs(deviations), seen, 0.9) / 1.645  # a Gaussian's 90th percentile
-    scale = jnp.where(scale > 0, scale, jnp.where(largest > 0, largest, 1))  # rare spikes are no outliers
-    seen &= largest > 0  # a flat channel says nothing
+    median, deviations, seen = _deviations(samples, seen)
+    scale = _scale(deviations, seen, 0.5, _scale(deviations, seen, 0.9))
     deviations = _compress(deviations, scale)
     level = median[:, 0] + _mean(deviations, seen)
     running = _remember(running, level, scale[:, 0], seen)
@@ -117,6 +132,38 @@ def _from_own(
     offset = (level - running.level)[:, None]
     kept = offset * jnp.exp(-jnp.minimum(jnp.abs(offset / scale), 10) ** 2)
     return centre(deviations, seen) + jnp.where(seen, kept, 0), seen, running
+
+
+def _lagged(
+    samples: Float[Array, "N M0"], seen: Bool[Array, "N M0"], running: Running, lag: int
+) -> tuple[Float[Array, "P M"], Bool[Array, "P M"], Running]:
+    """Only wild values are clipped: bending each window in its own way would hide a smooth dynamics."""
+    median, deviations, seen = _deviations(samples, seen)
+    scale = _scale(deviations, seen, 0.9)
+    running = _remember(running, median[:, 0], scale[:, 0], seen)
+    values = jnp.clip(deviations, -_CLIP * scale, _CLIP * scale) + median - running.origin[:, None]
+    past, known = values[:, :-lag], seen[:, :-lag]
+    seen = jnp.concatenate([seen[:, lag:], known, known])
+    return centre(jnp.concatenate([values[:, lag:], past, past**2]), seen), seen, running
+
+
+def _deviations(
+    samples: Float[Array, "N M"], seen: Bool[Array, "N M"]
+) -> tuple[Float[Array, "N 1"], Float[Array, "N M"], Bool[Array, "N M"]]:
+    median = quantile(samples, seen, 0.5)
+    deviations = jnp.where(seen, samples - median, 0)
+    return median, deviations, seen & (deviations != 0).any(1, keepdims=True)  # a flat channel says nothing
+
+
+def _scale(
+    deviations: Float[Array, "N M"], seen: Bool[Array, "N M"], share: float, otherwise: Float[Array, "N 1"] | None = None
+) -> Float[Array, "N 1"]:
+    """A Gaussian's standard deviation from a quantile of the sizes. Rare spikes are their own scale."""
+    sizes = jnp.abs(deviations)
+    if otherwise is None:
+        otherwise = jnp.where((largest := sizes.max(1, keepdims=True)) > 0, largest, 1)
+    scale = quantile(sizes, seen, share) / NormalDist().inv_cdf((1 + share) / 2)
+    return jnp.where(scale > 0, scale, otherwise)
 
 
 def _from_running(
@@ -142,7 +189,8 @@ def _remember(
     total = jnp.minimum(running.samples, _RUNNING_SAMPLES) + new
     share = new / jnp.maximum(total, 1)
     return Running(
-        running.level + share * (level - running.level), running.scale + share * (scale - running.scale), total
+        running.level + share * (level - running.level), running.scale + share * (scale - running.scale), total,
+        jnp.where(running.samples > 0, running.origin, level),
     )
 
 
