@@ -22,6 +22,8 @@ def to_hif(timeline: Timeline) -> dict[str, Any]:
                 "times": [times[step] for step in steps],
                 "probabilities": level.values[steps, column].astype(float).tolist(),
             }
+            if level.strengths is not None:
+                history["strengths"] = level.strengths[steps, column].astype(float).tolist()
             records.append({"edge": len(records), "attrs": history})
     return {
         "network-type": "asc",
@@ -53,19 +55,31 @@ def to_toponetx(timeline: Timeline, step: int) -> Any:
 
 
 def to_networkx(timeline: Timeline, step: int) -> Any:
-    simplices = timeline.simplices(step)
-    triangles = {nodes: value for nodes, value in simplices if len(nodes) == 3}
-    graph = import_extra("networkx").Graph(triangles=triangles, **_about(timeline, step))
+    records = _records(timeline, step)
+    filled = [about for nodes, about in records if len(nodes) == 3]
+    triangles = {"triangles": {about["nodes"]: about["probability"] for about in filled}}
+    if timeline.triangle_strengths is not None:
+        triangles["triangle_strengths"] = {about["nodes"]: about["strength"] for about in filled}
+    graph = import_extra("networkx").Graph(**triangles, **_about(timeline, step))
     graph.add_nodes_from(timeline.labels.tolist())
-    graph.add_edges_from((*nodes, about) for nodes, about in _records(timeline, step) if len(nodes) == 2)
+    graph.add_edges_from((*nodes, about) for nodes, about in records if len(nodes) == 2)
     return graph
 
 
 def _records(timeline: Timeline, step: int) -> list[tuple[list[Any], dict[str, Any]]]:
-    """These packages forget the order of a simplex's nodes, so `nodes` keeps the user's direction."""
-    return [
-        (list(nodes), {"nodes": nodes, "probability": value}) for nodes, value in timeline.simplices(step)
-    ]
+    """The labels and attributes of each simplex present at `step`, edges first.
+
+    These packages forget the order of a simplex's nodes, so `nodes` keeps the user's direction.
+    """
+    records = []
+    for level, present in zip(timeline.levels, timeline.present(step), strict=True):
+        for column in np.flatnonzero(present):
+            nodes = timeline.labels[level.nodes[column]].tolist()
+            about = {"nodes": tuple(nodes), "probability": float(level.values[step, column])}
+            if level.strengths is not None:
+                about["strength"] = float(level.strengths[step, column])
+            records.append((nodes, about))
+    return records
 
 
 def _about(timeline: Timeline, step: int | None = None) -> dict[str, Any]:

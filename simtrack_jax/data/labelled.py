@@ -15,7 +15,7 @@ from simtrack_jax.atomic import PathLike
 from simtrack_jax.data import interchange, tables
 from simtrack_jax.data.axes import Sizes, as_labels, as_times, time_index
 from simtrack_jax.data.timeline import Timeline, timeline_of, truth_of
-from simtrack_jax.errors import DataWarning
+from simtrack_jax.errors import DataWarning, InputError
 from simtrack_jax.topology import Candidates, Complex, hodge
 
 if TYPE_CHECKING:
@@ -67,9 +67,16 @@ class Labelled(abc.ABC):
         """A row per unbroken presence of a simplex. `onset` and `end` are its first and last times."""
         return tables.events(timeline_of(self, threshold))
 
-    def adjacency(self) -> tables.Adjacency:
-        """The edges as `(values, times, labels)`: symmetric (K, N, N), and 0 off the candidates."""
-        return tables.adjacency(self._timeline)
+    def adjacency(self, *, strengths: bool = False, threshold: float | None = None) -> tables.Adjacency:
+        """The edges as `(values, times, labels)`: symmetric (K, N, N), and 0 off the candidates.
+
+        With `strengths`, the values are the signed strengths of the edges that reach `threshold`, else 0.
+        """
+        if threshold is not None and not strengths:
+            raise InputError(
+                "threshold= chooses whose strengths to give. Add strengths=True, or leave it out."
+            )
+        return tables.adjacency(timeline_of(self, threshold), strengths=strengths)
 
     def simplices(self, step: int = -1, *, threshold: float | None = None) -> tuple[list[Any], list[Any]]:
         """The edges and the triangles at `step`, as tuples of labels, in the order of `boundaries`."""

@@ -26,6 +26,7 @@ from simtrack_jax.topology import Candidates
 
 PRIOR_TRIANGLES = "Edges only: the signals hold no evidence about triangles, so those are just the prior's."
 _ROUNDING = 1e-6
+_MOST_VALUES_TO_LIST = 8  # what fits on a line of the report
 _TYPES: dict[str, Any] = {
     "method": str,
     "measurement": str,
@@ -38,6 +39,8 @@ _AXES = {
     "triangles": ("K", "T"),
     "edge_variance": ("K", "E"),
     "triangle_variance": ("K", "T"),
+    "edge_strengths": ("K", "E"),
+    "triangle_strengths": ("K", "T"),
     "status": ("K",),
     "iterations": ("K",),
     "log_evidence": ("K",),
@@ -51,6 +54,7 @@ class Result(Labelled):
 
     Attributes:
         edges, triangles: a value in [0, 1] for each step and row of `edge_nodes` or `triangle_nodes`.
+        edge_strengths, triangle_strengths: the signed strength of each, or None where the model has none.
         method, measurement: their names.
         threshold: the value at which a simplex counts as present, unless an output is told otherwise.
         status: each step's `Status`.
@@ -67,6 +71,8 @@ class Result(Labelled):
 
     edges: Float[np.ndarray, "K E"]
     triangles: Float[np.ndarray, "K T"]
+    edge_strengths: Float[np.ndarray, "K E"] | None = None
+    triangle_strengths: Float[np.ndarray, "K T"] | None = None
     method: str = "unknown"
     measurement: str = "unknown"
     threshold: float = 0.5
@@ -97,6 +103,9 @@ class Result(Labelled):
             if (values := getattr(self, name)) is not None:
                 self._set(**{name: np.asarray(as_real(name, values))})
                 sizes.check(name, getattr(self, name), *axes)
+        for name in ("edge_strengths", "triangle_strengths"):
+            if (values := getattr(self, name)) is not None and not np.isfinite(values).all():
+                raise InputError(f"{name} must be finite. Give 0 for a simplex without one, or None for all.")
         self._label(sizes, with_candidates=True)
         status = np.zeros(sizes["K"]) if self.status is None else self.status
         if not np.isin(status, list(Status)).all():
@@ -126,12 +135,7 @@ class Result(Labelled):
     def prune(self, floor: float) -> Self:
         """A copy without the triangles that never reach `floor`."""
         kept = self.triangles.max(axis=0) >= floor
-        return self.replace(
-            triangles=self.triangles[:, kept],
-            triangle_variance=None if self.triangle_variance is None else self.triangle_variance[:, kept],
-            triangle_nodes=self.triangle_nodes[kept],
-            triangle_floor=max(floor, self.triangle_floor),
-        )
+        return self.replace(**self._of_triangles(kept), triangle_floor=max(floor, self.triangle_floor))
 
     def score(self, truth: Dataset, *, threshold: float | None = None) -> pd.DataFrame:
         """F1, Hamming distance, relative error and Brier score a level, averaged over the steps.
@@ -164,8 +168,14 @@ class Result(Labelled):
     def _timeline(self) -> Timeline:
         if self.triangles_informed:
             return self._with_every_triangle()
-        edges_only = self.replace(triangles=self.triangles[:, :0], triangle_nodes=(), triangle_variance=None)
-        return dataclasses.replace(edges_only._with_every_triangle(), floor=0.0, caveat=PRIOR_TRIANGLES)
+        edges_only = self.replace(**self._of_triangles(slice(0)))._with_every_triangle()
+        return dataclasses.replace(edges_only, triangle_strengths=None, floor=0.0, caveat=PRIOR_TRIANGLES)
+
+    def _of_triangles(self, kept: Any) -> dict[str, Any]:
+        """Every field that has an entry for each triangle, with only those of `kept`."""
+        fields = {name: getattr(self, name) for name, axes in _AXES.items() if "T" in axes}
+        columns = {name: values[:, kept] for name, values in fields.items() if values is not None}
+        return columns | {"triangle_nodes": self.triangle_nodes[kept]}
 
     def _with_every_triangle(self) -> Timeline:
         sides = (self.edges[:, side] for side in self.candidates.triangle_edges.T)
@@ -174,6 +184,8 @@ class Result(Labelled):
             candidates=self.candidates,
             edges=self.edges,
             triangles=functools.reduce(np.minimum, sides, self.triangles),
+            edge_strengths=self.edge_strengths,
+            triangle_strengths=self.triangle_strengths,
             labels=self.labels,
             times=time_index(self.times, self.timezone),
             threshold=self.threshold,
@@ -225,6 +237,8 @@ def _as_strings(values: Any) -> tuple[str, ...]:
 
 def _as_text(value: Any) -> str:
     if hasattr(value, "shape"):
+        if value.size > _MOST_VALUES_TO_LIST:
+            return f"{value.size:,} values from {value.min():.4g} to {value.max():.4g}"
         return np.array2string(np.asarray(value), formatter={"float": "{:.4g}".format})
     return ", ".join(map(str, value)) if isinstance(value, list) else str(value)
 

@@ -33,6 +33,8 @@ def probabilities(timeline: Timeline, minimum: float | None) -> pd.DataFrame:
         steps, columns = np.nonzero(level.values >= minimum)
         when = {"step": steps, "time": timeline.times[steps]}
         value = {"probability": level.values[steps, columns].astype(float)}
+        if level.strengths is not None:
+            value["strength"] = level.strengths[steps, columns].astype(float)
         parts.append(pd.DataFrame(when | _name(timeline, level, columns) | value))
     return _join(timeline, parts, order="step")
 
@@ -46,7 +48,8 @@ def events(timeline: Timeline) -> pd.DataFrame:
         rows, changes = np.nonzero(np.diff(values >= timeline.threshold, axis=1))
         rows, first, last = rows[::2], changes[::2], changes[1::2] - 1
         # Between one onset and the next, whatever is outside the run is under the threshold.
-        peaks = np.maximum.reduceat(values.ravel(), rows * values.shape[1] + first + 1)
+        onsets = rows * values.shape[1] + first + 1
+        peaks = np.maximum.reduceat(values.ravel(), onsets)
         span = {
             "onset": timeline.times[first],
             "end": timeline.times[last],
@@ -55,15 +58,20 @@ def events(timeline: Timeline) -> pd.DataFrame:
             "ongoing": last == len(timeline.times) - 1,
             "peak": peaks.astype(float),
         }
+        if level.strengths is not None:
+            strengths = np.pad(level.strengths[:, ever].T, [(0, 0), (1, 1)]) * (values >= timeline.threshold)
+            span["strength"] = np.add.reduceat(strengths.ravel(), onsets, dtype=float) / (last - first + 1)
         parts.append(pd.DataFrame(_name(timeline, level, ever[rows]) | span))
     return _join(timeline, parts, order="onset_step")
 
 
-def adjacency(timeline: Timeline) -> Adjacency:
+def adjacency(timeline: Timeline, *, strengths: bool) -> Adjacency:
     shape = len(timeline.times), len(timeline.labels), len(timeline.labels)
     require_memory(8.0 * np.prod(shape, dtype=float), f"An array of shape {shape}", "Use to_frame instead.")
     values, (tails, heads) = np.zeros(shape), timeline.candidates.edge_nodes.T
-    values[:, tails, heads] = values[:, heads, tails] = timeline.edges
+    edges, _ = timeline.levels
+    entries = edges.strengths_while_present(timeline.threshold, 0) if strengths else edges.values
+    values[:, tails, heads] = values[:, heads, tails] = entries
     return Adjacency(values, timeline.times, pd.Index(timeline.labels, name="node"))
 
 
@@ -83,6 +91,8 @@ def _name(timeline: Timeline, level: SimplexSeries, columns: Int[np.ndarray, " r
 def _join(timeline: Timeline, parts: list[pd.DataFrame], *, order: str) -> pd.DataFrame:
     filled = [part for part in parts if len(part)] or parts[:1]
     table = pd.concat(filled).sort_values(order, kind="stable", ignore_index=True)
+    if timeline.has_strengths and "strength" not in table:  # no row is of the level that has them
+        table["strength"] = np.nan
     if timeline.caveat:
         table["note"] = table.attrs["note"] = timeline.caveat
     return table

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Int, Shaped
+from jaxtyping import Float, Int, Shaped
 
 from simtrack_jax.errors import DataWarning, InputError
 from simtrack_jax.topology import Candidates, Complex
@@ -18,6 +18,15 @@ class SimplexSeries(NamedTuple):
     kind: str
     nodes: Int[np.ndarray, "S width"]
     values: Shaped[np.ndarray, "K S"]
+    strengths: Float[np.ndarray, "K S"] | None
+
+    def strengths_while_present(self, threshold: float, absent: float) -> Float[np.ndarray, "K S"]:
+        if self.strengths is None:
+            raise InputError(
+                f"There are no {self.kind} strengths here: only a result of a model that estimates them has "
+                "any. Leave out strengths=True."
+            )
+        return np.where(self.values >= threshold, self.strengths, absent)
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False)
@@ -26,6 +35,7 @@ class Timeline:
 
     Attributes:
         edges, triangles: booleans for a true complex, and otherwise values in [0, 1].
+        edge_strengths, triangle_strengths: signed, or None where the model has none.
         floor: triangles that never reach this value are absent from `candidates`.
         caveat: why there are no triangles, if they are unknown. Every output must carry it.
     """
@@ -36,6 +46,8 @@ class Timeline:
     triangles: Shaped[np.ndarray, "K T"]
     labels: Shaped[np.ndarray, " N"]
     times: pd.Index
+    edge_strengths: Float[np.ndarray, "K E"] | None = None
+    triangle_strengths: Float[np.ndarray, "K T"] | None = None
     threshold: float = 0.5
     floor: float = 0.0
     caveat: str | None = None
@@ -45,10 +57,16 @@ class Timeline:
         return self.edges.dtype == bool
 
     @property
+    def has_strengths(self) -> bool:
+        return any(level.strengths is not None for level in self.levels)
+
+    @property
     def levels(self) -> tuple[SimplexSeries, SimplexSeries]:
         return (
-            SimplexSeries("edge", self.candidates.edge_nodes, self.edges),
-            SimplexSeries("triangle", self.candidates.triangle_nodes, self.triangles),
+            SimplexSeries("edge", self.candidates.edge_nodes, self.edges, self.edge_strengths),
+            SimplexSeries(
+                "triangle", self.candidates.triangle_nodes, self.triangles, self.triangle_strengths
+            ),
         )
 
     def at_threshold(self, threshold: float | None) -> Self:
@@ -69,16 +87,6 @@ class Timeline:
     def present(self, step: int) -> Complex:
         """Which candidates are present at `step`."""
         return Complex(*(level.values[self.position(step)] >= self.threshold for level in self.levels))
-
-    def simplices(self, step: int) -> list[tuple[tuple[Any, ...], float]]:
-        """The labels and the value of each simplex present at `step`, edges first."""
-        return [
-            (tuple(corners), float(value))
-            for level, present in zip(self.levels, map(np.asarray, self.present(step)), strict=True)
-            for corners, value in zip(
-                self.labels[level.nodes[present]].tolist(), level.values[step, present], strict=True
-            )
-        ]
 
     def plain_times(self) -> list[Any]:
         """The times as JSON values: ISO 8601 text for datetimes and durations."""

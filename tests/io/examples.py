@@ -30,6 +30,19 @@ def kite(**changes):
     return Result(**fields | changes)
 
 
+def signed_kite(**changes):
+    """The kite with strengths of both signs."""
+    fields = {
+        "edge_strengths": [
+            [0.5, -0.2, 0.1, 0.9, 0.0],
+            [0.4, -0.4, 0.3, -0.1, 0.2],
+            [-0.3, -0.6, 0.7, -0.2, 0.4],
+        ],
+        "triangle_strengths": [[1.5, 0.1], [0.2, -3.0], [0.3, -0.5]],
+    }
+    return kite(**fields | changes)
+
+
 def thresholded(result):
     """The true complex that `result` gets exactly right."""
     return Dataset(
