@@ -10,7 +10,8 @@ from simtrack_jax.data.scoring import align
 from simtrack_jax.data.timeline import Timeline, timeline_of, truth_of
 from simtrack_jax.errors import InputError
 from simtrack_jax.plot.layouts import Points, place
-from simtrack_jax.plot.style import COLOURS, INK, MUTED, VERBATIM, new_axes, shorten, wrap
+from simtrack_jax.plot.pens import Pen
+from simtrack_jax.plot.style import INK, MUTED, VERBATIM, new_axes, shorten, wrap
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from simtrack_jax.data.labelled import Labelled
 
 _MOST_TO_LABEL = 60
+_CAPTION_LINE = 11  # points
 
 
 def snapshot(
@@ -31,6 +33,8 @@ def snapshot(
     labels: bool | None = None,
 ) -> "Axes":
     """The complex at `step`, with shaded triangles. Less certain simplices are fainter.
+
+    Where there are strengths, a colour gives the sign, and an edge's width or a triangle's opacity the size.
 
     Args:
         positions: a mapping or DataFrame from label to (x, y), or an (N, 2) array; by default `layout`.
@@ -55,11 +59,12 @@ def compare(
     estimate = timeline_of(result, threshold)
     true = align(truth_of(truth), estimate)
     step, points = estimate.position(step), place(true, positions)
-    pair = np.ravel(new_axes(9.6, 5.3, columns=2) if ax is None else np.asarray(ax, object))
+    height = 5.9 if estimate.has_strengths else 5.3  # with room for the key
+    pair = np.ravel(new_axes(9.6, height, columns=2) if ax is None else np.asarray(ax, object))
     if len(pair) != 2:
         raise InputError(f"ax must be two axes, for the truth and the estimate; got {len(pair)}.")
     for panel, timeline in zip(pair, (true, estimate), strict=True):
-        _Picture(panel, timeline, points, labels).show(step)
+        _Picture(panel, timeline, points, labels, beside=estimate).show(step)
     return pair[0].figure
 
 
@@ -87,10 +92,20 @@ def animate(
 class _Picture:
     """The nodes, drawn once, and the artists that each step fills."""
 
-    def __init__(self, ax: "Axes", timeline: Timeline, points: Points, labels: bool | None) -> None:
+    def __init__(
+        self,
+        ax: "Axes",
+        timeline: Timeline,
+        points: Points,
+        labels: bool | None,
+        *,
+        beside: Timeline | None = None,
+    ) -> None:
         from matplotlib.collections import LineCollection, PolyCollection
 
         self.ax, self.timeline, self.points = ax, timeline, points
+        signed = (beside or timeline).has_strengths
+        self.pens = [Pen(level, timeline.threshold, beside_strengths=signed) for level in timeline.levels]
         self.triangles = PolyCollection([], linewidths=0, zorder=1)
         self.edges = LineCollection([], zorder=2, capstyle="round")
         ax.add_collection(self.triangles)
@@ -113,14 +128,13 @@ class _Picture:
         edges, triangles = map(np.asarray, timeline.present(step))
         # Opacity and width fall as the picture fills, so that overlaps stay readable.
         width = float(np.clip(12 / np.sqrt(edges.sum() + 1), 0.35, 1.3))
-        self.edges.set_segments(list(self.points[timeline.candidates.edge_nodes[edges]]))
-        self.edges.set_linewidth(width)
-        self.edges.set_color(_tints("edge", min(0.85, 0.3 + 0.6 * width) * timeline.edges[step, edges]))
         corners = self.points[timeline.candidates.triangle_nodes[triangles]]
+        opacity, shade = min(0.85, 0.3 + 0.6 * width), self._shade(corners)
+        edge_pen, triangle_pen = self.pens
+        self.edges.set_segments(list(self.points[timeline.candidates.edge_nodes[edges]]))
+        self.edges.set(**edge_pen.strokes(step, edges, opacity, width))
         self.triangles.set_verts(list(corners))
-        self.triangles.set_color(
-            _tints("triangle", self._shade(corners) * timeline.triangles[step, triangles])
-        )
+        self.triangles.set(**triangle_pen.strokes(step, triangles, shade))
 
         time = timeline.time_captions()[step]
         when = f"step {step}" if time == str(step) else f"{time} (step {step})"
@@ -129,7 +143,27 @@ class _Picture:
         found += [] if timeline.caveat else [f"triangles: {triangles.sum():,}"]
         found += [] if timeline.is_truth else [f"threshold: {timeline.threshold:g}"]
         self.caption.set_text("    ".join(found) + wrap(timeline.caveat))
+        self._explain([edge_pen.key(opacity, width), triangle_pen.key(shade)])
         return self.ax
+
+    def _explain(self, rows: list[list[Any]]) -> None:
+        """The key, under the caption: a row for each level that has strengths."""
+        from matplotlib.transforms import offset_copy
+
+        if rows := [row for row in rows if row]:
+            drop = _CAPTION_LINE * (1 + self.caption.get_text().count("\n"))
+            figure: Any = self.ax.figure
+            self.ax.legend(
+                handles=[handle for column in zip(*rows, strict=True) for handle in column],
+                title="strength",
+                ncols=len(rows[0]),
+                loc="upper center",
+                bbox_to_anchor=(0.5, 0),
+                bbox_transform=offset_copy(self.ax.transAxes, figure, y=-drop, units="points"),
+                frameon=False,
+                fontsize=8,
+                title_fontsize=8,
+            )
 
     def _shade(self, corners: Float[np.ndarray, "T 3 2"]) -> float:
         """One triangle's opacity, from how many times over they would cover the picture."""
@@ -152,7 +186,3 @@ class _Picture:
                 color=INK,
                 **VERBATIM,
             )
-
-
-def _tints(kind: str, opacities: Float[np.ndarray, " S"]) -> list[Any]:
-    return [(COLOURS[kind], opacity) for opacity in opacities.tolist()]

@@ -7,7 +7,7 @@ import numpy as np
 from simtrack_jax.data.scoring import align
 from simtrack_jax.data.timeline import Timeline, timeline_of, truth_of
 from simtrack_jax.errors import InputError, unknown_name
-from simtrack_jax.plot.style import COLOURS, INK, VERBATIM, chart_axes, shorten, wrap
+from simtrack_jax.plot.style import COLOURS, INK, SIGN_COLOURS, VERBATIM, chart_axes, shorten, wrap
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from simtrack_jax.data.labelled import Labelled
 
 _MOST_ROWS_TO_NAME = 60
+_NO_STRENGTH = "#e3e3e3"  # not white, which means absent
 
 
 def raster(
@@ -24,10 +25,12 @@ def raster(
     ax: "Axes | None" = None,
     threshold: float | None = None,
     limit: int | None = 40,
+    strengths: bool = False,
 ) -> "Axes":
     """The values of the "edges" or the "triangles" over time, a row a simplex, in order of onset.
 
     Of the simplices that are ever present, it shows the `limit` that are present longest; None shows all.
+    With `strengths`, the colour is the signed strength, and a simplex is white while it is absent.
     """
     from matplotlib.colors import LinearSegmentedColormap
 
@@ -37,7 +40,8 @@ def raster(
         raise unknown_name("level", level, levels)
     if limit is not None and limit < 1:
         raise InputError(f"limit must be at least 1, or None; got {limit!r}.")
-    kind, nodes, values = levels[level]
+    kind, nodes, values, _ = levels[level]
+    shown = levels[level].strengths_while_present(timeline.threshold, np.nan) if strengths else values
     present = values >= timeline.threshold
     ever = np.flatnonzero(present.any(axis=0))
     rows = ever[np.argsort(-present[:, ever].sum(axis=0), kind="stable")[:limit]]
@@ -45,11 +49,16 @@ def raster(
 
     ax = chart_axes(ax, height=1.8 + 0.11 * min(len(rows), _MOST_ROWS_TO_NAME))
     if rows.size:
-        colours = LinearSegmentedColormap.from_list(kind, ["white", COLOURS[kind]])
-        image = ax.imshow(values[:, rows].T.astype(float), cmap=colours, vmin=0, vmax=1, aspect="auto")
+        cells, scale, span = shown[:, rows].T.astype(float), ["white", COLOURS[kind]], (0.0, 1.0)
+        if strengths:
+            (negative, positive), largest = SIGN_COLOURS[kind], np.nanmax(np.abs(cells)) or 1.0
+            scale, span = [negative, _NO_STRENGTH, positive], (-largest, largest)
+        colours = LinearSegmentedColormap.from_list(kind, scale).with_extremes(bad="white")
+        image = ax.imshow(cells, cmap=colours, vmin=span[0], vmax=span[1], aspect="auto")
         image.set_interpolation("nearest")
         if not timeline.is_truth:
-            legend = ax.figure.colorbar(image, ax=ax, label="probability", aspect=30, pad=0.02)
+            meaning = "strength" if strengths else "probability"
+            legend = ax.figure.colorbar(image, ax=ax, label=meaning, aspect=30, pad=0.02)
             legend.outline.set_visible(False)
     named = rows if len(rows) <= _MOST_ROWS_TO_NAME else rows[:0]
     names = [" – ".join(map(shorten, corners)) for corners in timeline.labels[nodes[named]]]
@@ -76,7 +85,7 @@ def counts(
     ax = chart_axes(ax)
     marker = "o" if len(timeline.times) <= 40 else ""
     for one, prefix, dashes in lines:
-        for kind, _, values in one.levels[: 1 if one.caveat else 2]:
+        for kind, _, values, _ in one.levels[: 1 if one.caveat else 2]:
             number = (values >= one.threshold).sum(axis=1)
             ax.plot(
                 number,

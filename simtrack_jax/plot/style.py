@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
 INK, MUTED = "#1f2933", "#66727f"
 COLOURS = {"edge": "#2f6690", "triangle": "#e8871e"}
+# Negative and positive strengths, from ColorBrewer's RdBu and PuOr, which are safe for colour-blind readers.
+SIGN_COLOURS = {"edge": ("#2166ac", "#b2182b"), "triangle": ("#542788", "#e08214")}
 # Given to every piece of the user's text, so that `$` and `_` are not read as mathematics.
 VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
 _LONGEST_LABEL = 24

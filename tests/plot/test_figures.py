@@ -11,7 +11,7 @@ from scipy.spatial.distance import pdist
 
 from simtrack_jax import InputError, plot
 from simtrack_jax.io import Dataset
-from tests.io.examples import LABELS, B, C, D, E, kite, thresholded
+from tests.io.examples import LABELS, B, C, D, E, kite, signed_kite, thresholded
 
 POSITIONS = dict(zip(LABELS, [(0, 0), (1, 0), (0, 1), (1, 1), (2, 2)], strict=True))
 FIGURES = [plot.snapshot, plot.raster, plot.counts, lambda result: plot.raster(result, level="triangles")]
@@ -114,3 +114,38 @@ def test_bad_options_are_refused(call, message):
 def test_matplotlib_waits_for_the_first_figure():
     check = "import sys, simtrack_jax.plot, simtrack_jax.io; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check]).returncode == 0
+
+
+def test_a_snapshot_shows_each_strength_by_colour_and_size():
+    ax = signed_kite().plot(2)
+    triangles, edges, _ = ax.collections
+    red, _, blue, _ = edges.get_edgecolor().T
+    assert (red > blue).tolist() == [False, False, False, True]  # −0.3, −0.6, −0.2 and 0.4
+    assert np.argsort(edges.get_linewidth()).tolist() == [2, 0, 3, 1]
+    weak, strong = triangles.get_facecolor()[0], signed_kite().plot(0).collections[0].get_facecolor()[0]
+    assert weak[2] > weak[0] and strong[0] > strong[2] and strong[3] > weak[3]  # −0.5 and 1.5
+    assert {"−0.6", "+0.6", "−1.5", "+1.5"} <= {text.get_text() for text in ax.get_legend().get_texts()}
+    assert kite().plot(2).get_legend() is None
+
+
+def test_what_has_no_strength_takes_no_colour_of_a_sign():
+    truth, estimate = plot.compare(signed_kite(triangle_strengths=None), thresholded(kite())).axes
+    for colours in (truth.collections[1].get_edgecolor(), estimate.collections[0].get_facecolor()):
+        assert np.ptp(colours[:, :3], axis=1).max() < 0.15
+    assert len(estimate.get_legend().get_texts()) == 4
+
+
+def test_an_animation_of_strengths_passes_through_an_empty_step(tmp_path):
+    result = signed_kite(edges=kite().edges * [[1], [0], [1]])
+    plot.save(plot.animate(result), tmp_path / "run.gif", dpi=40)
+    with Image.open(tmp_path / "run.gif") as frames:
+        assert frames.n_frames == 3
+
+
+def test_the_raster_of_strengths_is_centred_and_blank_where_absent():
+    image = plot.raster(signed_kite(), limit=3, strengths=True).images[0]
+    expected = [[-0.2, -0.4, -0.6], [0.5, np.nan, -0.3], [0.1, 0.3, np.nan]]
+    np.testing.assert_array_equal(image.get_array().filled(np.nan), expected)
+    assert image.get_clim() == (-0.6, 0.6)
+    with pytest.raises(InputError, match="no triangle strengths"):
+        plot.raster(signed_kite(triangle_strengths=None), level="triangles", strengths=True)
