@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from simtrack_jax.filters import Method
     from simtrack_jax.model import Measurement, Params
 
-MEASUREMENTS = "curl, similarity, sem, volterra, sem-lag or volterra-lag"
+MEASUREMENTS = "curl, similarity, strengths, strengths-lag, sem, volterra, sem-lag or volterra-lag"
 
 
 class Rule(enum.Enum):
@@ -38,7 +38,7 @@ class Option:
         by_name: whether it may be an object or a table, of which a result records only the name.
         implied: what leaving it out amounts to, given the run's other settings.
         rival: an option that says the same in another way. Giving either ends the other's inheritance.
-        words: what the flag takes in place of a file, and the value of each.
+        words: what the flag takes in place of a file or a value, and the value of each.
         flag: keywords of argparse's `add_argument`.
     """
 
@@ -50,14 +50,14 @@ class Option:
         by_name: bool = False,
         implied: Callable[[Mapping[str, Any]], Any] = lambda settings: None,
         rival: str | None = None,
-        words: Mapping[str, bool] | None = None,
+        words: Mapping[str, int] | None = None,
         **flag: Any,
     ) -> None:
         self.rule, self.by_name, self.implied, self.rival = rule, by_name, implied, rival
         self.words, self.flag = dict(words or {}), {"help": help, **flag}
         self.default = False if flag.get("action") == "store_true" else None
         if words:
-            self.flag["type"] = lambda text: self.words.get(text, Path(text))
+            self.flag.setdefault("type", lambda text: self.words.get(text, Path(text)))
 
 
 def names(text: str) -> list[str]:
@@ -75,7 +75,7 @@ def _shares(text: str) -> list[float]:
         raise argparse.ArgumentTypeError(f"must be one or two shares such as 0.3,0.02; got {text}") from None
 
 
-def _length(text: str) -> int | float | str:
+def length(text: str) -> int | float | str:
     """A bare number counts samples, and anything else is a duration."""
     for kind in (int, float):
         with contextlib.suppress(ValueError):
@@ -95,7 +95,9 @@ class ModelOptions(TypedDict, total=False):
     ]
     measurement: Annotated[
         "str | Measurement | None",
-        Option(f"{MEASUREMENTS} (default: to suit the signals)", Rule.HELD, by_name=True, metavar="NAME"),
+        Option(
+            f"auto, {MEASUREMENTS} (default: to suit the signals)", Rule.HELD, by_name=True, metavar="NAME"
+        ),
     ]
     fusion: Annotated[
         Any, Option("build edge signals from the node signals", Rule.HELD, by_name=True, metavar="NAME")
@@ -149,7 +151,8 @@ class ReadOptions(TypedDict, total=False):
     """How to read a table and cut it into steps. `read_signals` describes each."""
 
     window: Annotated[
-        Any, Option("a number of samples, or a duration such as 6h", Rule.HELD, type=_length, metavar="W")
+        Any,
+        Option("a number of samples, a duration such as 6h, or auto", Rule.HELD, type=length, metavar="W"),
     ]
     stride: Annotated[
         Any,
@@ -157,7 +160,7 @@ class ReadOptions(TypedDict, total=False):
             "from one window's start to the next (default: the window)",
             Rule.HELD,
             implied=lambda settings: settings.get("window"),
-            type=_length,
+            type=length,
             metavar="S",
         ),
     ]
@@ -174,6 +177,32 @@ class ReadOptions(TypedDict, total=False):
     standardise: Annotated[
         bool | None,
         Option("each node's signal (default: yes)", Rule.HELD, implied=lambda _: True, action=_YES_OR_NO),
+    ]
+    difference: Annotated[
+        bool | int | str | None,
+        Option(
+            "track the changes of signals that wander: once, ORDER times, or log for log returns",
+            Rule.HELD,
+            implied=lambda _: False,
+            words={"1": True, "2": 2},
+            type=length,
+            nargs="?",
+            const=True,
+            metavar="ORDER|log",
+        ),
+    ]
+    detrend: Annotated[
+        bool | None,
+        Option("remove each signal's smooth trend", Rule.HELD, implied=lambda _: False, action=_YES_OR_NO),
+    ]
+    cycle: Annotated[
+        Any,
+        Option(
+            "remove each signal's cycle of this many samples, or of a duration: 24h, or 24h,7d",
+            Rule.HELD,
+            type=length,
+            metavar="PERIOD",
+        ),
     ]
     time: Annotated[Any, Option("the column of times", Rule.INHERITED, metavar="NAME")]
     layout: Annotated[

@@ -7,7 +7,7 @@ import numpy as np
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.io.read.notes import Notes, quoted, some
 from simtrack_jax.io.read.numbers import is_number, is_word, read_numbers
-from simtrack_jax.io.read.recordings import Recording, from_flows, from_long, from_wide
+from simtrack_jax.io.read.recordings import Origin, Recording, from_flows, from_long, from_wide
 from simtrack_jax.io.read.roles import assign, differences, find_time, is_row_numbers, named, overlap
 from simtrack_jax.io.read.table import (
     Column,
@@ -48,12 +48,14 @@ def read_recording(
             raise InputError(
                 f"Signal {labels.index('') + 1} has no name. Name it, or give time='' if it is the time."
             )
-        _warn_of_clocks(others, values, notes)
+        _warn_of_clocks(others, values, notes, may_rise=bool(options.get("difference")))
         if time is None:
-            return dataclasses.replace(from_wide(labels, np.arange(len(values)), values, notes), timed=False)
+            origin = Origin(others[0].origin, others[0].lines, np.arange(len(values)))
+            recording = from_wide(labels, origin.times, values, notes)
+            return dataclasses.replace(recording, timed=False, origins=(origin,))
         notes.append(f"Column {quoted(time.name)} gives the times.")
-        recording = from_wide(labels, read_times(time, time_format=form, decimal=decimal), values, notes)
-        return _stamped(recording, time, layout, table)
+        origin = Origin(time.origin, time.lines, read_times(time, time_format=form, decimal=decimal))
+        return _stamped(from_wide(labels, origin.times, values, notes), origin, time, layout, table)
     if layout not in _ROLES:
         raise unknown_name("layout", layout, ("wide", *_ROLES))
     roles = _ROLES[layout]
@@ -71,12 +73,14 @@ def read_recording(
         recording = from_flows(labels, times, nodes, readings, notes)
     else:
         recording = from_long([(label,) for label in labels], times, nodes[:, 0], readings, notes)
-    return _stamped(recording, time, layout, table)
+    return _stamped(recording, Origin(time.origin, time.lines, times, labels, nodes), time, layout, table)
 
 
-def _stamped(recording: Recording, time: Column, layout: str, table: list[Column]) -> Recording:
+def _stamped(
+    recording: Recording, origin: Origin, time: Column, layout: str, table: list[Column]
+) -> Recording:
     form = (layout, time.name) if any(time is column for column in table) else ()
-    return dataclasses.replace(recording, timezone=read_zone(time), form=form)
+    return dataclasses.replace(recording, timezone=read_zone(time), form=form, origins=(origin,))
 
 
 def _choose(
@@ -110,9 +114,11 @@ def _find_time(table: list[Column]) -> tuple[Column | None, list[Column]]:
     return (first if first.is_index or _is_clock(first) else None), []
 
 
-def _warn_of_clocks(columns: list[Column], values: np.ndarray, notes: Notes) -> None:
-    """A counter, a second clock or a part of the date would pass for a node."""
-    rising = np.logical_and.reduce(values[1:] > values[:-1]) & (len(values) > _RISES_BY_CHANCE)
+def _warn_of_clocks(columns: list[Column], values: np.ndarray, notes: Notes, *, may_rise: bool) -> None:
+    """A counter, a second clock or a part of the date would pass for a node. A running total may rise."""
+    rising = np.logical_and.reduce(values[1:] > values[:-1]) & (
+        len(values) > _RISES_BY_CHANCE and not may_rise
+    )
     if clocks := [
         c.name for c, rises in zip(columns, rising, strict=True) if rises or c.key in _CALENDAR_NAMES
     ]:

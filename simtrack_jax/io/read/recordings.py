@@ -2,10 +2,10 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.notes import Notes, quoted, some
@@ -13,6 +13,29 @@ from simtrack_jax.io.read.times import Clock
 from simtrack_jax.memory import require_memory
 
 Channel = tuple[str, ...]  # (node,) or (source, target)
+
+
+class Origin(NamedTuple):
+    """Where a table's readings stood, kept for messages once its text is gone.
+
+    Attributes:
+        prefix: what a message puts before a line's number.
+        ends: each line's node or link, as places in `labels`. None where a line holds every node.
+    """
+
+    prefix: str
+    lines: Int[np.ndarray, " rows"]
+    times: Clock
+    labels: Sequence[str] = ()
+    ends: Int[np.ndarray, "rows width"] | None = None
+
+    def lines_of(self, time: object, channel: Channel | None) -> Int[np.ndarray, " found"]:
+        rows = np.flatnonzero(self.times == time)
+        if channel is None:
+            return self.lines[rows]
+        if self.ends is None:
+            return self.lines[rows if len(channel) == 1 else rows[:0]]
+        return self.lines[[row for row in rows if {self.labels[end] for end in self.ends[row]} == {*channel}]]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,6 +53,20 @@ class Recording:
     timed: bool = True
     timezone: str | None = None
     form: tuple[str, ...] = ()
+    origins: tuple[Origin, ...] = ()
+
+    @property
+    def nodes(self) -> Bool[np.ndarray, " channels"]:
+        """Which channels are nodes, not links."""
+        return np.array([len(channel) == 1 for channel in self.channels], bool)
+
+    def place(self, row: int, channel: int | None = None) -> str:
+        """The file and line of a sample, or of one reading in it."""
+        for origin in self.origins:
+            lines = origin.lines_of(self.times[row], None if channel is None else self.channels[channel])
+            if len(lines):
+                return f"{origin.prefix} {lines[0]}"
+        return f"time {self.times[row]}"
 
     def keep(self, kept: Sequence[bool] | np.ndarray) -> Self:
         """Only the channels marked in `kept`."""
@@ -147,4 +184,5 @@ def joined(nodes: Recording, flows: Recording) -> Recording:
     values = np.full((len(times), width + len(flows.channels)), np.nan)
     values[np.searchsorted(times, nodes.times), :width] = nodes.values
     values[np.searchsorted(times, flows.times), width:] = flows.values
-    return dataclasses.replace(nodes, channels=nodes.channels + flows.channels, times=times, values=values)
+    channels, origins = nodes.channels + flows.channels, nodes.origins + flows.origins
+    return dataclasses.replace(nodes, channels=channels, times=times, values=values, origins=origins)

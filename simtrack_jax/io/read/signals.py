@@ -44,6 +44,9 @@ def read_signals(source: Any, flows: Any = None, **options: Unpack[ReadOptions])
             number of samples, and at least 20.
         stride: from one window's start to the next; by default the window.
         standardise: whether each node gets mean 0 and variance 1 over the recording; by default it does.
+        difference: track each signal's changes: True, an order, or "log" for log returns.
+        detrend: whether to remove each signal's smooth trend.
+        cycle: remove each signal's own shape of this period: a number of samples, a duration, or a list.
         columns: the columns to use; in long form, in the order above.
         exclude: columns or nodes to leave out.
         time: the column of times, if it is not recognised.
@@ -93,14 +96,7 @@ def read_input(
     excluded = set(as_names(options.get("exclude")))
     recording = recording.keep([not excluded.intersection(channel) for channel in recording.channels])
     if stream is None:
-        stream = start_stream(
-            recording,
-            notes,
-            window=options.get("window"),
-            stride=options.get("stride"),
-            standardise=options.get("standardise") is not False,
-            time_unit=options.get("time_unit") or "s",
-        )
+        stream = start_stream(recording, options, notes)
     else:
         stream = extend_stream(stream, recording, notes)
     if (stream.scale != 1).any() or stream.offset.any():
@@ -145,7 +141,8 @@ def _recording(source: Any, options: ReadOptions, notes: Notes) -> Recording:
 def _in_steps(source: Any, flows: Any, options: ReadOptions, candidates: Candidates | None) -> Dataset:
     """Signals that are already cut into steps."""
     for name, value in options.items():
-        if value is not None and name != "labels" and (name != "standardise" or value):
+        switched_off = name in ("standardise", "difference", "detrend") and not value
+        if value is not None and name != "labels" and not switched_off:
             raise InputError(f"These signals are already in steps, and {name}= is for tables. Leave it out.")
     if isinstance(source, list) or isinstance(flows, list | Dataset | Signals):
         raise InputError(

@@ -19,7 +19,7 @@ from simtrack_jax.io.read.table import TEXT, Column
 Clock = Shaped[np.ndarray, " rows"]
 
 MAX_STEPS = 1_000_000
-_SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86400}
+SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86400}
 _DIGITS = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _TIME_OF_DAY = re.compile(r"\d+:\d\d(:\d\d(\.\d+)?)?")
 _DATE = re.compile(
@@ -94,8 +94,8 @@ def read_start(value: Any, clock: Clock, timezone: str | None, time_unit: str) -
 
 def read_duration(value: Any, clock: Clock, *, time_unit: str) -> Any:
     """A length of time on this clock: "20min", a timedelta, or a number in the clock's own unit."""
-    if time_unit not in _SECONDS:
-        raise unknown_name("time unit", time_unit, _SECONDS)
+    if time_unit not in SECONDS:
+        raise unknown_name("time unit", time_unit, SECONDS)
     dated = clock.dtype.kind == "M"
     try:
         if not isinstance(value, datetime.timedelta | np.timedelta64) and is_number(str(value)):
@@ -111,7 +111,7 @@ def read_duration(value: Any, clock: Clock, *, time_unit: str) -> Any:
             )
         else:
             with warnings.catch_warnings(action="ignore"):  # pandas frowns on "1d" and "1H"
-                length = pd.Timedelta(value).total_seconds() / _SECONDS["us" if dated else time_unit]
+                length = pd.Timedelta(value).total_seconds() / SECONDS["us" if dated else time_unit]
         if not (1 if dated else 1e-300) <= length < _LARGEST:
             raise ValueError("it must be above zero and finite")
     except InputError:
@@ -148,7 +148,7 @@ def _times_of_day(column: Column, *, last: int) -> Clock:
     seconds = np.array(parts) @ [3600, 60, 1]
     steps = np.diff(seconds, prepend=seconds[0])
     # Sorting these would put the morning before the evening that led to it.
-    if (steps < 0).sum() == 1 and steps.min() < -_SECONDS["d"] / 2 and seconds[last] < seconds[0]:
+    if (steps < 0).sum() == 1 and steps.min() < -SECONDS["d"] / 2 and seconds[last] < seconds[0]:
         raise column.error(steps < 0, "seems to be past midnight. Add the dates, or count on from 24:00.")
     return _whole_if_possible(seconds)
 

@@ -7,17 +7,36 @@ from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import Bool, Float, Int
 
 from simtrack_jax.errors import InputError
+from simtrack_jax.io.read.adjustment import Adjustment, adjust, as_cycles, check_positive
+from simtrack_jax.io.read.baseline import Baseline
 from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.io.read.recordings import Recording, named
+from simtrack_jax.io.read.repairs import check_stray_times, repaired, without_jumps
+from simtrack_jax.io.read.stationarity import warn_if_off_trend, warn_unless_stationary
 from simtrack_jax.io.read.times import Clock, check_steps, read_duration, steps_from
 from simtrack_jax.memory import require_memory
+from simtrack_jax.options import ReadOptions
 
 _PREFIX = "stream."
 _LEAST_DEFAULT_WINDOW = 20
 _COPIES = 4  # of the windowed samples, between here and the filter
+_HISTORY = 128  # samples: enough to show a channel's tail and how often it ties, and small beside a result
+
+
+@dataclasses.dataclass(frozen=True)
+class History:
+    """The last samples as they were read, by which later ones are judged and differenced."""
+
+    times: Clock
+    values: Float[np.ndarray, "samples channels"]
+    first_row: int
+
+    def recent(self) -> "History":
+        old = max(len(self.times) - _HISTORY, 0)
+        return History(self.times[old:].copy(), self.values[old:].copy(), self.first_row + old)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -32,7 +51,8 @@ class Stream:
         start: where the next window starts: a time, or a number of samples from the first of `times`.
         spacing: the least time between samples, which tells when a window of time is complete.
         last_time: that of the last sample read.
-        times, values: the samples, unscaled, that later windows need.
+        times, values: the samples, adjusted but unscaled, that later windows need.
+        adjustment, history: None where nothing is adjusted, and in a file of format version 1.
     """
 
     channels: np.ndarray
@@ -47,6 +67,8 @@ class Stream:
     last_time: Any
     times: Clock
     values: Float[np.ndarray, "samples channels"]
+    adjustment: Adjustment | None = None
+    history: History | None = None
 
     @property
     def overlap(self) -> float:
@@ -54,39 +76,36 @@ class Stream:
         return min(1.0, float(self.stride / self.window))
 
     def to_arrays(self) -> dict[str, np.ndarray]:
-        return {_PREFIX + name: np.asarray(value) for name, value in vars(self).items()}
+        return _flattened(self, _PREFIX)
 
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> Self | None:
-        names = [field.name for field in dataclasses.fields(cls)]
-        if any(_PREFIX + name not in arrays for name in names):
-            return None
-        fields: dict[str, Any] = {name: arrays[_PREFIX + name][()] for name in names}
-        return cls(**fields)
+        baseline = _rebuilt(Baseline, arrays, f"{_PREFIX}adjustment.baseline.")
+        adjustment = _rebuilt(Adjustment, arrays, f"{_PREFIX}adjustment.", baseline=baseline)
+        history = _rebuilt(History, arrays, f"{_PREFIX}history.")
+        return _rebuilt(cls, arrays, _PREFIX, adjustment=adjustment, history=history)
 
 
-def start_stream(
-    recording: Recording, notes: Notes, *, window: Any, stride: Any, standardise: bool, time_unit: str
-) -> Stream:
-    """Settle the channels, the scaling and the windows from a first recording."""
-    recording = _informative(recording, notes)
-    times, values = recording.times, recording.values
-    if window is None:
-        window = min(len(times), max(_LEAST_DEFAULT_WINDOW, math.isqrt(len(times))))
-        notes.append(f"Each step is a window of {window} samples; choose another with window=.")
-    stride = window if stride is None else stride
-    if (by_rows := _is_count(window, "window")) != _is_count(stride, "stride"):
-        raise InputError("The window and the stride must both be numbers of samples, or both be durations.")
-    if not by_rows:
-        if not recording.timed:
-            raise InputError(
-                "The table has no times. Give window= in samples, or name the column with time=."
-            )
-        window, stride = (read_duration(value, times, time_unit=time_unit) for value in (window, stride))
-    if stride > window:
-        notes.warn("The stride is longer than the window, so the samples between windows are not used.")
+def start_stream(recording: Recording, options: ReadOptions, notes: Notes) -> Stream:
+    """Settle the channels, their adjustment and scaling, and the windows from a first recording."""
+    raw = _informative(recording, notes)
+    by_rows, window, stride = _read_windows(raw, options, notes)
+    if not by_rows or options.get("detrend") or as_cycles(options.get("cycle")):
+        check_stray_times(raw, None if by_rows else window)
+    clean = dataclasses.replace(raw, values=repaired(raw, raw.values[:0], notes))
+    recording, adjustment = adjust(clean, options)
+    if adjustment is not None:
+        recording = dataclasses.replace(recording, values=without_jumps(recording, notes))
+        notes.append(adjustment.describe())
+    # A repair or an adjustment may leave nothing of a node.
+    kept = _varying(recording, notes, links=False)
+    raw, clean, recording = raw.keep(kept), clean.keep(kept), recording.keep(kept)
+    warn_unless_stationary(clean, recording, options, notes)
+    times, values, nodes = recording.times, recording.values, recording.nodes
+    if options.get("window") is None and window > len(times):  # differences are a sample short
+        window, stride = len(times), min(stride, len(times))
     offset, scale = np.zeros(values.shape[1]), np.ones(values.shape[1])
-    if standardise and (nodes := np.array([len(channel) == 1 for channel in recording.channels])).any():
+    if options.get("standardise") is not False and nodes.any():
         size = np.nanmax(np.abs(values[:, nodes]), axis=0)  # squares of the values themselves may overflow
         unit = values[:, nodes] / size
         offset[nodes], scale[nodes] = np.nanmean(unit, axis=0) * size, np.nanstd(unit, axis=0) * size
@@ -103,11 +122,13 @@ def start_stream(
         last_time=times[0],
         times=times,
         values=values,
+        adjustment=adjustment and adjustment.keep(kept),
+        history=History(raw.times, raw.values, 0).recent(),
     )
 
 
 def extend_stream(stream: Stream, recording: Recording, notes: Notes) -> Stream:
-    """Add a later recording to the samples that wait."""
+    """Add a later recording to the samples that wait, repaired and adjusted as the first was."""
     recording = recording.arranged(
         [tuple(filter(None, channel)) for channel in stream.channels.tolist()], notes
     )
@@ -117,6 +138,8 @@ def extend_stream(stream: Stream, recording: Recording, notes: Notes) -> Stream:
         )
     if len(stream.form) and not recording.timed:
         raise InputError("The earlier run's table had times, and this one has none. Name them with time=.")
+    if not stream.by_rows:
+        check_stray_times(recording, stream.window)
     times = recording.times if recording.timed else recording.times + stream.last_time + 1
     if times[0] <= stream.last_time:
         raise InputError(
@@ -125,8 +148,24 @@ def extend_stream(stream: Stream, recording: Recording, notes: Notes) -> Stream:
         )
     if not stream.by_rows and (late := (times < stream.start - stream.stride + stream.window).sum()):
         notes.warn(f"{late:,} sample(s) came too late for the earlier run's last window, which lacks them.")
-    values = np.concatenate([stream.values, recording.values])
-    return dataclasses.replace(stream, times=np.concatenate([stream.times, times]), values=values)
+    before = stream.history or History(stream.times, stream.values, 0)
+    history = History(
+        np.concatenate([before.times, times]),
+        np.concatenate([before.values, recording.values]),
+        before.first_row,
+    )
+    values, new = repaired(recording, before.values, notes), slice(len(before.times), None)
+    if (adjustment := stream.adjustment) is not None:
+        if adjustment.log:
+            check_positive(dataclasses.replace(recording, values=values[new]))
+        values = adjustment.apply(history.times, values, history.first_row)
+        warn_if_off_trend(dataclasses.replace(recording, values=values[new]), adjustment, notes)
+    return dataclasses.replace(
+        stream,
+        times=np.concatenate([stream.times, times]),
+        values=np.concatenate([stream.values, values[new]]),
+        history=history.recent(),
+    )
 
 
 def cut(stream: Stream, notes: Notes) -> tuple[Clock, Float[np.ndarray, "K channels M"], Stream]:
@@ -191,27 +230,35 @@ def _is_count(value: Any, name: str) -> bool:
     return True
 
 
+def _read_windows(recording: Recording, options: ReadOptions, notes: Notes) -> tuple[bool, Any, Any]:
+    """Whether windows count samples rather than time, their length and their stride."""
+    times, window, stride = recording.times, options.get("window"), options.get("stride")
+    if window is None:
+        window = min(len(times), max(_LEAST_DEFAULT_WINDOW, math.isqrt(len(times))))
+        notes.append(f"Each step is a window of {window} samples; choose another with window=.")
+    stride = window if stride is None else stride
+    if (by_rows := _is_count(window, "window")) != _is_count(stride, "stride"):
+        raise InputError("The window and the stride must both be numbers of samples, or both be durations.")
+    if not by_rows:
+        if not recording.timed:
+            raise InputError(
+                "The table has no times. Give window= in samples, or name the column with time=."
+            )
+        unit = options.get("time_unit") or "s"
+        window, stride = (read_duration(value, times, time_unit=unit) for value in (window, stride))
+    if stride > window:
+        notes.warn("The stride is longer than the window, so the samples between windows are not used.")
+    return by_rows, window, stride
+
+
 def _informative(recording: Recording, notes: Notes) -> Recording:
-    """Without the nodes that are empty or constant. A link stays: it is part of the network."""
-    channels, values = recording.channels, recording.values
-    if len(values) < 2:
+    """Without the nodes that are empty or constant."""
+    if len(recording.values) < 2:
         raise InputError("The table has one time only. Rows must be times, and columns nodes.")
-    nodes = np.array([len(channel) == 1 for channel in channels], bool)
-    least, most = np.fmin.reduce(values), np.fmax.reduce(values)
-    empty, constant = np.isnan(least), least == most
-    for bad, verdict in (
-        (empty & nodes, "Left out, for having no readings"),
-        (constant & nodes, "Left out, for being constant"),
-        ((empty | constant) & ~nodes, "These links' flows are missing or constant"),
-    ):
-        if bad.any():
-            notes.warn(f"{verdict}: {named([channels[at] for at in np.flatnonzero(bad)])}.")
-    recording = recording.keep(~(nodes & (empty | constant)))
-    if len({node for channel in recording.channels for node in channel}) < 2:
-        raise InputError(
-            "Tracking needs at least two signals that vary. Check the columns and the separator."
-        )
-    if (nodes := nodes & ~empty & ~constant).all() and len(values) < len(channels):
+    kept = _varying(recording, notes, links=True)
+    recording = recording.keep(kept)
+    channels, values, nodes = recording.channels, recording.values, recording.nodes
+    if kept.all() and nodes.all() and len(values) < len(channels):
         notes.warn(f"The table has {len(channels):,} nodes but only {len(values):,} times. Is it transposed?")
     copies: dict[int, list[Any]] = {}
     for at in np.flatnonzero(nodes):
@@ -219,3 +266,41 @@ def _informative(recording: Recording, notes: Notes) -> Recording:
     if same := [channel for group in copies.values() if len(group) > 1 for channel in group]:
         notes.warn(f"Some signals are exact copies of each other, and will look linked: {named(same)}.")
     return recording
+
+
+def _varying(recording: Recording, notes: Notes, *, links: bool) -> Bool[np.ndarray, " channels"]:
+    """The channels to keep. A link stays, with a warning if `links`: it is part of the network."""
+    channels, values, nodes = recording.channels, recording.values, recording.nodes
+    least, most = np.fmin.reduce(values), np.fmax.reduce(values)
+    empty, constant = np.isnan(least), least == most
+    for bad, verdict in (
+        (empty & nodes, "Left out, for having no readings"),
+        (constant & nodes, "Left out, for being constant"),
+        ((empty | constant) & ~nodes & links, "These links' flows are missing or constant"),
+    ):
+        if bad.any():
+            notes.warn(f"{verdict}: {named([channels[at] for at in np.flatnonzero(bad)])}.")
+    kept = ~(nodes & (empty | constant))
+    if len({node for at in np.flatnonzero(kept) for node in channels[at]}) < 2:
+        raise InputError(
+            "Tracking needs at least two signals that vary. Check the columns and the separator."
+        )
+    return kept
+
+
+def _flattened(record: Any, prefix: str) -> dict[str, np.ndarray]:
+    arrays: dict[str, np.ndarray] = {}
+    for name, value in vars(record).items():
+        if dataclasses.is_dataclass(value):
+            arrays |= _flattened(value, f"{prefix}{name}.")
+        elif value is not None:
+            arrays[prefix + name] = np.asarray(value)
+    return arrays
+
+
+def _rebuilt(kind: Any, arrays: Mapping[str, np.ndarray], prefix: str, **parts: Any) -> Any:
+    """The record that `_flattened` stored, with these optional `parts`, or None if it is not there."""
+    names = [field.name for field in dataclasses.fields(kind) if field.name not in parts]
+    if any(prefix + name not in arrays for name in names):
+        return None
+    return kind(**{name: arrays[prefix + name][()] for name in names}, **parts)

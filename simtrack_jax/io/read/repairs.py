@@ -1,0 +1,82 @@
+"""Faults in a recording, named by their line in the file."""
+
+from typing import Any
+
+import numpy as np
+from jaxtyping import Bool, Float
+
+from simtrack_jax.errors import InputError
+from simtrack_jax.io.read.notes import Notes
+from simtrack_jax.io.read.recordings import Recording, named
+from simtrack_jax.model.outages import find_faults
+from simtrack_jax.model.outliers import wild_cells
+
+_STRAY_SHARE = 0.01  # of the times; more, beyond a gap, are a recording of their own
+_FEWEST_TIMES = 10  # fewer have no span to judge a gap by
+_EMPTY_WINDOWS = 50  # fewer are cheap, and leave the fit enough steps with readings
+
+
+def repaired(
+    recording: Recording, earlier: Float[np.ndarray, "before channels"], notes: Notes
+) -> Float[np.ndarray, "before+samples channels"]:
+    """The `earlier` samples and the recording's, with their faults as NaN. Only new faults are warned of."""
+    values = np.concatenate([earlier, recording.values])
+    stuck, wild = np.zeros((2, *values.shape), bool)
+    for flows, level in ((False, recording.nodes), (True, ~recording.nodes)):
+        if level.any():
+            stuck[:, level], wild[:, level] = find_faults(
+                values if level.all() else values[:, level], flows=flows
+            )
+    values[stuck | wild] = np.nan
+    stuck, wild = stuck[len(earlier) :], wild[len(earlier) :]
+    if stuck.any():
+        channels = [recording.channels[at] for at in np.flatnonzero(stuck.any(axis=0))]
+        notes.warn(
+            f"{stuck.sum():,} readings of {named(channels)} are constant, or equal across the signals, as in "
+            f"an outage. They say nothing about links, and count as missing. {_first(recording, stuck)}."
+        )
+    if wild.any():
+        code = np.format_float_positional(recording.values[wild][0], trim="-")
+        notes.warn(
+            f"{wild.sum():,} reading(s) lie far from the rest of their signal, and count as missing. "
+            f"{_first(recording, wild)}. If that is a code for no reading, give missing='{code}'."
+        )
+    return values
+
+
+def without_jumps(recording: Recording, notes: Notes) -> Float[np.ndarray, "samples channels"]:
+    """The adjusted values without the wild ones that a trend or a random walk had hidden."""
+    if (wild := wild_cells(recording.values)).any():
+        notes.warn(
+            f"Once adjusted, {wild.sum():,} value(s) lie far from the rest of their signal, and count as "
+            f"missing. {_first(recording, wild)}."
+        )
+    return np.where(wild, np.nan, recording.values)
+
+
+def check_stray_times(recording: Recording, window: Any = None) -> None:
+    """Refuse a few times that lie further from the rest than those span, as a mistyped year does."""
+    times = recording.times
+    if len(times) < _FEWEST_TIMES:
+        return
+    few, gaps = max(2, int(_STRAY_SHARE * len(times))), np.diff(times)
+    wide = gaps > times[-1 - few] - times[few]
+    if window is not None:
+        wide &= gaps / window > _EMPTY_WINDOWS
+    if wide.any():
+        gap = int(wide.argmax())
+        stray, nearest = (gap, gap + 1) if gap < few else (gap + 1, gap)
+        raise InputError(
+            f"{recording.place(stray)}: the time {_written(times[stray])} lies far from the others, of which "
+            f"the nearest is {_written(times[nearest])}. Correct it or delete the row."
+        )
+
+
+def _first(recording: Recording, cells: Bool[np.ndarray, "samples channels"]) -> str:
+    row, channel = np.argwhere(cells)[0]
+    value, name = recording.values[row, channel], named([recording.channels[channel]])
+    return f"The first is {value:g} for {name} ({recording.place(row, channel)})"
+
+
+def _written(time: Any) -> str:
+    return np.datetime_as_string(time, "auto") if isinstance(time, np.datetime64) else str(time)
