@@ -7,7 +7,7 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from simtrack_jax import io, learning, plot
-    from simtrack_jax.api import surrogate_test, track
+    from simtrack_jax.api import compare_models, surrogate_test, track
     from simtrack_jax.data import Dataset, Result
     from simtrack_jax.errors import ComputationError, DataWarning, InputError
     from simtrack_jax.filters import Calibration, Estimate, Method, Status, gaussian
@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 # Names load on first use, so that `simtrack --help` does not wait for JAX.
 _HOMES = {
     "": ("io", "learning", "plot"),
-    ".api": ("surrogate_test", "track"),
+    ".api": ("compare_models", "surrogate_test", "track"),
     ".data": ("Dataset", "Result"),
     ".errors": ("ComputationError", "DataWarning", "InputError"),
     ".filters": ("Calibration", "Estimate", "Method", "Status", "gaussian"),
@@ -80,6 +80,7 @@ __all__ = [
     "Track",
     "Tracker",
     "batch",
+    "compare_models",
     "dynamics",
     "fit",
     "gaussian",

@@ -1,6 +1,7 @@
 """The one call for people with data."""
 
+from simtrack_jax.api.choosing import compare_models
 from simtrack_jax.api.one_call import track
 from simtrack_jax.api.surrogates import surrogate_test
 
-__all__ = ["surrogate_test", "track"]
+__all__ = ["compare_models", "surrogate_test", "track"]

@@ -31,7 +31,8 @@ def track(data: Any = None, edge_signals: Any = None, **given: Unpack[TrackOptio
         edge_signals: a (K, E, M) array, or a table of flows.
         method: "belief" (the default), "rls", "cm", "ekf", "iekf", "laplace", or a `Method`.
         measurement: a name or a `Measurement`. The default is "curl" with edge signals, "similarity"
-            with a fusion, and `measurements.DEFAULT_FOR_NODES` with node signals alone.
+            with a fusion, and "auto" with node signals alone, which chooses by held-out prediction.
+            Fitted parameters bring their own model, and those of the smoothness model mean "curl".
         fusion: a name or a function that builds edge signals from node signals.
         params: `Params`, a TOML file or a mapping. The belief filter fits what a file or a mapping
             leaves out, and the other methods take the defaults for it.
@@ -70,7 +71,8 @@ def track(data: Any = None, edge_signals: Any = None, **given: Unpack[TrackOptio
         tracker, signals = problem.tracker, problem.signals
         floor = choose_floor(tracker, len(signals), options["floor"], smooth=smooth)
         if earlier is None:
-            fitted = choose_params(problem, params, learn, notes, progress=progress)
+            problem, fitted = choose_params(problem, params, learn, notes, progress=progress)
+            tracker = problem.tracker
             check_unit(tracker, fitted.params, fitted.learned, signals, notes)
             state = tracker.init(fitted.params)
         else:

@@ -1,11 +1,14 @@
 """Which parameters are taken as given, and which are fitted."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from simtrack_jax import learning
+from simtrack_jax.api.choosing import choose_model
+from simtrack_jax.api.model_names import AUTO, recording
 from simtrack_jax.api.problem import Problem, given_values
 from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.model import Params
@@ -21,29 +24,37 @@ class Choice(NamedTuple):
 
 def choose_params(
     problem: Problem, params: Any, learn: list[str] | None, notes: Notes, *, progress: bool
-) -> Choice:
+) -> tuple[Problem, Choice]:
+    """The problem with its model settled, and the parameters for it."""
     given = given_values(params)
     automatic = problem.tracker.method.offers("calibration") and not isinstance(params, Params)
     if not automatic and not learn:
-        return Choice(problem.tracker.complete(Params().replace(given)))
-    fitted = fit_to_signals([problem], given, learn, progress=progress)
+        held = problem.tracker.complete(Params().replace(given))
+        return problem, Choice(recording(held, problem.choices["measurement"]))
+    problem, fitted = fit_to_signals([problem], given, learn, progress=progress)
     if fitted.learned:
         values = fitted.params.to_dict()
         notes.append(f"Fitted to the data: {describe({key: values[key] for key in fitted.learned})}.")
     notes.extend(fitted.notes)
-    return Choice(fitted.params, tuple(fitted.learned), fitted.losses)
+    return problem, Choice(fitted.params, tuple(fitted.learned), fitted.losses)
 
 
 def fit_to_signals(
     problems: Sequence[Problem], given: Mapping[str, Any], learn: list[str] | None, *, progress: bool
-) -> Any:
-    """The fit without labels, to recordings that share a tracker."""
-    tracker, stream = problems[0].tracker, problems[0].stream
-    signals = [problem.signals for problem in problems]
-    if not tracker.method.offers("calibration"):
-        return learning.fit(tracker, Params().replace(given), signals, learn=learn, progress=progress)
-    overlap = 1.0 if stream is None else stream.overlap
-    return learning.calibrate(tracker, signals, given, learn=learn, overlap=overlap, progress=progress)
+) -> tuple[Problem, learning.Fit]:
+    """The fit without labels to recordings that share a tracker, and the first of them with its model settled."""
+    first, signals = problems[0], [problem.signals for problem in problems]
+    name, tracker = first.choices["measurement"], first.tracker
+    if name == AUTO:
+        name, tracker, fitted = choose_model(problems, given, progress=progress)
+    elif tracker.method.offers("calibration"):
+        fitted = learning.calibrate(
+            tracker, signals, given, learn=learn, overlap=first.overlap, progress=progress
+        )
+    else:
+        fitted = learning.fit(tracker, Params().replace(given), signals, learn=learn, progress=progress)
+    settled = first._replace(tracker=tracker, choices=first.choices | {"measurement": name})
+    return settled, dataclasses.replace(fitted, params=recording(fitted.params, name))
 
 
 def describe(values: Mapping[str, Any]) -> str:

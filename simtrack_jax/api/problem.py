@@ -7,8 +7,10 @@ import numpy as np
 from jaxtyping import Float
 
 from simtrack_jax.api.checks import check_evidence
+from simtrack_jax.api.model_names import AUTO, settle
 from simtrack_jax.data import Dataset, Result
 from simtrack_jax.errors import InputError
+from simtrack_jax.filters import resolve_method
 from simtrack_jax.io.read.networks import candidates_among, on_candidates, read_links
 from simtrack_jax.io.read.notes import Notes, some
 from simtrack_jax.io.read.signals import load_dataset, open_input, read_input
@@ -32,6 +34,11 @@ class Problem(NamedTuple):
     stream: Stream | None
     choices: dict[str, Any]
 
+    @property
+    def overlap(self) -> float:
+        """The share of a window's samples that the window before did not have."""
+        return 1.0 if self.stream is None else self.stream.overlap
+
 
 def given_values(params: Any) -> dict[str, Any]:
     """The parameters that the user stated, under dotted keys."""
@@ -51,14 +58,12 @@ def build_problem(
     earlier: Result | None = None,
 ) -> Problem:
     """Read and check everything. `options` are the model and reading options; None leaves one to the data."""
-    start = Params().replace(given_values(params))
+    start = Params().replace(given := given_values(params))
     data, stream = _read(source, flows, options, notes, earlier)
     candidates = data.candidates
     if not candidates.num_triangles:
         notes.warn("No three candidate edges close a triangle, so only edges are tracked.")
-    measurement = options.get("measurement") or _default_measurement(data, options.get("fusion"))
     method = options.get("method") or "belief"
-    tracker = Tracker(candidates, method=method, measurement=measurement, fusion=options.get("fusion"))
     known = options.get("known_edges")
     if known is None and stream is not None and data.node_signals is None:
         known = True
@@ -73,6 +78,9 @@ def build_problem(
         counts=_counts(data, options.get("counts"), options.get("density"), start, notes),
         known_edges=_known_edges(data, known, notes),
     )
+    measurement = settle(options, resolve_method(method), signals, params, given)
+    provisional = measurements.DEFAULT_FOR_NODES if measurement == AUTO else measurement
+    tracker = Tracker(candidates, method=method, measurement=provisional, fusion=options.get("fusion"))
     tracker.check(signals)
     signals, outages = tracker.measurement.prepare(signals)
     for outage in outages:
@@ -150,12 +158,6 @@ def _continuing(data: Dataset, earlier: Result, same_form: bool, *, timed: bool)
             "Give only the steps after it."
         )
     return data.replace(labels=earlier.labels, times=times)
-
-
-def _default_measurement(data: Dataset, fusion: Any) -> str:
-    if fusion is not None:
-        return "similarity"
-    return measurements.DEFAULT_FOR_NODES if data.edge_signals is None else "curl"
 
 
 def _counts(

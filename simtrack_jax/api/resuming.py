@@ -8,6 +8,7 @@ import equinox as eqx
 import jax
 import numpy as np
 
+from simtrack_jax.api.model_names import AUTO, SWITCHES
 from simtrack_jax.api.parameters import Choice
 from simtrack_jax.api.problem import Problem, given_values
 from simtrack_jax.data import Result
@@ -56,6 +57,8 @@ def open_earlier(resume: Any) -> Result:
 
 def inherit(earlier: Result, options: Mapping[str, Any]) -> dict[str, Any]:
     """The options of a resumed run, by each one's `Rule`."""
+    if options.get("measurement") == AUTO:  # it has chosen already
+        options = {**options, "measurement": None}
     saved, merged = earlier.settings, dict(options)
     for name, option in OPTIONS.items():
         given = options.get(name)
@@ -69,7 +72,7 @@ def inherit(earlier: Result, options: Mapping[str, Any]) -> dict[str, Any]:
     held = given_values(earlier.params)
     for key, value in given_values(options.get("params")).items():
         was_a_start = "learn" in saved and key in earlier.learned
-        if not was_a_start and not np.array_equal(value, held.get(key, np.nan)):
+        if not was_a_start and key not in SWITCHES and not np.array_equal(value, held.get(key, np.nan)):
             raise InputError(f"A resumed run keeps the earlier {key} ({held.get(key)}). Leave out params=.")
     return merged
 

@@ -48,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(command: str, options: dict[str, Any]) -> None:
-    if command not in ("demo", "score"):
+    if "output" in options and command != "demo":
         check_output(options)
     module = importlib.import_module(f"{__name__}.commands.{command}")
     import jax

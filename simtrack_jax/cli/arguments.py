@@ -90,6 +90,16 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     _model(parser)
 
 
+def _compare(parser: argparse.ArgumentParser) -> None:
+    """score the models for node signals on hidden samples, beside a static graph and none"""
+    add = parser.add_argument
+    add("data", type=Path, metavar="INPUT", help="a table of node signals, or a data file")
+    add("--models", type=names, metavar="A,B", help="default: curl and the strengths models")
+    add("--json", action="store_true", help="print JSON instead of a table")
+    _add(add, {"candidates": MODEL["candidates"], "progress": RUN["progress"]})
+    _add(parser.add_argument_group("reading a table").add_argument, READING)
+
+
 def _score(parser: argparse.ArgumentParser) -> None:
     """compare a result with the true complex"""
     parser.add_argument("result", type=Path, metavar="RESULT.npz")
@@ -152,5 +162,5 @@ CONTACT_OPTIONS = {
 }
 _COMMANDS = {
     declare.__name__.lstrip("_"): declare
-    for declare in (_demo, _simulate, _contacts, _track, _fit, _score, _export, _report)
+    for declare in (_demo, _simulate, _contacts, _track, _fit, _compare, _score, _export, _report)
 }

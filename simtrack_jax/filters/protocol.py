@@ -171,7 +171,12 @@ class Method(Component):
         return None
 
     def _step_latent(
-        self, candidates: Candidates, params: Params, measurement: Measurement, states: tuple[PyTree, PyTree], *step: Any
+        self,
+        candidates: Candidates,
+        params: Params,
+        measurement: Measurement,
+        states: tuple[PyTree, PyTree],
+        *step: Any,
     ) -> tuple[tuple[PyTree, PyTree], Estimate]:
         """`step` for the state and the latent state together."""
         state, estimate = self.step(candidates, params, states[0], *step)

@@ -24,6 +24,8 @@ _NATS_TO_BELIEVE = 10.0  # chance gives about half a nat for each free parameter
 _ERROR_A_NODE = 0.04  # nats a step; white noise that is not there gains about half of this
 _TRIAL_ITERATIONS = 15  # an extension that has gained nothing by then is given up
 _ALTERNATIONS = 2  # the statistics depend on the parameters only through the choice of neighbours
+_NATS_TO_TELL = 0.5  # the fall at one standard error, so a flatter parameter is unsure by a factor of e
+_MOST_WORK_TO_PROBE = 500_000  # candidates × steps; probing costs about a third of a fit
 _NULL_NOTES = (
     "The data holds no evidence of any link: an empty complex explains it as well as the best fit. "
     "The edges' starting and birth probabilities were set near zero.",
@@ -85,7 +87,9 @@ def calibrate(
         return Fit(params, np.zeros(0), (), True, ())
 
     if tracker.measurement.levels(tracker.candidates, params)[0] is not None:
-        found = _by_statistics(tracker, params, keys, sequences, progress)
+        found = _by_statistics(
+            subsampling.without_idle_triangles(tracker, sequences), params, keys, sequences, progress
+        )
         return dataclasses.replace(found, notes=(*outages, *notes, *found.notes))
     tracker = subsampling.likely_triangles(tracker, params, sequences)
     objective = Objective(
@@ -108,7 +112,9 @@ def _by_statistics(
     """
     prior, history = LogPrior.of(tracker.parameters()), []
     for _ in range(_ALTERNATIONS):
-        recordings = [(tracker._smooth_and_summarise(params, one)[1], None) for one in sequences]
+        recordings = [
+            (tracker._smooth_and_summarise(params, one.replace(counts=None))[1], None) for one in sequences
+        ]
         objective = Objective(tracker, recordings, losses.surprise, prior, summarised=True)
         found = _minimiser(objective, progress)(params, keys, steps=_ITERATIONS)
         params = found.params
@@ -117,7 +123,9 @@ def _by_statistics(
 
 
 def _minimiser(objective: Objective, progress: bool) -> Callable[..., Fit]:
-    tolerance = max(NATS_TO_GAIN / objective.steps, _NATS_PER_CANDIDATE * objective.tracker.candidates.num_edges)
+    tolerance = max(
+        NATS_TO_GAIN / objective.steps, _NATS_PER_CANDIDATE * objective.tracker.candidates.num_edges
+    )
     return functools.partial(descend, objective, tolerance=tolerance, patience=_PATIENCE, progress=progress)
 
 
@@ -158,4 +166,26 @@ def _unless_chance(objective: Objective, found: Fit, signals: Signals) -> Fit:
             null = found.params.replace(values | switches)
             if negative_log_evidence(null) < fitted + _NATS_TO_BELIEVE:
                 return dataclasses.replace(found, params=null, converged=True, notes=(note,))
-    return found
+    return dataclasses.replace(found, notes=(*found.notes, *_undetermined(objective, found, fitted)))
+
+
+def _undetermined(objective: Objective, found: Fit, fitted: float) -> list[str]:
+    """A note on the parameters that can move a long way, up and down, and leave the evidence as it is."""
+    candidates = objective.tracker.candidates
+    if (
+        objective.steps * (candidates.num_edges + candidates.num_triangles) > _MOST_WORK_TO_PROBE
+        and not objective.summarised
+    ):
+        return []
+    values, flat = found.params.to_dict(), []
+    for key, domain in objective.domains(found.learned).items():
+        if np.ndim(values[key]) or values[key] == 0:
+            continue
+        moved = (
+            found.params.replace({key: domain.constrain(domain.unconstrain(values[key]) + move)})
+            for move in (1, -1)
+        )
+        if all(abs(objective.steps * objective(params, {})[0] - fitted) < _NATS_TO_TELL for params in moved):
+            flat.append(key)
+    note = f"The data does not determine {', '.join(flat)}: their values come from the start or the prior."
+    return [note] * bool(flat)

@@ -50,7 +50,9 @@ class Objective:
         statuses: set[Status] = set()
         for signals, truth in self.recordings:
             (value, status), slope = jax.device_get(
-                _summary_loss(trial, self.tracker, signals) if self.summarised else _loss(trial, self.tracker, signals, truth, self.loss)
+                _summary_loss(trial, self.tracker, signals)
+                if self.summarised
+                else _loss(trial, self.tracker, signals, truth, self.loss)
             )
             share, by_key = len(signals) / self.steps, slope.to_dict()
             total += share * value
@@ -83,7 +85,9 @@ def _loss(
 
 @eqx.filter_jit
 @eqx.filter_value_and_grad(has_aux=True)
-def _summary_loss(params: Params, tracker: Tracker, statistics: Any) -> tuple[Float[Array, ""], Int[Array, " 1"]]:
+def _summary_loss(
+    params: Params, tracker: Tracker, statistics: Any
+) -> tuple[Float[Array, ""], Int[Array, " 1"]]:
     evidence = tracker.method._evidence(tracker.candidates, params, tracker.measurement, statistics)
     return -evidence / len(statistics), jnp.zeros(1, jnp.int32)
 

@@ -42,7 +42,7 @@ def likely_triangles(tracker: Tracker, params: Params, sequences: Sequence[Signa
     The others are empty whatever the rates, and add nothing to the evidence.
     """
     candidates = tracker.candidates
-    informed = any(one.counts is not None or tracker.measurement.informs_triangles(one) for one in sequences)
+    informed = _informed(tracker, sequences)
     wanted = max(_FEW_TRIANGLES, int(_SHARE_OF_TRIANGLES * candidates.num_triangles)) if informed else 0
     values = params.to_dict()
     one_each = any(
@@ -60,7 +60,24 @@ def likely_triangles(tracker: Tracker, params: Params, sequences: Sequence[Signa
     kept = (
         np.sort(np.argsort(-merit)[: max(wanted, (merit > _LIKELY).sum())]) if informed else np.zeros(0, int)
     )
-    return Tracker(candidates.with_triangles(kept), method=tracker.method, measurement=tracker.measurement)
+    return _on_triangles(tracker, kept)
+
+
+def without_idle_triangles(tracker: Tracker, sequences: Sequence[Signals]) -> Tracker:
+    """The tracker on its edges alone, where many triangles would cost much and change no edge."""
+    if _informed(tracker, sequences) or tracker.candidates.num_triangles <= 5 * _FEW_TRIANGLES:
+        return tracker
+    return _on_triangles(tracker, np.zeros(0, int))
+
+
+def _informed(tracker: Tracker, sequences: Sequence[Signals]) -> bool:
+    return any(one.counts is not None or tracker.measurement.informs_triangles(one) for one in sequences)
+
+
+def _on_triangles(tracker: Tracker, kept: np.ndarray) -> Tracker:
+    return Tracker(
+        tracker.candidates.with_triangles(kept), method=tracker.method, measurement=tracker.measurement
+    )
 
 
 def _holds_samples(signals: Signals) -> bool:

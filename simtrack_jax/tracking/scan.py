@@ -81,14 +81,22 @@ def advance(tracker: Components, params: Params, state: State, signals: Signals)
     transitions = jnp.where(state.started, transitions, 0)
     likelihood = _observe(tracker, params, signals, carried)
     (belief, latent), estimate = tracker.method._step_latent(
-        candidates, params, tracker.measurement, (state.belief, state.latent), likelihood, signals, transitions
+        candidates,
+        params,
+        tracker.measurement,
+        (state.belief, state.latent),
+        likelihood,
+        signals,
+        transitions,
     )
     if carried is not None:
         posterior = Complex(estimate.edges, estimate.triangles)
         carried = tracker.measurement.next_state(candidates, params, signals, carried, posterior)
 
     finite = jnp.isfinite(estimate.edges.sum() + estimate.triangles.sum())
-    after = jax.tree.map(lambda new, old: jnp.where(finite, new, old), State(belief, state.started, carried, latent), state)
+    after = jax.tree.map(
+        lambda new, old: jnp.where(finite, new, old), State(belief, state.started, carried, latent), state
+    )
     status = jnp.where(
         finite, jnp.where(faulty, Status.BAD_INPUT.value, estimate.status), Status.NOT_FINITE.value
     )
@@ -118,7 +126,9 @@ def smooth(tracker: Components, params: Params, state: State, signals: Signals) 
     carried = tracker.measurement.smooth_states(params, signals, carried)
     likelihood = _by_step(lambda inputs: _observe(tracker, params, *inputs), (signals, carried))
     transitions = transitions.at[0].multiply(state.started)
-    forward = ForwardPass(state.belief, state.latent, estimates, signals, transitions, likelihood, tracker.measurement)
+    forward = ForwardPass(
+        state.belief, state.latent, estimates, signals, transitions, likelihood, tracker.measurement
+    )
     smoothed, statistics = tracker.method._smooth_and_summarise(tracker.candidates, params, forward)
     return Track(**vars(smoothed), state=end), statistics
 

@@ -48,12 +48,12 @@ def run(
     if edge_signals and len(edge_signals) != len(inputs):
         raise InputError("Give --edge-signals once for each input, in the same order.")
     pairs = itertools.zip_longest(inputs, edge_signals or ())
-    problems = [build_problem(path, flows, options, given, notes) for path, flows in pairs]
+    problems = [build_problem(path, flows, options, params, notes) for path, flows in pairs]
     datasets = [problem.data for problem in problems]
     _check_alike(datasets, inputs)
     progress = sys.stderr.isatty() if progress is None else progress
     if evidence == "signals":
-        fitted = fit_to_signals(problems, given, learn, progress=progress)
+        _, fitted = fit_to_signals(problems, given, learn, progress=progress)
     else:
         tracker, signals = problems[0].tracker, [problem.signals for problem in problems]
         start = Params().replace(tracker.measurement.guess(tracker.candidates, signals[0]) | given)

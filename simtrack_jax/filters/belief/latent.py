@@ -89,9 +89,15 @@ def step(
         status=jnp.where(finite, estimate.status, Status.NOT_FINITE.value),
     )
     if on_triangles is not None and triangles is not None and terms[1] is not None:
-        triangles, total, hollow = _weigh(on_triangles, params, on_triangles.move(triangles, transitions, gaps=gaps), terms[1])
-        estimate, closed = strengths.with_triangles(candidates, estimate, on_triangles.summarise(triangles), signals.known_edges)
-        estimate = dataclasses.replace(estimate, log_evidence=estimate.log_evidence + strengths.gated(total, hollow, closed))
+        triangles, total, hollow = _weigh(
+            on_triangles, params, on_triangles.move(triangles, transitions, gaps=gaps), terms[1]
+        )
+        estimate, closed = strengths.with_triangles(
+            candidates, estimate, on_triangles.summarise(triangles), signals.known_edges
+        )
+        estimate = dataclasses.replace(
+            estimate, log_evidence=estimate.log_evidence + strengths.gated(total, hollow, closed)
+        )
     return (belief, (edges, triangles)), estimate
 
 

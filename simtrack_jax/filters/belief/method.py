@@ -116,24 +116,45 @@ class Belief(Method):
         return edges.start(candidates.num_edges), triangles and triangles.start(candidates.num_triangles)
 
     def _step_latent(
-        self, candidates: Candidates, params: Params, measurement: Measurement, states: tuple[PyTree, PyTree], *step: Any
+        self,
+        candidates: Candidates,
+        params: Params,
+        measurement: Measurement,
+        states: tuple[PyTree, PyTree],
+        *step: Any,
     ) -> tuple[tuple[PyTree, PyTree], Estimate]:
         return latent.step(self, candidates, params, measurement, states, *step)
 
-    def _smooth_and_summarise(self, candidates: Candidates, params: Params, forward: ForwardPass) -> tuple[Estimate, PyTree]:
+    def _smooth_and_summarise(
+        self, candidates: Candidates, params: Params, forward: ForwardPass
+    ) -> tuple[Estimate, PyTree]:
         if type(self).smooth is not Belief.smooth:
             return self.smooth(candidates, params, forward), None
         return self._smoothed(candidates, params, forward)
 
-    def _smoothed(self, candidates: Candidates, params: Params, forward: ForwardPass) -> tuple[Estimate, PyTree]:
+    def _smoothed(
+        self, candidates: Candidates, params: Params, forward: ForwardPass
+    ) -> tuple[Estimate, PyTree]:
         levels, schedule = forward.measurement.levels(candidates, params), self._schedule(forward.signals)
         if levels[0] is None:
             return smoother.smooth(candidates, params, forward, schedule), None
-        estimates, moving, statistics = strengths.smooth(candidates, params, Modes.of(params, levels), forward, schedule)
-        return dataclasses.replace(estimates, status=smoother.flag_unsettled(estimates.status, moving)), statistics
+        if forward.signals.counts is not None:
+            raise InputError(
+                "The smoother of strengths cannot use counts. Give counts=False, or filter instead."
+            )
+        estimates, moving, statistics = strengths.smooth(
+            candidates, params, Modes.of(params, levels), forward, schedule
+        )
+        return dataclasses.replace(
+            estimates, status=smoother.flag_unsettled(estimates.status, moving)
+        ), statistics
 
-    def _evidence(self, candidates: Candidates, params: Params, measurement: Measurement, statistics: PyTree) -> Float[Array, ""]:
-        return strengths.log_evidence(params, Modes.of(params, measurement.levels(candidates, params)), statistics)
+    def _evidence(
+        self, candidates: Candidates, params: Params, measurement: Measurement, statistics: PyTree
+    ) -> Float[Array, ""]:
+        return strengths.log_evidence(
+            params, Modes.of(params, measurement.levels(candidates, params)), statistics
+        )
 
     def _schedule(self, signals: Signals) -> Schedule:
         return choose_schedule(self.sweeps, self.damping, self.tolerance, signals)

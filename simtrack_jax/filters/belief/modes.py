@@ -16,7 +16,9 @@ from simtrack_jax.model.measurements.levels import Levels
 
 Joint = Float[Array, "2 G R S"]
 
-_WAKING = 1e-4  # the probability a transition that a steady term starts to change, so that none is stuck for good
+_WAKING = (
+    1e-4  # the probability a transition that a steady term starts to change, so that none is stuck for good
+)
 _LEAST_LIKELIHOOD = 1e-12  # of the best level's: bounds what one wild window can do, and keeps float32 finite
 _TINY = 1e-30  # mass that keeps every conditional distribution defined
 
@@ -69,13 +71,18 @@ class Modes(eqx.Module):
         def every_time(probability: Array | float) -> Float[Array, "1 #S"]:
             probability = jnp.asarray(probability, joint.dtype).reshape(1, -1)
             if gaps:
-                probability = jnp.exp(transitions.astype(joint.dtype) * jnp.log(jnp.maximum(probability, _TINY)))
+                probability = jnp.exp(
+                    transitions.astype(joint.dtype) * jnp.log(jnp.maximum(probability, _TINY))
+                )
             return jnp.where(transitions == 0, 1, probability)
 
         steady = every_time(1 - _WAKING)[None] * joint[0]
         changing = joint[1] + (joint[0] - steady)
         birth, survival = (rate.reshape(1, -1) for rate in self.presence.repeated(transitions, gaps=gaps))
-        kept = [every_time(stays * (1 - self.renewal)) for stays in (1 - self.presence.birth, self.presence.survival)]
+        kept = [
+            every_time(stays * (1 - self.renewal))
+            for stays in (1 - self.presence.birth, self.presence.survival)
+        ]
         off, on = self._masses(changing)
         drawn = self._drawn(
             jnp.maximum(1 - birth - kept[0], 0) * off + (1 - survival) * on,
@@ -95,7 +102,11 @@ class Modes(eqx.Module):
         kinds = jnp.stack([self.steady, 1 - self.steady])[:, None, None, None]
         joint += _TINY * kinds * self.levels.weights[None, :, None, None]
         off, on = self._masses(joint.sum(0))
-        share = on / jnp.maximum(jax.nn.sigmoid(self.log_odds(joint)), _TINY)[None] if self.levels.terms > 1 else 1
+        share = (
+            on / jnp.maximum(jax.nn.sigmoid(self.log_odds(joint)), _TINY)[None]
+            if self.levels.terms > 1
+            else 1
+        )
         wanted = present[None] * jnp.minimum(share, 1)
         return joint / self._by_presence(off, on)[None] * self._by_presence(1 - wanted, wanted)[None]
 
@@ -118,7 +129,9 @@ class Modes(eqx.Module):
         strongest = jnp.take_along_axis(means, jnp.abs(means).argmax(0, keepdims=True), 0)[0]
         return Summary(self.log_odds(joint), strongest, (weighted * values).sum(0))
 
-    def backward_step(self, filtered: Joint, later: Joint, transitions: Int[Array, ""], *, gaps: bool) -> Joint:
+    def backward_step(
+        self, filtered: Joint, later: Joint, transitions: Int[Array, ""], *, gaps: bool
+    ) -> Joint:
         """The backward step, from the smoothed probabilities that come after the `transitions`."""
         predicted, transposed = jax.vjp(lambda joint: self.move(joint, transitions, gaps=gaps), filtered)
         smoothed = filtered * transposed(later / (predicted + _TINY))[0] + _TINY * filtered

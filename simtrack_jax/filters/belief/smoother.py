@@ -8,10 +8,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from simtrack_jax.filters.belief.chain import FLOOR, predict
+from simtrack_jax.filters.belief.modes import Joint, Modes
 from simtrack_jax.filters.belief.schedule import Schedule, aitken_relaxation
 from simtrack_jax.filters.belief.update import certain_edges
 from simtrack_jax.filters.protocol import Estimate, ForwardPass, Status
-from simtrack_jax.filters.belief.modes import Joint, Modes
 from simtrack_jax.model import Params
 from simtrack_jax.topology import Candidates, Complex
 from simtrack_jax.topology.complexes import close

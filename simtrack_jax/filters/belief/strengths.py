@@ -64,7 +64,9 @@ class Statistics(eqx.Module):
         return len(self.transitions)
 
 
-def log_evidence(params: Params, modes: tuple[Modes, Modes | None], statistics: Statistics) -> Float[Array, ""]:
+def log_evidence(
+    params: Params, modes: tuple[Modes, Modes | None], statistics: Statistics
+) -> Float[Array, ""]:
     """The forward algorithm on every chain. It is a composite likelihood, since the chains share samples."""
 
     def forward(chain: Modes, evidence: TermEvidence) -> Float[Array, " S"]:
@@ -81,17 +83,27 @@ def log_evidence(params: Params, modes: tuple[Modes, Modes | None], statistics: 
         return total
     chain = _among(modes[1], statistics.kept)
     never = eqx.tree_at(lambda one: (one.initial, one.presence.birth), chain, replace_fn=jnp.zeros_like)
-    return total + gated(forward(chain, statistics.triangles), forward(never, statistics.triangles), statistics.closed)
+    return total + gated(
+        forward(chain, statistics.triangles), forward(never, statistics.triangles), statistics.closed
+    )
 
 
 def smooth(
-    candidates: Candidates, params: Params, modes: tuple[Modes, Modes | None], forward: ForwardPass, schedule: Schedule
+    candidates: Candidates,
+    params: Params,
+    modes: tuple[Modes, Modes | None],
+    forward: ForwardPass,
+    schedule: Schedule,
 ) -> tuple[Estimate, Bool[Array, " K"], Statistics]:
     """The estimates, the steps that had not settled, and the statistics behind them.
 
     Each round regresses every window on the neighbours that the last round left likely, then smooths the chains.
     """
-    steps, known, gaps = len(forward.transitions), forward.signals.known_edges, forward.signals.elapsed is not None
+    steps, known, gaps = (
+        len(forward.transitions),
+        forward.signals.known_edges,
+        forward.signals.elapsed is not None,
+    )
 
     starts = modes[0].given(forward.latent[0], forward.start.edges), forward.latent[1]
 
@@ -101,7 +113,10 @@ def smooth(
         return _smooth_chains(chain, params, starts[level], evidence, forward, told)
 
     def observe(power: Float[Array, "K R E"], level: int) -> TermEvidence:
-        evidence = jax.lax.map(jax.checkpoint(lambda at: forward.likelihood(at[0]).terms(at[1])[level]), (jnp.arange(steps), power))
+        evidence = jax.lax.map(
+            jax.checkpoint(lambda at: forward.likelihood(at[0]).terms(at[1])[level]),
+            (jnp.arange(steps), power),
+        )
         return jax.tree.map(lambda values: jnp.where(jnp.isfinite(values), values, 0), evidence)
 
     def one_round(last: tuple[Summary, TermEvidence], _: None) -> tuple[tuple[Summary, TermEvidence], Array]:
@@ -112,7 +127,10 @@ def smooth(
         power = summary.power + _DAMPING * (last[0].power - summary.power)
         return (summary._replace(power=power), evidence), moved
 
-    prior = jax.tree.map(lambda leaf: jnp.broadcast_to(leaf, (steps, *leaf.shape)), modes[0].summarise(modes[0].start(candidates.num_edges)))
+    prior = jax.tree.map(
+        lambda leaf: jnp.broadcast_to(leaf, (steps, *leaf.shape)),
+        modes[0].summarise(modes[0].start(candidates.num_edges)),
+    )
     blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(lambda: observe(prior.power, 0)))
     (summary, evidence), moved = jax.lax.scan(one_round, (prior, blank), length=_ROUNDS)
     edges = jax.nn.sigmoid(summary.log_odds)
@@ -124,7 +142,9 @@ def smooth(
     products = closed = kept = None
     if modes[1] is not None:
         products = observe(summary.power, 1)
-        estimates, closed = jax.vmap(lambda *step: with_triangles(candidates, *step))(estimates, chains(1, products, None), known)
+        estimates, closed = jax.vmap(lambda *step: with_triangles(candidates, *step))(
+            estimates, chains(1, products, None), known
+        )
         merit = closed.max(0) + estimates.triangles.max(0)
         kept = jax.lax.top_k(merit, min(_TRIANGLES_TO_FIT, len(merit)))[1]
         products, closed = jax.tree.map(lambda values: values[..., kept], (products, closed.max(0)))
@@ -152,9 +172,13 @@ def _smooth_chains(
 
         def forward(joint: Joint, step: tuple[TermEvidence, Array, Array | None]) -> tuple[Joint, Joint]:
             now, times, given = step
-            joint, _ = chain.weigh(chain.move(joint, times, gaps=gaps), now.log_likelihood(params, chain.levels.values))
+            joint, _ = chain.weigh(
+                chain.move(joint, times, gaps=gaps), now.log_likelihood(params, chain.levels.values)
+            )
             if given is not None:
-                joint = jnp.where(jnp.isnan(given)[None, None, None], joint, chain.given(joint, jnp.nan_to_num(given)))
+                joint = jnp.where(
+                    jnp.isnan(given)[None, None, None], joint, chain.given(joint, jnp.nan_to_num(given))
+                )
             return joint, joint
 
         def backward(later: Joint, step: tuple[Joint, Array]) -> tuple[Joint, Summary]:
@@ -166,11 +190,15 @@ def _smooth_chains(
 
     blocks = -(-size // width)
     parts = jax.lax.map(block, (jnp.arange(blocks * width) % size).reshape(blocks, width))
-    return jax.tree.map(lambda part: jnp.moveaxis(part, 0, -2).reshape(*part.shape[1:-1], -1)[..., :size], parts)
+    return jax.tree.map(
+        lambda part: jnp.moveaxis(part, 0, -2).reshape(*part.shape[1:-1], -1)[..., :size], parts
+    )
 
 
 def _among(modes: Modes, simplices: Int[Array, " B"] | None) -> Modes:
     """The chain of some simplices, where each has rates of its own."""
     return eqx.tree_at(
-        lambda chain: (*chain.presence, chain.initial), modes, replace_fn=lambda rate: rate[simplices] if rate.ndim else rate
+        lambda chain: (*chain.presence, chain.initial),
+        modes,
+        replace_fn=lambda rate: rate[simplices] if rate.ndim else rate,
     )

@@ -17,6 +17,7 @@ from simtrack_jax.io.read.recordings import Recording, named
 from simtrack_jax.io.read.repairs import check_stray_times, repaired, without_jumps
 from simtrack_jax.io.read.stationarity import warn_if_off_trend, warn_unless_stationary
 from simtrack_jax.io.read.times import Clock, check_steps, read_duration, steps_from
+from simtrack_jax.learning.structure import choose_window
 from simtrack_jax.memory import require_memory
 from simtrack_jax.options import ReadOptions
 
@@ -104,6 +105,10 @@ def start_stream(recording: Recording, options: ReadOptions, notes: Notes) -> St
     times, values, nodes = recording.times, recording.values, recording.nodes
     if options.get("window") is None and window > len(times):  # differences are a sample short
         window, stride = len(times), min(stride, len(times))
+    if options.get("window") == "auto":
+        window, stride = _window_by_data(
+            values[:, nodes], min(window, len(times)), options.get("stride"), notes
+        )
     offset, scale = np.zeros(values.shape[1]), np.ones(values.shape[1])
     if options.get("standardise") is not False and nodes.any():
         size = np.nanmax(np.abs(values[:, nodes]), axis=0)  # squares of the values themselves may overflow
@@ -125,6 +130,19 @@ def start_stream(recording: Recording, options: ReadOptions, notes: Notes) -> St
         adjustment=adjustment and adjustment.keep(kept),
         history=History(raw.times, raw.values, 0).recent(),
     )
+
+
+def _window_by_data(
+    series: Float[np.ndarray, "samples N"], usual: int, stride: Any, notes: Notes
+) -> tuple[int, Any]:
+    if series.shape[1] < 2:
+        raise InputError(
+            "window='auto' looks at node signals. For flows, give a number of samples or a duration."
+        )
+    window, lasting = choose_window(series, usual)
+    why = f"last about {lasting:,.0f} samples" if lasting < len(series) else "show no quicker change"
+    notes.append(f"Each step is a window of {window} sample(s), since the relations between the nodes {why}.")
+    return window, window if stride is None else stride
 
 
 def extend_stream(stream: Stream, recording: Recording, notes: Notes) -> Stream:
@@ -233,8 +251,9 @@ def _is_count(value: Any, name: str) -> bool:
 def _read_windows(recording: Recording, options: ReadOptions, notes: Notes) -> tuple[bool, Any, Any]:
     """Whether windows count samples rather than time, their length and their stride."""
     times, window, stride = recording.times, options.get("window"), options.get("stride")
-    if window is None:
+    if window is None or window == "auto":
         window = min(len(times), max(_LEAST_DEFAULT_WINDOW, math.isqrt(len(times))))
+    if options.get("window") is None:
         notes.append(f"Each step is a window of {window} samples; choose another with window=.")
     stride = window if stride is None else stride
     if (by_rows := _is_count(window, "window")) != _is_count(stride, "stride"):

@@ -36,7 +36,7 @@ MEASUREMENTS: dict[str, Callable[[], Measurement]] = {
 }
 
 DEFAULT_FOR_NODES = "curl"
-"""What `track` uses for node signals alone. docs/measurements.md has the comparison."""
+"""What `track` uses for node signals alone where it cannot choose, as under given parameters."""
 
 
 def resolve_measurement(measurement: str | Measurement, fusion: str | Fusion | None = None) -> Measurement:

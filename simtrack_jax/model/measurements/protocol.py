@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
 from simtrack_jax.errors import InputError
@@ -185,6 +186,12 @@ class Measurement(Component):
     ) -> list[Unit]:
         """The parameters that carry the signals' unit, so that `track` can warn if one is held far off."""
         return []
+
+    def gains(
+        self, candidates: Candidates, params: Params, present: Float[np.ndarray, "K E"]
+    ) -> Float[np.ndarray, "K N N"] | None:
+        """Each node's regression on the others, if the model fixes it. `compare_models` otherwise estimates it."""
+        return None
 
     def pairwise(self) -> "Measurement | None":
         """The same model without its three-way terms, if it has any: the surrogate test's null model."""

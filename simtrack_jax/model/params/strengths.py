@@ -24,7 +24,7 @@ class StrengthPrior(eqx.Module):
         edge, triangle: the median size of a present simplex's strength.
         spread: the standard deviation of the logarithm of that size.
         positive: the share of present edges whose strength is positive.
-        background: the standard deviation of an absent simplex's strength, as a share of 0.1.
+        background: the standard deviation of an absent simplex's strength, as a share of the least present one.
         jitter: the standard deviation of a window's strength round its lasting value.
         memory: the weight that a window keeps, each step, in the regression on the other nodes.
         independence: the share of a step's samples that count as independent.
@@ -41,11 +41,12 @@ class StrengthPrior(eqx.Module):
 
 
 class ChosenModel(eqx.Module):
-    """The model that `measurement="auto"` chose: 1 for yes and 0 for no. With all 0 it is `curl`.
+    """The model for node signals that these parameters belong to: 1 for yes and 0 for no. All 0 is `curl`.
 
     They are numbers, so that every `Params` has one tree and any two can be stacked.
     """
 
     strengths: Scalar = parameter(0.0, Domain.PROBABILITY)
+    structural: Scalar = parameter(0.0, Domain.PROBABILITY)
     lag: Scalar = parameter(0.0, Domain.PROBABILITY)
     products: Scalar = parameter(0.0, Domain.PROBABILITY)

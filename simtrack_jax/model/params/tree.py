@@ -149,6 +149,11 @@ def read_values(source: PathLike | Mapping[str, Any]) -> dict[str, Any]:
     return values
 
 
+def stated_version(path: PathLike) -> Any:
+    """A file that states none was valid under version 1."""
+    return _read_toml(Path(path)).get("format_version", 1)
+
+
 def write_values(values: Mapping[str, Any], path: PathLike) -> None:
     """Write these parameters, and no others, as TOML."""
     document: dict[str, Any] = {"format_version": FORMAT_VERSION}

@@ -22,6 +22,7 @@ from simtrack_jax.model.measurements.smoothness import guess
 from simtrack_jax.model.measurements.smoothness.boundary import Boundary
 from simtrack_jax.model.measurements.smoothness.field import GaussianField
 from simtrack_jax.model.measurements.smoothness.fusion import Fusion, resolve_fusion
+from simtrack_jax.model.measurements.smoothness.gains import node_gains
 from simtrack_jax.model.measurements.smoothness.sampling import DENSE_LIMIT, sample_level
 from simtrack_jax.model.params import Parameter, Params, declared
 from simtrack_jax.model.params.declarations import Scalar
@@ -145,6 +146,11 @@ class Smoothness(Measurement):
             for level in ("node", "edge")
             if (key := f"{level}_signal.scale") in sizes
         ]
+
+    def gains(
+        self, candidates: Candidates, params: Params, present: Float[np.ndarray, "K E"]
+    ) -> Float[np.ndarray, "K N N"]:
+        return node_gains(candidates, params.node_signal, present)
 
     def sample(
         self, key: PRNGKeyArray, candidates: Candidates, params: Params, truth: Complex, features: int

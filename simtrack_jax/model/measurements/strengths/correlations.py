@@ -15,7 +15,10 @@ SMALL = 0.1
 FAINT = SMALL / 2
 """The same for a lagged term or a product, which fresh noise dilutes and which common causes seldom mimic."""
 
-_LARGEST_SIZE, _SIZES = 2.0, 11  # Fisher's z, so ρ = 0.96; in steps of about a third, which a window's error spans
+_LARGEST_SIZE, _SIZES = (
+    2.0,
+    11,
+)  # Fisher's z, so ρ = 0.96; in steps of about a third, which a window's error spans
 _BINOMIAL = np.array([1, 4, 6, 4, 1]) / 16  # on −2 to 2, with the first three moments of a standard normal
 _LARGEST_CORRELATION = 0.999  # copies of a signal would have an infinite density
 _SCALE_FREEDOM = 8.0  # samples that the running scale is worth to a window too short to have its own
@@ -24,7 +27,10 @@ _SCALE_FREEDOM = 8.0  # samples that the running scale is worth to a window too 
 def levels(params: Params, median: Scalar, positive: Scalar | float, terms: int, least: float) -> Levels:
     """A normal background round zero for absence, and a log-normal size of either sign for presence."""
     dtype = jnp.result_type(median)
-    sizes, binomial = jnp.asarray(np.geomspace(least, _LARGEST_SIZE, _SIZES), dtype), jnp.asarray(_BINOMIAL, dtype)
+    sizes, binomial = (
+        jnp.asarray(np.geomspace(least, _LARGEST_SIZE, _SIZES), dtype),
+        jnp.asarray(_BINOMIAL, dtype),
+    )
     weights = jax.nn.softmax(-((jnp.log(sizes / median) / params.strengths.spread) ** 2) / 2)
     background = least * params.strengths.background * jnp.arange(-2, 3, dtype=dtype)
     return Levels(
@@ -43,7 +49,10 @@ class Correlations(TermEvidence):
 
     def log_likelihood(self, params: Params, values: Float[Array, " G"]) -> Float[Array, "G R S"]:
         """Fisher's density of r, without its hypergeometric factor. Jitter adds to var(atanh r) = 1/(n − 2)."""
-        r, rho = jnp.clip(self.correlation, -_LARGEST_CORRELATION, _LARGEST_CORRELATION), values[:, None, None]
+        r, rho = (
+            jnp.clip(self.correlation, -_LARGEST_CORRELATION, _LARGEST_CORRELATION),
+            values[:, None, None],
+        )
         spare = jnp.maximum(params.strengths.independence * self.samples - 2, 0)
         n = 2 + spare / (1 + spare * params.strengths.jitter**2)
         at_zero = (n - 3) / 2 * jnp.log1p(-(r**2)) + jax.lax.lgamma(n / 2) - jax.lax.lgamma((n - 1) / 2)

@@ -8,6 +8,7 @@ from jaxtyping import Float
 
 _MOST_VALUES = 4_000_000  # in the stack of Gram matrices; a longer recording is judged by its start
 _RIDGE = 20.0  # the inverse variance of a gain of 0.22, a typical partial correlation
+_LEAST_SAMPLES = 32  # that a memory must span, for a variance to within a quarter
 _MOST_LAGS = 30  # of the autocorrelation; windows are seldom longer, and later lags add only noise
 
 
@@ -21,7 +22,9 @@ def normal_scores(samples: Float[np.ndarray, "K N M"]) -> Float[np.ndarray, "K N
 
 def faded_sums(values: Float[np.ndarray, "K ..."], memory: float) -> Float[np.ndarray, "K ..."]:
     """At each step, the sum of the other steps' values, each weighted by `memory` to the power of its distance."""
-    before, after = (scipy.signal.lfilter([0, memory], [1, -memory], one, axis=0) for one in (values, values[::-1]))
+    before, after = (
+        scipy.signal.lfilter([0, memory], [1, -memory], one, axis=0) for one in (values, values[::-1])
+    )
     return before + after[::-1]
 
 
@@ -40,15 +43,21 @@ def memory_and_independence(samples: Float[np.ndarray, "K N M"], lag: int) -> tu
     def loss(memory: float) -> float:
         counts = faded_sums(np.full(len(values), independence * length), memory)
         left = _residuals(values, independence * faded_sums(grams, memory), counts[:, None, None], nodes)
-        return float(np.log((length * (left**2).mean(2) + 4 * (left**2).mean((0, 2)) + 1e-12) / (length + 4)).mean())
+        return float(
+            np.log((length * (left**2).mean(2) + 4 * (left**2).mean((0, 2)) + 1e-12) / (length + 4)).mean()
+        )
 
     # Time constants that double from two steps to the whole recording.
     memories = [1.0, *(1 - 0.5 ** np.arange(np.ceil(np.log2(len(values))), 0, -1))]
+    memories = [memory for memory in memories if (1 - memory) * _LEAST_SAMPLES <= length]
     return float(min(memories, key=loss)), independence
 
 
 def _residuals(
-    values: Float[np.ndarray, "K P M"], grams: Float[np.ndarray, "#K P P"], counts: np.ndarray | float, nodes: int
+    values: Float[np.ndarray, "K P M"],
+    grams: Float[np.ndarray, "#K P P"],
+    counts: np.ndarray | float,
+    nodes: int,
 ) -> Float[np.ndarray, "K N M"]:
     """Of each node's ridge regression on the others, or on the variables after the nodes if there are any."""
     inputs = slice(nodes, None) if values.shape[1] > nodes else slice(None)
@@ -68,5 +77,7 @@ def _bartlett(residuals: Float[np.ndarray, "K N M"]) -> float:
         return 1.0
     series = scipy.stats.zscore(series[heard], axis=1)
     lags = range(1, min(_MOST_LAGS, series.shape[1] // 4))
-    excess = sum(((series[:, lag:] * series[:, :-lag]).mean(1) ** 2).mean() - 1 / series.shape[1] for lag in lags)
+    excess = sum(
+        ((series[:, lag:] * series[:, :-lag]).mean(1) ** 2).mean() - 1 / series.shape[1] for lag in lags
+    )
     return float(1 / (1 + 2 * max(excess, 0)))

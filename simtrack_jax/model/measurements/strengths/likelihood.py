@@ -37,7 +37,10 @@ class PartialCorrelations(Likelihood):
         nodes, ends = self.candidates.num_nodes, jnp.asarray(self.candidates.edge_nodes).T
         targets, sources = ends, ends[::-1]
         if self.lagged:
-            targets, sources = jnp.concatenate([targets, targets]), jnp.concatenate([sources, nodes + sources])
+            targets, sources = (
+                jnp.concatenate([targets, targets]),
+                jnp.concatenate([sources, nodes + sources]),
+            )
         table = jnp.zeros((nodes, nodes * (1 + self.lagged)), power.dtype).at[targets, sources].set(power)
         cavities = regress(self.window.moments, self.pooled, table, self.params.strengths.independence)
         seen = self.window.seen.astype(power.dtype)
@@ -59,7 +62,9 @@ class PartialCorrelations(Likelihood):
         typical = edges.weights[edges.absent :] @ edges.values[edges.absent :] ** 2
         terms = self.terms(jnp.tile(typical * belief.edges.astype(typical.dtype), (edges.terms, 1)))
         ratios = (
-            jnp.zeros_like(present) if own is None or prior is None else self._ratio(own, prior).astype(present.dtype)
+            jnp.zeros_like(present)
+            if own is None or prior is None
+            else self._ratio(own, prior).astype(present.dtype)
             for own, prior, present in zip(terms, self.levels, belief, strict=True)
         )
         return Complex(*ratios), None
@@ -92,7 +97,9 @@ class PartialCorrelations(Likelihood):
         usable, squares = seen[:nodes].astype(values.dtype), products**2
         samples = total(usable, known)
         # Heavy tails make large residuals coincide with large products. The sandwich variance allows for it.
-        spread = jnp.maximum(samples * total(residuals**2, squares), total(residuals**2, known) * total(usable, squares))
+        spread = jnp.maximum(
+            samples * total(residuals**2, squares), total(residuals**2, known) * total(usable, squares)
+        )
         return Correlations(divide(total(residuals, products), spread), samples * (spread > 0))
 
 

@@ -14,7 +14,14 @@ from simtrack_jax.model.measurements.levels import Levels
 from simtrack_jax.model.measurements.protocol import Likelihood, Measurement
 from simtrack_jax.model.measurements.strengths import correlations, guess
 from simtrack_jax.model.measurements.strengths.likelihood import PartialCorrelations
-from simtrack_jax.model.measurements.strengths.window import SHORT_WINDOW, Moments, Running, Window, read_window, with_pure_squares
+from simtrack_jax.model.measurements.strengths.window import (
+    SHORT_WINDOW,
+    Moments,
+    Running,
+    Window,
+    read_window,
+    with_pure_squares,
+)
 from simtrack_jax.model.params import Parameter, Params, declared
 from simtrack_jax.model.signals import Signals
 from simtrack_jax.topology import Candidates, Complex
@@ -49,14 +56,23 @@ class Strengths(Measurement):
 
     def levels(self, candidates: Candidates, params: Params) -> tuple[Levels, Levels | None]:
         prior = params.strengths
-        edges = correlations.levels(params, prior.edge, prior.positive, *((4, correlations.FAINT) if self.lag else (1, correlations.SMALL)))
+        edges = correlations.levels(
+            params,
+            prior.edge,
+            prior.positive,
+            *((4, correlations.FAINT) if self.lag else (1, correlations.SMALL)),
+        )
         if not self.products or not candidates.num_triangles:
             return edges, None
-        return edges, correlations.levels(params, prior.triangle, 0.5, 3 if self.lag else 1, correlations.FAINT)
+        return edges, correlations.levels(
+            params, prior.triangle, 0.5, 3 if self.lag else 1, correlations.FAINT
+        )
 
     def initial_state(self, candidates: Candidates, params: Params) -> Carried:
         nodes, dtype = candidates.num_nodes, jnp.result_type(params.strengths.memory)
-        terms = candidates.num_edges * 4 ** bool(self.lag) + self.products * candidates.num_triangles * 3 ** bool(self.lag)
+        terms = candidates.num_edges * 4 ** bool(
+            self.lag
+        ) + self.products * candidates.num_triangles * 3 ** bool(self.lag)
         advice = "Name the possible edges with candidates=, or use fewer nodes."
         require_memory(_BYTES_A_TERM * terms, f"Strengths for {terms:,} terms", advice)
         size, nothing = nodes * (3 if self.lag else 1), jnp.zeros(nodes, dtype)
@@ -86,14 +102,18 @@ class Strengths(Measurement):
         window = self._read(signals, state)
         moments = state.moments.plus(window.moments).faded(params.strengths.memory)
         finite = jnp.isfinite(moments.gram.sum())  # signals that overflow must not spoil the later steps
-        return jax.tree.map(lambda new, old: jnp.where(finite, new, old), Carried(window.running, moments), state)
+        return jax.tree.map(
+            lambda new, old: jnp.where(finite, new, old), Carried(window.running, moments), state
+        )
 
     def smooth_states(self, params: Params, signals: Signals, states: Carried) -> Carried:
         def backward(later: Moments, step: tuple[Signals, Carried]) -> tuple[Moments, Carried]:
             now, state = step
             both = Carried(state.running, state.moments.plus(later))
             earlier = later.plus(self._read(now, both).moments).faded(params.strengths.memory)
-            return jax.tree.map(lambda new, old: jnp.where(jnp.isfinite(earlier.gram.sum()), new, old), earlier, later), both
+            return jax.tree.map(
+                lambda new, old: jnp.where(jnp.isfinite(earlier.gram.sum()), new, old), earlier, later
+            ), both
 
         nothing = jax.tree.map(lambda leaf: jnp.zeros_like(leaf[0]), states.moments)
         return jax.lax.scan(backward, nothing, (signals, states), reverse=True)[1]

@@ -34,7 +34,9 @@ class Cavities(NamedTuple):
     gains: Float[Array, "N P"]
 
 
-def regress(window: Moments, pooled: Moments, power: Float[Array, "N J"], independence: Float[Array, ""]) -> Cavities:
+def regress(
+    window: Moments, pooled: Moments, power: Float[Array, "N J"], independence: Float[Array, ""]
+) -> Cavities:
     """The targets are the first N variables, and the regressors the last J: the same ones, without a lag.
 
     Args:
@@ -57,7 +59,9 @@ def regress(window: Moments, pooled: Moments, power: Float[Array, "N J"], indepe
     chosen = jax.lax.top_k(jax.lax.stop_gradient(merit), min(_MOST_REGRESSORS, width - (not first)))[1]
 
     @jax.checkpoint
-    def one(equation: tuple[Int[Array, ""], Int[Array, " D"], Float[Array, " J"]]) -> tuple[Array, Residuals | None]:
+    def one(
+        equation: tuple[Int[Array, ""], Int[Array, " D"], Float[Array, " J"]],
+    ) -> tuple[Array, Residuals | None]:
         target, taken, ridge = equation
         rows = first + taken
         inverse, _ = spd_inverse(evidence[rows[:, None], rows[None]] + jnp.diag(ridge[taken]))

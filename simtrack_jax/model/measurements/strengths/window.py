@@ -16,7 +16,9 @@ SHORT_WINDOW = 8
 _RUNNING_SAMPLES = 64  # that the running level and scale remember: an error of an eighth of the scale
 _KNEE, _CLIP = 2.0, 4.0  # standard deviations; the usual reach of a Gaussian, and past its extremes
 _PRIOR_SAMPLES = 2.0  # of independent signals, which keep a covariance invertible
-_LEAST_CURVATURE = 1e-3  # of a square's variance; a signal of two values has none, but for rounding and clipping
+_LEAST_CURVATURE = (
+    1e-3  # of a square's variance; a signal of two values has none, but for rounding and clipping
+)
 _IMPUTATIONS = 3  # EM steps a window; each leaves about the missing share of the error
 
 
@@ -78,7 +80,9 @@ def read_window(samples: Float[Array, "N M"], running: Running, pooled: Moments,
     if samples.shape[1] < SHORT_WINDOW:
         values, seen, running = _from_running(samples, seen, running)
     else:
-        values, seen, running = _lagged(samples, seen, running, lag) if lag else _from_own(samples, seen, running)
+        values, seen, running = (
+            _lagged(samples, seen, running, lag) if lag else _from_own(samples, seen, running)
+        )
         values /= _loudness(values[: len(samples)], seen[: len(samples)], pooled)
     heard = seen.any(0)
     plain = Moments(values @ values.T, heard.sum(dtype=values.dtype))
@@ -130,7 +134,7 @@ def _from_own(
     running = _remember(running, level, scale[:, 0], seen)
     # A window's mean is part of its signal, unless it is so far off that the level has moved.
     offset = (level - running.level)[:, None]
-    kept = offset * jnp.exp(-jnp.minimum(jnp.abs(offset / scale), 10) ** 2)
+    kept = offset * jnp.exp(-(jnp.minimum(jnp.abs(offset / scale), 10) ** 2))
     return centre(deviations, seen) + jnp.where(seen, kept, 0), seen, running
 
 
@@ -156,7 +160,10 @@ def _deviations(
 
 
 def _scale(
-    deviations: Float[Array, "N M"], seen: Bool[Array, "N M"], share: float, otherwise: Float[Array, "N 1"] | None = None
+    deviations: Float[Array, "N M"],
+    seen: Bool[Array, "N M"],
+    share: float,
+    otherwise: Float[Array, "N 1"] | None = None,
 ) -> Float[Array, "N 1"]:
     """A Gaussian's standard deviation from a quantile of the sizes. Rare spikes are their own scale."""
     sizes = jnp.abs(deviations)
@@ -171,7 +178,9 @@ def _from_running(
 ) -> tuple[Float[Array, "N M"], Bool[Array, "N M"], Running]:
     level = _remember(running, _mean(samples, seen), running.scale, seen).level
     deviations = jnp.where(seen, samples - level[:, None], 0)
-    running = _remember(running, _mean(samples, seen), _mean(jnp.abs(deviations), seen) / 0.798, seen)  # √(2/π)
+    running = _remember(
+        running, _mean(samples, seen), _mean(jnp.abs(deviations), seen) / 0.798, seen
+    )  # √(2/π)
     scale = jnp.where(running.scale > 0, running.scale, 1)[:, None]
     seen &= ((running.scale > 0) & (running.samples > 2))[:, None]
     return jnp.where(seen, _compress(deviations, scale) / scale, 0), seen, running
@@ -189,7 +198,9 @@ def _remember(
     total = jnp.minimum(running.samples, _RUNNING_SAMPLES) + new
     share = new / jnp.maximum(total, 1)
     return Running(
-        running.level + share * (level - running.level), running.scale + share * (scale - running.scale), total,
+        running.level + share * (level - running.level),
+        running.scale + share * (scale - running.scale),
+        total,
         jnp.where(running.samples > 0, running.origin, level),
     )
 
@@ -218,14 +229,19 @@ def _fill(
             column, missing = sample
             both = missing[:, None] & missing[None]
             covariance = either(
-                missing.any(), lambda: both * spd_inverse(jnp.where(both, precision, identity))[0], lambda: 0 * identity
+                missing.any(),
+                lambda: both * spd_inverse(jnp.where(both, precision, identity))[0],
+                lambda: 0 * identity,
             )
             return doubt + covariance, column - units * (covariance @ (precision @ (column / units)))
 
         doubt, filled = jax.lax.scan(one, 0 * identity, (values.T, gaps.T))
         # A variable that was never seen has no unit yet, and must not acquire one.
         units *= jnp.diagonal(total.gram) > 0
-        return (filled.T, Moments(filled.T @ filled + doubt * units[:, None] * units[None], plain.samples)), None
+        return (
+            filled.T,
+            Moments(filled.T @ filled + doubt * units[:, None] * units[None], plain.samples),
+        ), None
 
     return jax.lax.scan(improve, (values, plain), length=_IMPUTATIONS)[0]
 

@@ -63,6 +63,11 @@ def slab_variance(gain: Float[Array, ""], independence: Float[Array, ""], sample
     return jnp.clip(independence * gain**2, least, _MOST_STRENGTH / samples)
 
 
+def least_gain(independence: float, samples: int) -> float:
+    """The gain at the floor of `slab_variance`."""
+    return min(_LEAST_STRENGTH / samples / independence, 1) ** 0.5
+
+
 def saturate(values: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
     return jnp.clip(values, -SATURATION, SATURATION)
 

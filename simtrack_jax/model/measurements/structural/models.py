@@ -10,7 +10,7 @@ from jaxtyping import PRNGKeyArray
 from simtrack_jax.errors import InputError
 from simtrack_jax.memory import require_memory
 from simtrack_jax.model.measurements.protocol import Likelihood, Measurement
-from simtrack_jax.model.measurements.structural.design import design, slab_variance
+from simtrack_jax.model.measurements.structural.design import design, least_gain, slab_variance
 from simtrack_jax.model.measurements.structural.independence import effective_share
 from simtrack_jax.model.measurements.structural.likelihood import Regressions
 from simtrack_jax.model.measurements.structural.neighbours import Neighbours
@@ -82,7 +82,11 @@ class StructuralEquation(Measurement):
     def guess(self, candidates: Candidates, signals: Signals) -> dict[str, Any]:
         assert signals.nodes is not None
         self._require_memory(candidates, signals.nodes.shape[-1] - self.lag)
-        return {"structural.independence": effective_share(jnp.asarray(signals.nodes), self.lag)}
+        independence = effective_share(jnp.asarray(signals.nodes), self.lag)
+        # Under its floor the evidence is flat in a gain, and a fit would stay where it started.
+        floor = least_gain(independence, signals.nodes.shape[-1] - self.lag)
+        gains = {key: max(self.parameters()[key].default, 1.5 * floor) for key in self.learnable(signals)}
+        return gains | {"structural.independence": independence}
 
     def sample(
         self, key: PRNGKeyArray, candidates: Candidates, params: Params, truth: Complex, features: int

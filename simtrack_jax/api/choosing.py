@@ -1,0 +1,164 @@
+"""`measurement="auto"` and `compare_models`: which model predicts hidden samples best."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, Unpack
+
+import jax
+import numpy as np
+import pandas as pd
+
+from simtrack_jax import learning
+from simtrack_jax.api.model_names import AUTO, name_of
+from simtrack_jax.api.problem import Problem, build_problem
+from simtrack_jax.errors import InputError
+from simtrack_jax.io.read.notes import Notes
+from simtrack_jax.learning import structure, subsampling
+from simtrack_jax.learning.comparison import NO_GRAPH, STATIC_GRAPH, WITHOUT_PRODUCTS, Score, held_out_scores
+from simtrack_jax.model.measurements.strengths.window import SHORT_WINDOW
+from simtrack_jax.options import ReadOptions
+from simtrack_jax.tracking import Tracker
+
+_MOST_NODES = 400  # the strengths models keep an N × N matrix for each step, and invert it
+_ERRORS_FOR_STRENGTHS = 1.0  # the one-standard-error rule: the simpler model stands unless it is beaten
+_ERRORS_FOR_A_CLAIM = 2.0  # triangles and change are findings, so they need more
+
+
+class Trial(NamedTuple):
+    """One model, fitted and scored. Its own score is `scores[""]`."""
+
+    name: str
+    tracker: Tracker
+    fit: learning.Fit
+    scores: dict[str, Score]
+
+
+def choose_model(
+    problems: Sequence[Problem], given: Mapping[str, Any], *, progress: bool
+) -> tuple[str, Tracker, learning.Fit]:
+    """The name, the tracker and the fit of the model to use. The fit's notes say why."""
+    tracker, nodes = problems[0].tracker, _longest(problems)
+    if tracker.candidates.num_nodes > _MOST_NODES:
+        fit = learning.calibrate(
+            tracker, [one.signals for one in problems], given, overlap=problems[0].overlap, progress=progress
+        )
+        reason = (
+            f"Over {_MOST_NODES} nodes no models are compared: curl was used, which sees only positive links."
+        )
+        return "curl", tracker, dataclasses.replace(fit, notes=(reason, *fit.notes))
+
+    def attempt(name: str) -> Trial:
+        return _try(problems, name, given, baselines=name != "curl", progress=progress)
+
+    gains, reasons = structure.lag_gains(nodes), []
+    if gains:
+        reasons.append(
+            f"the other nodes' previous sample adds {gains[0]:.3f} nats a value to a node's own past, and their same sample only {gains[1]:.3f} more"
+        )
+    best = None
+    if structure.shows_products(tracker.candidates, nodes, int(bool(gains))):
+        trial = attempt(name_of(strengths=True, lag=bool(gains), products=True))
+        if trial.scores[""].beats(trial.scores[WITHOUT_PRODUCTS], _ERRORS_FOR_A_CLAIM):
+            best = trial
+            reasons.append(f"products of nodes add {_gain(trial.scores[''], trial.scores[WITHOUT_PRODUCTS])}")
+    best = best or attempt(name_of(strengths=True, lag=bool(gains)))
+    scores = best.scores
+    if best.name == "strengths":
+        smooth = attempt("curl")
+        reasons.append(
+            f"a strength for each link, over the one strength of curl, gains {_gain(scores[''], smooth.scores[''])}"
+        )
+        best = best if scores[""].beats(smooth.scores[""], _ERRORS_FOR_STRENGTHS) else smooth
+    notes = [
+        f"Chose the model {best.name!r} by held-out prediction: {'; '.join(reasons)}. It gains {_gain(best.scores[''], scores[NO_GRAPH])} over no graph."
+    ]
+    if not any(own.beats(scores[STATIC_GRAPH], _ERRORS_FOR_A_CLAIM) for own in (scores[""], best.scores[""])):
+        notes.append(
+            f"No model predicts clearly better than one static graph (a gain of {_gain(best.scores[''], scores[STATIC_GRAPH])}), "
+            "so the data gives little sign that the network changes."
+        )
+    return best.name, best.tracker, dataclasses.replace(best.fit, notes=(*notes, *best.fit.notes))
+
+
+def compare_models(
+    data: Any,
+    *,
+    models: Iterable[str] | None = None,
+    candidates: Any = None,
+    progress: bool = False,
+    **reading: Unpack[ReadOptions],
+) -> pd.DataFrame:
+    """Fit measurement models to node signals, and score each on samples that it was not shown.
+
+    There is a row for each model, and for "no graph" and "one static graph". `score` is the mean log density of a
+    hidden value, so higher is better. `gain` is over the static graph, with its `standard_error`.
+    Compare only rows with the same `predicted_from`: the other nodes, or the sample before.
+
+    Args:
+        data: node signals in any form that `track` takes.
+        models: names of measurement models. By default "curl", "strengths" and "strengths-lag", the last two also
+            with products if the data hints at any.
+        candidates: the only edges to consider, as for `track`.
+        progress: show the progress of the fits.
+        **reading: `window`, `columns`, `exclude` and the other options of `io.read_signals`.
+    """
+    with jax.enable_x64():
+        options = {**reading, "measurement": "curl", "candidates": candidates, "counts": False}
+        problem = build_problem(data, None, options, None, Notes())
+        if problem.signals.nodes is None or problem.signals.edges is not None:
+            raise InputError("Models are compared on node signals alone. Leave out the edge signals.")
+        names = (
+            _usual_models(problem)
+            if models is None
+            else [models]
+            if isinstance(models, str)
+            else list(models)
+        )
+        if not names or AUTO in names:
+            raise InputError(
+                'models must name measurement models, such as ["curl", "strengths"], and not "auto".'
+            )
+        trials = [
+            _try([problem], name, {}, baselines=True, progress=progress) for name in dict.fromkeys(names)
+        ]
+    rows = []
+    for lagged, source in enumerate(("the other nodes", "the sample before")):
+        if group := [one for one in trials if bool(getattr(one.tracker.measurement, "lag", 0)) == lagged]:
+            static = max((one.scores[STATIC_GRAPH] for one in group), key=lambda score: score.mean)
+            scores = {one.name: one.scores[""] for one in group}
+            suffix = ", with a lag" * lagged
+            scores |= {STATIC_GRAPH + suffix: static, NO_GRAPH + suffix: group[0].scores[NO_GRAPH]}
+            rows += [(name, source, score.mean, *score.over(static)) for name, score in scores.items()]
+    return pd.DataFrame(
+        rows, columns=["model", "predicted_from", "score", "gain", "standard_error"]
+    ).set_index("model")
+
+
+def _usual_models(problem: Problem) -> list[str]:
+    nodes, names = _longest([problem]), ["curl"]
+    for lag in range(1 + (nodes.shape[-1] > SHORT_WINDOW)):
+        names.append(name_of(strengths=True, lag=bool(lag)))
+        if structure.shows_products(problem.tracker.candidates, nodes, lag):
+            names.append(name_of(strengths=True, lag=bool(lag), products=True))
+    return names
+
+
+def _try(
+    problems: Sequence[Problem], name: str, given: Mapping[str, Any], *, baselines: bool, progress: bool
+) -> Trial:
+    first, sequences = problems[0], [problem.signals for problem in problems]
+    tracker = Tracker(first.tracker.candidates, method=first.tracker.method, measurement=name)
+    fit = learning.calibrate(tracker, sequences, given, overlap=first.overlap, progress=progress)
+    some, _ = subsampling.some_steps(tracker, sequences)
+    scores = held_out_scores(
+        subsampling.without_idle_triangles(tracker, some), fit.params, some, first.overlap, baselines=baselines
+    )
+    return Trial(name, tracker, fit, scores)
+
+
+def _longest(problems: Sequence[Problem]) -> np.ndarray:
+    return np.asarray(max((problem.signals for problem in problems), key=len).nodes)
+
+
+def _gain(score: Score, other: Score) -> str:
+    return "{:.3f} ± {:.3f}".format(*score.over(other))
