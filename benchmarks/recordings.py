@@ -52,11 +52,17 @@ def both_ways(data: object, **options: object) -> tuple[st.Result, st.Result]:
 
 
 def auc(ranks: np.ndarray, truth: np.ndarray) -> float:
-    return float(np.mean([roc_auc_score(*step) for step in zip(np.broadcast_to(truth, ranks.shape), ranks, strict=True)]))
+    return float(
+        np.mean(
+            [roc_auc_score(*step) for step in zip(np.broadcast_to(truth, ranks.shape), ranks, strict=True)]
+        )
+    )
 
 
 def f1(found: np.ndarray, truth: np.ndarray) -> float:
-    return float(np.mean(2 * (found & truth).sum(1) / (found.sum(1) + np.broadcast_to(truth, found.shape).sum(1))))
+    return float(
+        np.mean(2 * (found & truth).sum(1) / (found.sum(1) + np.broadcast_to(truth, found.shape).sum(1)))
+    )
 
 
 def switches(found: np.ndarray) -> int:
@@ -74,15 +80,19 @@ def in_windows(series: np.ndarray, window: int) -> np.ndarray:
 
 
 def kernel_auc(cases: list[tuple[np.ndarray, np.ndarray]]) -> float:
-    """The size of partial correlations from kernel-smoothed, shrunk covariances, with both tuned on the truth."""
+    """The size of partial correlations from kernel-smoothed, shrunk covariances, tuned on the truth."""
 
     def score(width: float, shrinkage: float) -> float:
         aucs = []
         for windows, truth in cases:
             (a, b), identity = np.triu_indices(windows.shape[1], 1), np.eye(windows.shape[1])
-            covariances = gaussian_filter1d(windows @ windows.swapaxes(1, 2) / windows.shape[2], width, axis=0)
+            covariances = gaussian_filter1d(
+                windows @ windows.swapaxes(1, 2) / windows.shape[2], width, axis=0
+            )
             precision = np.linalg.inv(covariances + shrinkage * identity)
-            aucs.append(auc(abs(precision[:, a, b]) / np.sqrt(precision[:, a, a] * precision[:, b, b]), truth))
+            aucs.append(
+                auc(abs(precision[:, a, b]) / np.sqrt(precision[:, a, a] * precision[:, b, b]), truth)
+            )
         return float(np.mean(aucs))
 
     return max(itertools.starmap(score, itertools.product((1, 3, 10, 100), (0.03, 0.3, 1, 3))))
@@ -90,21 +100,38 @@ def kernel_auc(cases: list[tuple[np.ndarray, np.ndarray]]) -> float:
 
 def graphs() -> None:
     """Recordings with a known graph. Each cell is the smoother's score, and then the filter's."""
-    header("case", "model", "AUC", "F1", "switches", "true switches", "calibration error", "unsettled steps", "peer's AUC")
+    header(
+        "case",
+        "model",
+        "AUC",
+        "F1",
+        "switches",
+        "true switches",
+        "calibration error",
+        "unsettled steps",
+        "peer's AUC",
+    )
     for name in ("danube", "danube-spliced", "netsim", "netsim-spliced", "unequal"):
         cases = list(trials(name))
         runs = [both_ways(series, window=window) for series, _, window in cases]
         scores = np.mean(
             [
                 [
-                    (auc(one.edges, truth), f1(one.edges >= 0.5, truth), switches(one.edges >= 0.5), st.metrics.calibration_error(one.edges, truth))
+                    (
+                        auc(one.edges, truth),
+                        f1(one.edges >= 0.5, truth),
+                        switches(one.edges >= 0.5),
+                        st.metrics.calibration_error(one.edges, truth),
+                    )
                     for one in pair
                 ]
                 for pair, (_, truth, _) in zip(runs, cases, strict=True)
             ],
             axis=0,
         )
-        cells = [f"{a:.{digits}f} / {b:.{digits}f}" for a, b, digits in zip(*scores, (3, 3, 1, 3), strict=True)]
+        cells = [
+            f"{a:.{digits}f} / {b:.{digits}f}" for a, b, digits in zip(*scores, (3, 3, 1, 3), strict=True)
+        ]
         true = f"{np.mean([switches(truth) for _, truth, _ in cases]):.1f}"
         unsettled = sum(int(one.status.astype(bool).sum()) for pair in runs for one in pair)
         peer = kernel_auc([(in_windows(series, window), truth) for series, truth, window in cases])
@@ -122,7 +149,10 @@ def spliced() -> None:
         )
         row(name, "TimeGraphicalLasso, AUC", float(best))
     found = [
-        f1(GraphicalLassoCV().fit(series).precision_[np.triu_indices(series.shape[1], 1)][None] != 0, truth[0])
+        f1(
+            GraphicalLassoCV().fit(series).precision_[np.triu_indices(series.shape[1], 1)][None] != 0,
+            truth[0],
+        )
         for series, truth, _ in trials("netsim")
     ]
     row("netsim", "GraphicalLassoCV, F1", float(np.mean(found)))
@@ -131,40 +161,69 @@ def spliced() -> None:
 def stocks() -> None:
     prices = pd.read_csv(SHARED / "data/signals/stock_prices.csv.gz", index_col=0, parse_dates=True)
     sector = {stock: at for at, group in enumerate(SECTORS.split(";")) for stock in group.split()}
-    header("", "model", "AUC for the same sector", "edges in late 2008 over their mean", "unsettled steps", "peer's AUC")
-    for way, result in zip(("smoother", "filter"), both_ways(prices, window=63, difference="log"), strict=True):
+    header(
+        "",
+        "model",
+        "AUC for the same sector",
+        "edges in late 2008 over their mean",
+        "unsettled steps",
+        "peer's AUC",
+    )
+    for way, result in zip(
+        ("smoother", "filter"), both_ways(prices, window=63, difference="log"), strict=True
+    ):
         a, b = np.array([sector[label] for label in result.labels])[result.edge_nodes.T]
         counts = pd.Series((result.edges >= 0.5).sum(1), result.times)
         peer = kernel_auc([(in_windows(np.diff(np.log(prices.to_numpy()), axis=0), 63), a == b)])
         crisis = float(counts["2008-07":"2008-12"].min() / counts.mean())
-        row(way, result.measurement, auc(result.edges, a == b), crisis, int(result.status.astype(bool).sum()), peer)
+        row(
+            way,
+            result.measurement,
+            auc(result.edges, a == b),
+            crisis,
+            int(result.status.astype(bool).sum()),
+            peer,
+        )
 
 
 def switching() -> None:
     """Two series whose covariance switches: the strength as a test for the state, sample by sample."""
     stored = np.load(SHARED / "data/truth/tvc_sim4.npz")
-    header("samples between switches", "model", "window", "smoother", "filter", "best sliding mean of products")
+    header(
+        "samples between switches", "model", "window", "smoother", "filter", "best sliding mean of products"
+    )
     for series, state in zip(stored["series"], stored["state"], strict=True):
         results, aucs = both_ways(series, window="auto"), []
         window = int(results[0].times[1] - results[0].times[0])
         for result in results:
-            course = (result.edges if result.edge_strengths is None else result.edge_strengths)[:, 0].repeat(window)
+            course = (result.edges if result.edge_strengths is None else result.edge_strengths)[:, 0].repeat(
+                window
+            )
             aucs.append(float(roc_auc_score(state[: len(course)], course)))
-        peer = max(roc_auc_score(state, uniform_filter1d(series.prod(1), width)) for width in (1, 3, 7, 15, 29, 61))
+        peer = max(
+            roc_auc_score(state, uniform_filter1d(series.prod(1), width)) for width in (1, 3, 7, 15, 29, 61)
+        )
         row(f"{len(state) / switches(state):.0f}", results[0].measurement, window, *aucs, float(peer))
 
 
 def lagged() -> None:
-    header("case", "", "model", "edge AUC", "edge F1", "triangle F1", "unsettled steps", "lag-1 regression's AUC")
+    header(
+        "case", "", "model", "edge AUC", "edge F1", "triangle F1", "unsettled steps", "lag-1 regression's AUC"
+    )
     for name, options in (("optoelectronic", {}), ("contagion", {"window": 500})):
         stored = np.load(SHARED / f"data/truth/{name}.npz")
         ends = np.triu_indices(len(stored["adjacency"]), 1)
-        truth, runs = stored["adjacency"][ends] > 0, stored["series"].reshape(-1, *stored["series"].shape[-2:])
+        truth, runs = (
+            stored["adjacency"][ends] > 0,
+            stored["series"].reshape(-1, *stored["series"].shape[-2:]),
+        )
         filled = {tuple(sorted(nodes)) for nodes in stored.get("triangles", np.zeros((0, 3))).tolist()}
         peer = np.mean([roc_auc_score(truth, _lagged_t(series.astype(float))[ends]) for series in runs])
         pairs = [both_ways(series, **options) for series in runs]
         for way, results in zip(("smoother", "filter"), zip(*pairs, strict=True), strict=True):
-            scores = np.mean([(auc(one.edges, truth), f1(one.edges >= 0.5, truth)) for one in results], axis=0)
+            scores = np.mean(
+                [(auc(one.edges, truth), f1(one.edges >= 0.5, truth)) for one in results], axis=0
+            )
             triangles = float(np.mean([_triangle_f1(one, filled) for one in results])) if filled else ""
             unsettled = sum(int(one.status.astype(bool).sum()) for one in results)
             row(name, way, chosen(results), *scores, triangles, unsettled, float(peer))
@@ -195,11 +254,17 @@ def tables() -> None:
         placed = np.unique(data.candidates.edge_nodes[judged])
         peer = kernel_auc([(np.nan_to_num(data.node_signals[:, placed]), truth)])
         unsettled = sum(int(one.status.astype(bool).sum()) for one in results)
-        row(name, results[0].measurement, *(auc(one.edges[:, judged], truth) for one in results), unsettled, peer)
+        row(
+            name,
+            results[0].measurement,
+            *(auc(one.edges[:, judged], truth) for one in results),
+            unsettled,
+            peer,
+        )
 
 
 def held_out() -> None:
-    """The last 5 samples of each window are hidden from the whole call, and predicted from the other nodes."""
+    """The last 5 samples of each window are hidden from the call, and predicted from the other nodes."""
     cases = {name: data.node_signals for name, (data, _) in read_tables().items()}
     for name in ("danube-spliced", "netsim-spliced"):
         series, _, window = next(trials(name))
@@ -211,10 +276,15 @@ def held_out() -> None:
         result = st.track(hidden, smooth=True)
         tracker = st.Tracker(result.candidates, measurement=result.measurement)
         own = comparison.predictors(tracker, result.params, st.Signals(hidden))[""]
-        densities = prediction.log_densities(result.candidates, signals, np.tile(held, (len(signals), 1)), own)
+        densities = prediction.log_densities(
+            result.candidates, signals, np.tile(held, (len(signals), 1)), own
+        )
         sem = st.track(hidden, measurement="sem", floor=0)
         static = st.Complex(sem.edges.mean(0, keepdims=True), 0 * sem.triangles[:1])
-        baselines = (held_out_score(signals, held, graph, lag=0, pooled=True) for graph in (static, st.Complex(0 * static.edges, static.triangles)))
+        baselines = (
+            held_out_score(signals, held, graph, lag=0, pooled=True)
+            for graph in (static, st.Complex(0 * static.edges, static.triangles))
+        )
         row(name, result.measurement, float(np.nanmean(densities)), *baselines)
 
 
@@ -223,14 +293,22 @@ def cold() -> None:
     series, _, window = next(trials("danube"))
     with tempfile.TemporaryDirectory() as folder:
         np.save(table := Path(folder, "danube.npy"), series)
-        subprocess.run(["git", "archive", "-o", archive := Path(folder, "release.tar"), RELEASE], cwd=ROOT, check=True)
+        subprocess.run(
+            ["git", "archive", "-o", archive := Path(folder, "release.tar"), RELEASE], cwd=ROOT, check=True
+        )
         with tarfile.open(archive) as packed:
             packed.extractall(release := Path(folder, "release"), filter="data")
         seconds = []
         for home in (release, ROOT):
             command = [sys.executable, "-m", "simtrack_jax", "track", table, f"--window={window}", "--smooth"]
             environment, start = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"}, time.perf_counter()
-            subprocess.run([*command, "-o", Path(folder, "out.npz")], cwd=home, env=environment, check=True, capture_output=True)
+            subprocess.run(
+                [*command, "-o", Path(folder, "out.npz")],
+                cwd=home,
+                env=environment,
+                check=True,
+                capture_output=True,
+            )
             seconds.append(time.perf_counter() - start)
     header("first release, seconds", "now, seconds", "ratio")
     row(f"{seconds[0]:.0f}", f"{seconds[1]:.0f}", f"{seconds[1] / seconds[0]:.1f}")

@@ -53,7 +53,8 @@ def choose_model(
     gains, reasons = structure.lag_gains(nodes), []
     if gains:
         reasons.append(
-            f"the other nodes' previous sample adds {gains[0]:.3f} nats a value to a node's own past, and their same sample only {gains[1]:.3f} more"
+            f"the other nodes' previous sample adds {gains[0]:.3f} nats a value to a node's own past, "
+            f"and their same sample only {gains[1]:.3f} more"
         )
     best = None
     if structure.shows_products(tracker.candidates, nodes, int(bool(gains))):
@@ -66,15 +67,18 @@ def choose_model(
     if best.name == "strengths":
         smooth = attempt("curl")
         reasons.append(
-            f"a strength for each link, over the one strength of curl, gains {_gain(scores[''], smooth.scores[''])}"
+            f"a strength for each link, over curl's one strength, gains "
+            f"{_gain(scores[''], smooth.scores[''])}"
         )
         best = best if scores[""].beats(smooth.scores[""], _ERRORS_FOR_STRENGTHS) else smooth
     notes = [
-        f"Chose the model {best.name!r} by held-out prediction: {'; '.join(reasons)}. It gains {_gain(best.scores[''], scores[NO_GRAPH])} over no graph."
+        f"Chose the model {best.name!r} by held-out prediction: {'; '.join(reasons)}. "
+        f"It gains {_gain(best.scores[''], scores[NO_GRAPH])} over no graph."
     ]
     if not any(own.beats(scores[STATIC_GRAPH], _ERRORS_FOR_A_CLAIM) for own in (scores[""], best.scores[""])):
         notes.append(
-            f"No model predicts clearly better than one static graph (a gain of {_gain(best.scores[''], scores[STATIC_GRAPH])}), "
+            f"No model predicts clearly better than one static graph (a gain of "
+            f"{_gain(best.scores[''], scores[STATIC_GRAPH])}), "
             "so the data gives little sign that the network changes."
         )
     return best.name, best.tracker, dataclasses.replace(best.fit, notes=(*notes, *best.fit.notes))
@@ -90,14 +94,15 @@ def compare_models(
 ) -> pd.DataFrame:
     """Fit measurement models to node signals, and score each on samples that it was not shown.
 
-    There is a row for each model, and for "no graph" and "one static graph". `score` is the mean log density of a
-    hidden value, so higher is better. `gain` is over the static graph, with its `standard_error`.
+    There is a row for each model, and for "no graph" and "one static graph". `score` is the mean log
+    density of a hidden value, so higher is better. `gain` is over the static graph, with its
+    `standard_error`.
     Compare only rows with the same `predicted_from`: the other nodes, or the sample before.
 
     Args:
         data: node signals in any form that `track` takes.
-        models: names of measurement models. By default "curl", "strengths" and "strengths-lag", the last two also
-            with products if the data hints at any.
+        models: names of measurement models. By default "curl", "strengths" and "strengths-lag", the last
+            two also with products if the data hints at any.
         candidates: the only edges to consider, as for `track`.
         progress: show the progress of the fits.
         **reading: `window`, `columns`, `exclude` and the other options of `io.read_signals`.
@@ -149,9 +154,13 @@ def _try(
     first, sequences = problems[0], [problem.signals for problem in problems]
     tracker = Tracker(first.tracker.candidates, method=first.tracker.method, measurement=name)
     fit = learning.calibrate(tracker, sequences, given, overlap=first.overlap, progress=progress)
-    some, _ = subsampling.some_steps(tracker, sequences)
+    some, _ = subsampling.some_steps(tracker, sequences, differentiated=False)
     scores = held_out_scores(
-        subsampling.without_idle_triangles(tracker, some), fit.params, some, first.overlap, baselines=baselines
+        subsampling.without_idle_triangles(tracker, some),
+        fit.params,
+        some,
+        first.overlap,
+        baselines=baselines,
     )
     return Trial(name, tracker, fit, scores)
 

@@ -42,7 +42,7 @@ def choose_params(
 def fit_to_signals(
     problems: Sequence[Problem], given: Mapping[str, Any], learn: list[str] | None, *, progress: bool
 ) -> tuple[Problem, learning.Fit]:
-    """The fit without labels to recordings that share a tracker, and the first of them with its model settled."""
+    """The first recording with its model settled, and the fit without labels to all of them."""
     first, signals = problems[0], [problem.signals for problem in problems]
     name, tracker = first.choices["measurement"], first.tracker
     if name == AUTO:

@@ -73,7 +73,8 @@ def calibrate(
     if learn is not None and not keys:
         return Fit(params, np.zeros(0), (), True, ())
 
-    sequences, notes = subsampling.some_steps(tracker, sequences)
+    has_strengths = tracker.measurement.levels(tracker.candidates, params)[0] is not None
+    sequences, notes = subsampling.some_steps(tracker, sequences, differentiated=not has_strengths)
     longest = max(sequences, key=len)
     start = {key: value for key, value in plan.start.items() if key in keys}
     declarations = tracker.parameters()
@@ -86,7 +87,7 @@ def calibrate(
     if not keys:
         return Fit(params, np.zeros(0), (), True, ())
 
-    if tracker.measurement.levels(tracker.candidates, params)[0] is not None:
+    if has_strengths:
         found = _by_statistics(
             subsampling.without_idle_triangles(tracker, sequences), params, keys, sequences, progress
         )

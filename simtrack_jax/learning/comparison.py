@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import ArrayLike, Float
 
 from simtrack_jax.learning.prediction import FOLDS, Predictor, held_samples, log_densities
 from simtrack_jax.model import Params, Signals
@@ -20,7 +20,7 @@ _LEAST_BLOCKS = 20  # for a standard error; a recording of fewer steps is cut wi
 
 
 class Score(NamedTuple):
-    """The summed log density, and the number of values, in blocks of a recording that are nearly independent."""
+    """The summed log density, and the number of values, in nearly independent blocks of a recording."""
 
     sums: Float[np.ndarray, " B"]
     counts: Float[np.ndarray, " B"]
@@ -43,7 +43,7 @@ class Score(NamedTuple):
 def held_out_scores(
     tracker: Tracker, params: Params, sequences: Sequence[Signals], overlap: float, *, baselines: bool
 ) -> dict[str, Score]:
-    """Hide a fifth of the samples, smooth the rest, and predict them; again with other fifths if they are few.
+    """Hide a fifth of the samples, smooth the rest, and predict them; other fifths too, if they are few.
 
     The model's own score is under "". Its few parameters have seen every sample, and its complex has not.
     """
@@ -64,7 +64,9 @@ def held_out_scores(
     return {name: Score(*np.concatenate(blocks, axis=1)) for name, blocks in parts.items()}
 
 
-def predictors(tracker: Tracker, params: Params, hidden: Signals, *, baselines: bool = False) -> dict[str, Predictor]:
+def predictors(
+    tracker: Tracker, params: Params, hidden: Signals, *, baselines: bool = False
+) -> dict[str, Predictor]:
     candidates, measurement = tracker.candidates, tracker.measurement
     track, lag = tracker.smooth(params, hidden), getattr(measurement, "lag", 0)
     edges = _power(track.edges, track.edge_strengths) + _BACKGROUND_POWER
@@ -72,7 +74,9 @@ def predictors(tracker: Tracker, params: Params, hidden: Signals, *, baselines: 
         found = {"": Predictor(edges, gains=gains)}
     else:
         memory, _ = memory_and_independence(np.asarray(hidden.nodes), lag)
-        found = {"": Predictor(edges, None, lag, memory)}
+        # With a lag the strength is that of one direction, which the result does not name.
+        strengths = None if lag or track.edge_strengths is None else np.asarray(track.edge_strengths)
+        found = {"": Predictor(edges, None, lag, memory, strengths=strengths)}
         if measurement.informs_triangles(hidden):
             triangles = _power(track.triangles, track.triangle_strengths)
             found = {"": found[""]._replace(triangles=triangles), WITHOUT_PRODUCTS: found[""]}
@@ -83,10 +87,14 @@ def predictors(tracker: Tracker, params: Params, hidden: Signals, *, baselines: 
 
 
 def _power(
-    present: Float[np.ndarray, "K S"], strengths: Float[np.ndarray, "K S"] | None
+    present: Float[ArrayLike, "K S"], strengths: Float[ArrayLike, "K S"] | None
 ) -> Float[np.ndarray, "K S"]:
-    present = np.asarray(present, float)
-    return _TYPICAL_POWER * present if strengths is None else np.asarray(strengths) ** 2 / (present + 1e-9)
+    probability = np.asarray(present, float)
+    return (
+        _TYPICAL_POWER * probability
+        if strengths is None
+        else np.asarray(strengths) ** 2 / (probability + 1e-9)
+    )
 
 
 def _in_blocks(densities: Float[np.ndarray, "K N M"]) -> Float[np.ndarray, "2 B"]:

@@ -1,8 +1,8 @@
 """How well a tracked complex predicts samples that the tracker never saw.
 
-Each node is a Bayesian regression, pooled over nearby windows, in which a term's prior variance comes from its
-simplex. A model that fixes its own gains predicts with those. Every prediction gets the same kind of error
-distribution, so the scores compare what was tracked and nothing else.
+Each node is a Bayesian regression, pooled over nearby windows, in which a term's prior variance comes from
+its simplex. A model that fixes its own gains predicts with those. Every prediction gets the same kind of
+error distribution, so the scores compare what was tracked and nothing else.
 """
 
 from typing import NamedTuple
@@ -31,6 +31,7 @@ class Predictor(NamedTuple):
     Attributes:
         memory: the weight that a window keeps, each step, in the estimate of the gains.
         gains: those of a model that fixes them, in place of the regressions.
+        strengths: the edges' signed courses. One that moves is also a term, whose gain scales it.
     """
 
     edges: Float[np.ndarray, "K E"]
@@ -38,10 +39,11 @@ class Predictor(NamedTuple):
     lag: int = 0
     memory: float = 1.0
     gains: Float[np.ndarray, "K N N"] | None = None
+    strengths: Float[np.ndarray, "K E"] | None = None
 
 
 def held_samples(steps: int, length: int, fold: int, overlap: float = 1.0) -> Bool[np.ndarray, "K M"]:
-    """One fifth of the samples, in runs so that autocorrelation gives little away, and in every window that has them."""
+    """A fifth of the samples, in every window that has them, in runs that autocorrelation cannot bridge."""
     position = np.round(np.arange(steps) * overlap * length)[:, None] + np.arange(length)
     period = max(length, FOLDS)
     return position % period * FOLDS // period == FOLDS - 1 - fold
@@ -146,6 +148,16 @@ def _terms(
     if predictor.lag:
         columns.append(squares[:, others])
         variances.append(power / 2)
+    if predictor.strengths is not None:
+        courses = predictor.strengths - predictor.strengths.mean(0)
+        moving, _ = likely(
+            np.asarray(candidates.edge_nodes), courses.var(0, keepdims=True) / 10
+        )  # by over 0.03
+        moving = moving[:, 0]
+        columns.append(
+            values[:, moving] * courses[:, candidates.edge_index(np.full_like(moving, node), moving), None]
+        )
+        variances.append(np.broadcast_to(1 / unexplained[moving], (len(values), len(moving))))
     if predictor.triangles is not None:
         pairs, power = likely(np.asarray(candidates.triangle_nodes), predictor.triangles)
         columns.append(centred(values[:, pairs].prod(2), used))

@@ -78,9 +78,7 @@ def shows_products(candidates: Candidates, samples: Samples, lag: int) -> bool:
     terms = scores[:, corners, sides]
     tests = terms.reshape(2, -1) if lag else terms.mean(2)  # at the same sample they test one moment
     bar = scipy.stats.norm.isf(0.5 / max(tests.shape[1], 10))  # which one product passes by chance
-    agreement = [
-        np.sign(one[abs(one) > bar]) * other[abs(one) > bar] for one, other in (tests, tests[::-1])
-    ]
+    agreement = [np.sign(one[abs(one) > bar]) * other[abs(one) > bar] for one, other in (tests, tests[::-1])]
     return any(
         one.size and one.sum() > _CONVINCING * np.sqrt(one.size) and one.mean() > bar / 2 for one in agreement
     )
@@ -89,8 +87,8 @@ def shows_products(candidates: Candidates, samples: Samples, lag: int) -> bool:
 def choose_window(series: Float[np.ndarray, "S N"], longest: int) -> tuple[int, float]:
     """A window, and the number of samples over which the relations between the nodes last.
 
-    Products of whitened signals are noise unless the relations change. The time constant is that of the running
-    mean which predicts them best, by the score test for such a change.
+    Products of whitened signals are noise unless the relations change. The time constant is that of the
+    running mean which predicts them best, by the score test for such a change.
     """
     series = series[: _MOST_SAMPLES * 5]
     if len(series) < 2 * longest or lag_gains(_blocks(series, longest)):
@@ -112,7 +110,7 @@ def choose_window(series: Float[np.ndarray, "S N"], longest: int) -> tuple[int, 
     lasting = max(scores, key=scores.__getitem__, default=np.inf)
     if scores.get(lasting, 0) < _CONVINCING:
         return longest, np.inf
-    # Among many pairs, bursts pass for quick change, and a window needs enough samples for a scale of its own.
+    # Among many pairs, bursts pass for quick change, unless each window has a scale of its own.
     shortest = min(len(a), _AMPLE_WINDOW, longest)
     return int(np.clip(lasting / _WINDOWS_A_TIME_CONSTANT, shortest, longest)), float(lasting)
 
@@ -126,7 +124,7 @@ def _some_steps(samples: Samples) -> Samples:
 
 
 def _series(samples: Samples) -> tuple[Series, np.ndarray]:
-    """The windows end to end, each centred and of one loudness, with 0 in the gaps; and each sample's fold."""
+    """The windows end to end, centred and of one loudness, with 0 in the gaps; and each sample's fold."""
     steps, _, length = samples.shape
     values = centred(samples, np.ones((steps, length), bool))
     values /= np.sqrt(mean(values**2, (0, 2))) + 1e-300
@@ -149,7 +147,9 @@ def _unexplained(now: Series, own: Float[np.ndarray, "N D S"]) -> Series:
     return now - (gains * own).sum(1)
 
 
-def _ridge_errors(regressors: Series, innovations: Series, held: Bool[np.ndarray, " S"]) -> Float[np.ndarray, "shrinkages N H"]:
+def _ridge_errors(
+    regressors: Series, innovations: Series, held: Bool[np.ndarray, " S"]
+) -> Float[np.ndarray, "shrinkages N H"]:
     """The errors on the `held` samples, under each shrinkage of the other nodes' gains."""
     nodes, gram = len(innovations), _covariance(regressors[:, ~held])
     crosses = regressors[:, ~held] @ innovations[:, ~held].T / (~held).sum()

@@ -10,16 +10,22 @@ from simtrack_jax.tracking import Tracker
 # Budgets that hold a fit near ten runs of the filter, as benchmarks/speed.py measures.
 _SMALL_WORK = 250_000  # candidates × steps
 _LEAST_STEPS = 60
+_STEP_WORK = 150  # candidates that cost as much as the fixed part of a step's gradient
 _SHARE_OF_STEPS, _SHARE_OF_TRIANGLES = 1 / 50, 1 / 100
 _STRETCHES = 3  # the start, the middle and the end
 _FEW_TRIANGLES = 10_000
 _LIKELY = 0.5  # expected steps as a 3-clique; such a triangle is kept however many there are
 
 
-def some_steps(tracker: Tracker, sequences: Sequence[Signals]) -> tuple[list[Signals], list[str]]:
+def some_steps(
+    tracker: Tracker, sequences: Sequence[Signals], *, differentiated: bool = True
+) -> tuple[list[Signals], list[str]]:
     """A few evenly spaced stretches of a long recording, and a note that says so."""
     candidates, total = tracker.candidates, sum(map(len, sequences))
-    size = candidates.num_edges + min(candidates.num_triangles, _FEW_TRIANGLES)
+    size = max(
+        candidates.num_edges + min(candidates.num_triangles, _FEW_TRIANGLES),
+        _STEP_WORK if differentiated else 10,
+    )
     wanted = max(_LEAST_STEPS, _SMALL_WORK // size, int(_SHARE_OF_STEPS * total))
     if total <= 1.5 * wanted:
         return list(sequences), []

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int, PyTree
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, PyTree
 
 from simtrack_jax.filters.belief.chain import FLOOR, predict
 from simtrack_jax.filters.belief.modes import Joint, Modes
@@ -54,7 +54,7 @@ def smooth(candidates: Candidates, params: Params, forward: ForwardPass, schedul
     return dataclasses.replace(estimates, edges=smoothed.edges, triangles=smoothed.triangles, status=status)
 
 
-def flag_unsettled(status: Int[Array, " K"], moving: Bool[Array, " K"]) -> Int[Array, " K"]:
+def flag_unsettled(status: Int[ArrayLike, " K"], moving: Bool[Array, " K"]) -> Int[Array, " K"]:
     return jnp.where(moving & (status == Status.OK.value), Status.NOT_CONVERGED.value, status)
 
 

@@ -97,7 +97,7 @@ def smooth(
 ) -> tuple[Estimate, Bool[Array, " K"], Statistics]:
     """The estimates, the steps that had not settled, and the statistics behind them.
 
-    Each round regresses every window on the neighbours that the last round left likely, then smooths the chains.
+    Each round regresses on the neighbours that the last round left likely, and then smooths the chains.
     """
     steps, known, gaps = (
         len(forward.transitions),

@@ -138,7 +138,7 @@ class Measurement(Component):
         return states
 
     def levels(self, candidates: Candidates, params: Params) -> tuple[Levels | None, Levels | None]:
-        """The strengths that edges and triangles may take, if they have any. The belief filter carries them."""
+        """The strengths that edges and triangles may take, if any. The belief filter carries them."""
         return None, None
 
     def prepare(self, signals: Signals) -> tuple[Signals, list[str]]:
@@ -190,7 +190,7 @@ class Measurement(Component):
     def gains(
         self, candidates: Candidates, params: Params, present: Float[np.ndarray, "K E"]
     ) -> Float[np.ndarray, "K N N"] | None:
-        """Each node's regression on the others, if the model fixes it. `compare_models` otherwise estimates it."""
+        """Each node's regression on the others, if the model fixes it. Otherwise it is estimated."""
         return None
 
     def pairwise(self) -> "Measurement | None":

@@ -9,7 +9,7 @@ class Persistence(eqx.Module):
     """What the belief filter remembers of a simplex besides its presence.
 
     Attributes:
-        steady: the share of simplices that keep their presence and their strength. The rest follow `dynamics`.
+        steady: the share of simplices that keep their presence and strength. The rest follow `dynamics`.
         renewal: the probability a transition that one of the rest draws a new strength.
     """
 
@@ -24,7 +24,7 @@ class StrengthPrior(eqx.Module):
         edge, triangle: the median size of a present simplex's strength.
         spread: the standard deviation of the logarithm of that size.
         positive: the share of present edges whose strength is positive.
-        background: the standard deviation of an absent simplex's strength, as a share of the least present one.
+        background: the standard deviation of an absent simplex's strength, over the least present one.
         jitter: the standard deviation of a window's strength round its lasting value.
         memory: the weight that a window keeps, each step, in the regression on the other nodes.
         independence: the share of a step's samples that count as independent.

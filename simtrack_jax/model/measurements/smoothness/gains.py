@@ -12,7 +12,7 @@ _ITERATIONS = 3  # of the coherent-potential weights, which move little after th
 def node_gains(
     candidates: Candidates, signal: NodeSignal, present: Float[np.ndarray, "K E"]
 ) -> Float[np.ndarray, "K N N"]:
-    """Row i holds the coefficients of node i's conditional mean, with uncertain edges at their effective weights."""
+    """Row i holds node i's conditional mean, with uncertain edges at their effective weights."""
     (a, b), nodes = np.asarray(candidates.edge_nodes).T, candidates.num_nodes
     coupling, identity = float(signal.coupling), np.eye(nodes)
     weights = coupling * present

@@ -10,7 +10,7 @@ from simtrack_jax.model.params import Params
 from simtrack_jax.model.params.declarations import Scalar
 
 SMALL = 0.1
-"""Cohen's "small" correlation: the least size of a present edge's strength, and the most spread of an absent one's."""
+"""Cohen's "small" correlation: a present edge's least strength, and the most spread of an absent one's."""
 
 FAINT = SMALL / 2
 """The same for a lagged term or a product, which fresh noise dilutes and which common causes seldom mimic."""
@@ -48,7 +48,7 @@ class Correlations(TermEvidence):
     samples: Float[Array, "R S"]
 
     def log_likelihood(self, params: Params, values: Float[Array, " G"]) -> Float[Array, "G R S"]:
-        """Fisher's density of r, without its hypergeometric factor. Jitter adds to var(atanh r) = 1/(n − 2)."""
+        """Fisher's density of r, less its hypergeometric factor. Jitter² adds to var(atanh r)."""
         r, rho = (
             jnp.clip(self.correlation, -_LARGEST_CORRELATION, _LARGEST_CORRELATION),
             values[:, None, None],

@@ -21,7 +21,7 @@ def normal_scores(samples: Float[np.ndarray, "K N M"]) -> Float[np.ndarray, "K N
 
 
 def faded_sums(values: Float[np.ndarray, "K ..."], memory: float) -> Float[np.ndarray, "K ..."]:
-    """At each step, the sum of the other steps' values, each weighted by `memory` to the power of its distance."""
+    """At each step, the other steps' values, summed with `memory` to the power of their distance."""
     before, after = (
         scipy.signal.lfilter([0, memory], [1, -memory], one, axis=0) for one in (values, values[::-1])
     )
@@ -29,7 +29,7 @@ def faded_sums(values: Float[np.ndarray, "K ..."], memory: float) -> Float[np.nd
 
 
 def memory_and_independence(samples: Float[np.ndarray, "K N M"], lag: int) -> tuple[float, float]:
-    """The memory under which the other windows best predict each one, and Bartlett's factor for what is left."""
+    """The memory under which the other windows best predict each one, and the residuals' Bartlett factor."""
     nodes = samples.shape[1]
     values = np.nan_to_num(normal_scores(samples[: max(_MOST_VALUES // (nodes * (1 + bool(lag))) ** 2, 8)]))
     if lag:
@@ -70,7 +70,7 @@ def _residuals(
 
 
 def _bartlett(residuals: Float[np.ndarray, "K N M"]) -> float:
-    """1 / (1 + 2 Σ ρ²), with each node's own autocorrelations ρ and less what chance adds to their squares."""
+    """1 / (1 + 2 Σ ρ²), over each node's autocorrelations ρ, less what chance adds to their squares."""
     series = residuals.swapaxes(0, 1).reshape(residuals.shape[1], -1)
     heard = series.std(1) > 0
     if not heard.any():

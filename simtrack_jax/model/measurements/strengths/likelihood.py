@@ -16,8 +16,10 @@ from simtrack_jax.topology import Candidates, Complex
 
 
 class PartialCorrelations(Likelihood):
-    """With a lag an edge has four terms, each node's value and square in the other's equation, and a triangle three.
+    """One step's residuals, as evidence about every term.
 
+    With a lag an edge has four terms, each node's value and square in the other's equation.
+    A triangle has three.
     At the same sample a simplex's equations all test one strength, so their statistics are averaged.
     """
 
@@ -106,7 +108,7 @@ class PartialCorrelations(Likelihood):
 def _pure_products(
     candidates: Candidates, values: Float[Array, "N M"], seen: Array
 ) -> tuple[Float[Array, "E M"], Float[Array, "E M"]]:
-    """The product over each edge, less what its two nodes and their squares explain, and where it is known."""
+    """The product over each edge, less what its nodes and their squares explain; and where it is known."""
     (a, b), bent = candidates.edge_nodes.T, curvature(values, seen)
     known = seen[a] & seen[b]
     rows = [centre(row, known) for row in (values[a], values[b], bent[a], bent[b], values[a] * values[b])]

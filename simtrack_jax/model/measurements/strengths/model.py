@@ -40,7 +40,7 @@ class Strengths(Measurement):
     """Each edge is a partial correlation with a signed strength of its own, which lasts while it is present.
 
     Attributes:
-        lag: how many samples earlier the neighbours act. Their squares, and a node's own past, then count too.
+        lag: how many samples earlier the neighbours act. Their squares and a node's own past then count.
         products: whether a node also follows the product of the other two nodes of each of its triangles.
     """
 

@@ -88,11 +88,13 @@ def regress(
 
     gains, lagged = jax.lax.map(one, (jnp.arange(nodes), chosen, ridges))
     raw = gains * units[:nodes, None] / units[None]
-    return Cavities(lagged, None, raw) if first else Cavities(*(_pairs(gains, gram) for gram in grams), raw)
+    if lagged is not None:
+        return Cavities(lagged, None, raw)
+    return Cavities(_pairs(gains, grams[0]), _pairs(gains, grams[1]), raw)
 
 
 def _pairs(gains: Float[Array, "N N"], gram: Float[Array, "N N"]) -> Residuals:
-    """Two nodes less what all the rest explain: with u = z − gains·z, they are u_i + gain_ij·u_j and its mirror."""
+    """Two nodes less what the rest explain: u_i + gain_ij·u_j and its mirror, where u = z − gains·z."""
     whitening = jnp.eye(len(gains), dtype=gains.dtype) - gains
     cross = whitening @ gram @ whitening.T
     own = jnp.diagonal(cross)

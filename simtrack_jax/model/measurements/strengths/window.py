@@ -13,7 +13,7 @@ from simtrack_jax.model.measurements.structural.design import quantile
 SHORT_WINDOW = 8
 """Under so many samples a window cannot give its own level and scale, and takes the running ones."""
 
-_RUNNING_SAMPLES = 64  # that the running level and scale remember: an error of an eighth of the scale
+_RUNNING_SAMPLES = 100  # that the running level and scale remember: an error of a tenth of the scale
 _KNEE, _CLIP = 2.0, 4.0  # standard deviations; the usual reach of a Gaussian, and past its extremes
 _PRIOR_SAMPLES = 2.0  # of independent signals, which keep a covariance invertible
 _LEAST_CURVATURE = (
@@ -183,7 +183,7 @@ def _from_running(
     )  # √(2/π)
     scale = jnp.where(running.scale > 0, running.scale, 1)[:, None]
     seen &= ((running.scale > 0) & (running.samples > 2))[:, None]
-    return jnp.where(seen, _compress(deviations, scale) / scale, 0), seen, running
+    return jnp.where(seen, jnp.clip(deviations / scale, -_CLIP, _CLIP), 0), seen, running
 
 
 def _compress(deviations: Float[Array, "N M"], scale: Float[Array, "N 1"]) -> Float[Array, "N M"]:

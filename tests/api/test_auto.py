@@ -1,0 +1,164 @@
+"""The default call on node signals: what it chooses, and tables that once gave a confident wrong graph.
+
+Every table has six nodes and 24 windows of 25 samples, so that each model is compiled once.
+"""
+
+import json
+import warnings
+
+import numpy as np
+import pytest
+
+import simtrack_jax as st
+from simtrack_jax import cli
+from simtrack_jax.learning import structure
+
+SAMPLES, WINDOW = 600, 25
+PAIRS = [(0, 1), (2, 3), (4, 5)]
+
+
+def noise(seed=0):
+    return np.random.default_rng(seed).normal(size=(SAMPLES, 6))
+
+
+def pairs(seed=0):
+    return noise(seed) + 2 * noise(seed + 100)[:, :3].repeat(2, axis=1)
+
+
+def track(table, **options):
+    return st.track(table, window=WINDOW, smooth=True, **options)
+
+
+def graphs(result):
+    """The distinct sets of edges over the steps."""
+    return {tuple(map(tuple, result.edge_nodes[step >= 0.5].tolist())) for step in result.edges}
+
+
+@pytest.fixture(scope="module")
+def opposed():
+    table = pairs() * [1, -1, 1, -1, 1, -1]
+    return table, track(table)
+
+
+def test_anticorrelated_pairs_get_negative_strengths_and_the_reason(opposed):
+    result = opposed[1]
+    assert result.measurement == "strengths" and graphs(result) == {tuple(PAIRS)}
+    np.testing.assert_allclose(result.edge_strengths[result.edges > 0.5], -0.8, atol=0.08)
+    for words in ("Chose the model 'strengths'", "than one static graph", "does not determine"):
+        assert words in result.summary()
+
+
+def test_fitted_parameters_repeat_the_run(opposed, tmp_path):
+    table, result = opposed
+    result.params.save(tmp_path / "fitted.toml")
+    for params in (result.params, tmp_path / "fitted.toml"):
+        again = track(table, params=params)
+        assert again.measurement == "strengths" and not again.learned
+        np.testing.assert_allclose(again.edge_strengths, result.edge_strengths, atol=1e-12)
+
+
+def test_the_smoothness_models_parameters_still_mean_curl(opposed, tmp_path):
+    (tmp_path / "old.toml").write_text("format_version = 1\n[dynamics]\nedge_birth = 0.1\n")
+    for params in (st.Params(), {"node_signal.independence": 1}, tmp_path / "old.toml"):
+        with warnings.catch_warnings(action="ignore", category=st.DataWarning):
+            assert track(pairs(), params=params).measurement == "curl"
+
+
+def test_a_real_switch_is_found_and_beats_the_static_graph():
+    table = pairs()
+    table[300:] = table[300:, [0, 2, 1, 3, 4, 5]]
+    result = track(table)
+    assert graphs(result) == {tuple(PAIRS), ((0, 2), (1, 3), (4, 5))}
+    assert set(result.events()["onset_step"]) == {0, 12} and "static graph" not in result.summary()
+
+
+def spoilt(kind):
+    table = pairs()
+    if kind == "louder":
+        table[300:] *= 3
+    elif kind == "one wild cell":
+        table[311, 2] = -999
+    elif kind == "a window of zeros":
+        table += 100
+        table[100:125] = 0
+    elif kind == "a flat channel":
+        table[200:330, 3] = table[199, 3]
+    return table
+
+
+@pytest.mark.parametrize("kind", ["louder", "one wild cell", "a window of zeros", "a flat channel"])
+def test_loudness_and_faults_leave_the_graph_as_it_is(kind):
+    with warnings.catch_warnings(action="ignore", category=st.DataWarning):
+        assert graphs(track(spoilt(kind))) == {tuple(PAIRS)}
+
+
+def unlinked(kind):
+    table, rng, clock = noise(), np.random.default_rng(1), np.arange(SAMPLES)[:, None]
+    censored = np.where((clock % 100 < 12), 0, table + 3)
+    return {
+        "white": (table, {}),
+        "loud together": (table * np.exp(rng.normal(size=(SAMPLES // 10, 1))).repeat(10, axis=0), {}),
+        "censored": (censored, {}),
+        "sparse events": (1.0 * (table > 1.8), {}),
+        "trend": (table + clock / 50, {"detrend": True}),
+        "walks": (table.cumsum(0), {"difference": True}),
+        "cycle": (table + 3 * np.sin(2 * np.pi * clock / 24) * rng.uniform(0.5, 2, 6), {"cycle": 24}),
+    }[kind]
+
+
+@pytest.mark.parametrize("kind", ["white", "loud together", "censored", "sparse events", "trend", "walks", "cycle"])
+def test_independent_series_have_no_links(kind):
+    table, options = unlinked(kind)
+    if kind == "walks":
+        table = np.vstack([0 * table[:1], table])
+    with warnings.catch_warnings(action="ignore", category=st.DataWarning):
+        assert graphs(track(table, **options)) == {()}
+
+
+@pytest.mark.slow
+def test_a_lag_and_products_are_chosen_where_they_predict():
+    table = noise()
+    table[1:, 1] += 0.8 * table[:-1, 0]
+    assert track(table).measurement == "strengths-lag"
+    table[1:, 2] += 0.7 * table[:-1, 3] * table[:-1, 4]
+    result = track(table)
+    assert result.measurement == "strengths-lag-products" and result.simplices()[1] == [(2, 3, 4)]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_screens_see_a_lag_and_products_only_where_there_are_some(seed):
+    def windows(table):
+        return table.reshape(-1, WINDOW, 6).swapaxes(1, 2)
+
+    six, table = st.Candidates.complete(6), pairs(seed)
+    for plain in (table, np.exp(table / 2), table * abs(noise(seed + 7)[:, :1])):
+        assert structure.lag_gains(windows(plain)) is None and not structure.shows_products(six, windows(plain), 0)
+    lagged, multiplied = noise(seed), noise(seed)
+    lagged[1:, 1] += 0.6 * lagged[:-1, 0]
+    multiplied[:, 2] += multiplied[:, 0] * multiplied[:, 1]
+    assert structure.lag_gains(windows(lagged)) and not structure.shows_products(six, windows(lagged), 1)
+    assert structure.shows_products(six, windows(multiplied), 0)
+
+
+def test_the_window_follows_how_long_relations_last():
+    series = np.random.default_rng(0).normal(size=(8000, 2))
+    windows = []
+    for lasting in (10, 200, 8000):
+        table = series + np.outer((-1) ** (np.arange(8000) // lasting) * series[:, 0], [0, 1])
+        windows.append(st.io.read_signals(table, window="auto").node_signals.shape[-1])
+    assert windows[0] == 1 and 2 <= windows[1] <= 25 and windows[2] == int(8000**0.5)
+
+
+def test_compare_ranks_the_models_beside_the_baselines(opposed, tmp_path, capsys):
+    np.save(tmp_path / "table.npy", opposed[0])
+    assert cli.main(["compare", str(tmp_path / "table.npy"), "--window=25", "--models=curl,strengths", "--json"]) == 0
+    scores = {name: row["score"] for name, row in json.loads(capsys.readouterr().out).items()}
+    assert scores["no graph"] == pytest.approx(-np.log(2 * np.pi * np.e) / 2, abs=0.06)  # a standard normal's
+    assert scores["strengths"] - scores["no graph"] == pytest.approx(-np.log(1 - 0.8**2) / 2, abs=0.06)
+    assert scores["curl"] < scores["strengths"] == pytest.approx(scores["one static graph"], abs=0.01)
+
+
+@pytest.mark.slow
+def test_a_fit_leaves_a_start_that_lies_under_the_floor_of_the_gain():
+    table = noise() + 3 * noise(1)[:, :2].repeat(3, axis=1)
+    assert st.track(table, window=WINDOW, measurement="sem").params.structural.edge_gain > 0.8
