@@ -1,12 +1,14 @@
 """The sections of `Params`. The defaults are the paper's simulated experiment."""
 
 import dataclasses
+from collections.abc import Mapping
+from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from simtrack_jax.model.params.declarations import Domain, Prior, Scalar, parameter
+from simtrack_jax.model.params.declarations import Domain, Prior, Scalar, as_leaf, parameter
 
 Rate = Float[Array, "*S"]
 """One number, or one for each simplex of its level."""
@@ -77,6 +79,7 @@ class NodeSignal(eqx.Module):
         noise: the power of the white noise over that of the clean signal.
         independence: the share of a step's samples that count as independent.
         common_mode: multiplies the variance of the mean over nodes: near 0 for average-referenced data.
+        loudness: the standard deviation of log σ from step to step. Above 0, each step has its own σ.
     """
 
     coupling: Scalar = _coupling(10.0, "edges")
@@ -84,6 +87,7 @@ class NodeSignal(eqx.Module):
     noise: Scalar = parameter(0.0, Domain.NON_NEGATIVE, level="edges")
     independence: Scalar = _independence()
     common_mode: Scalar = parameter(1.0, Domain.POSITIVE, _CostEachStep(1.0, 0.1), level="edges")
+    loudness: Scalar = parameter(0.0, Domain.NON_NEGATIVE, level="edges")
 
 
 class EdgeSignal(eqx.Module):
@@ -94,9 +98,16 @@ class EdgeSignal(eqx.Module):
     noise: Scalar = parameter(0.0, Domain.NON_NEGATIVE, level="triangles")
     independence: Scalar = _independence()
     similarity_coupling: Scalar = _coupling(1.0, "triangles")
+    loudness: Scalar = parameter(0.0, Domain.NON_NEGATIVE, level="triangles")
 
 
 SmoothSignal = NodeSignal | EdgeSignal
+_FIXED_BY = {"node_signal.loudness": "node_signal.scale", "edge_signal.loudness": "edge_signal.scale"}
+
+
+def with_implied(stated: Mapping[str, Any]) -> dict[str, Any]:
+    """A stated scale holds throughout, unless its variation is stated too: a fit must not add any."""
+    return {key: as_leaf(0.0) for key, scale in _FIXED_BY.items() if scale in stated} | dict(stated)
 
 
 class Structural(eqx.Module):

@@ -102,9 +102,9 @@ class Smoothness(Measurement):
     def learnable(self, signals: Signals) -> tuple[str, ...]:
         keys = []
         if signals.nodes is not None:
-            keys += ["node_signal.coupling", "node_signal.scale", "node_signal.common_mode"]
+            keys += [f"node_signal.{name}" for name in ("coupling", "scale", "common_mode", "loudness")]
         if self.informs_triangles(signals):
-            keys += [f"edge_signal.{self._coupling}", "edge_signal.scale"]
+            keys += [f"edge_signal.{self._coupling}", "edge_signal.scale", "edge_signal.loudness"]
         if _shows_noise(signals.nodes, DENSE_LIMIT):
             keys.append("node_signal.noise")
         if _shows_noise(signals.edges, _MOST_EDGES_FOR_NOISE):

@@ -30,7 +30,9 @@ def sample_level(
     clean = jax.lax.map(lambda step: _draw(step[0], boundary, step[1], features, coupling), (keys, present))
     clean += (jnp.sqrt(common_mode) - 1) * clean.mean(axis=1, keepdims=True)
     noise = jnp.sqrt(signal.noise) * jnp.sqrt(jnp.mean(clean**2)) * jax.random.normal(noise_key, clean.shape)
-    return signal.scale * (clean + noise)
+    # Log-normal, which the filter's gamma prior resembles: JAX's gamma sampler is slow to compile.
+    loudness = signal.loudness * jax.random.normal(jax.random.fold_in(noise_key, 1), (len(present), 1, 1))
+    return signal.scale * jnp.exp(loudness) * (clean + noise)
 
 
 def _draw(
