@@ -17,7 +17,18 @@ TRIALS = 3
 LAGS = {"volterra-lag": 1, "volterra": 0}
 SOURCES = ("volterra-lag", "simulate"), ("volterra-lag", "NumPy"), ("volterra", "simulate")
 NOISES = ("Gaussian", "Student-t", "Student-t, shared scale")
-_LEVEL_TRIALS, _LEVEL_SURROGATES = 40, 19
+_LEVEL_SURROGATES = 19
+_LEVEL_TRIALS = {
+    "Gaussian": 100,
+    "Student-t": 200,
+    "Student-t, shared scale": 100,
+    "Student-t, autocorrelated": 100,
+    "autocorrelated": 100,
+    "loud stretches": 100,
+    "log-normal": 200,
+    "20 % missing": 100,
+    "one triangle": 200,
+}
 
 
 def f1_scores(result: st.Result, truth: st.Complex) -> dict[str, float]:
@@ -72,12 +83,14 @@ def alarms() -> None:
 
 def _level_signals(seed: int, model: str, case: str) -> np.ndarray:
     """Four windows of 100 samples on 6 nodes, linked through a random mixture."""
-    rng = np.random.default_rng(seed)
-    shocks = noise(rng, case if case in NOISES else "Gaussian", (6, 401))
+    rng, kind = np.random.default_rng(seed), case.removesuffix(", autocorrelated")
+    shocks = noise(rng, kind if kind in NOISES else "Gaussian", (6, 401))
+    if case == "loud stretches":
+        shocks *= np.exp(lfilter([0.2], [1, -0.95], rng.normal(size=401)))
     mixing = 0.15 * rng.choice([-1, 1], (6, 6))
     inputs = np.roll(shocks, LAGS[model], axis=1)
     series = shocks + (mixing + mixing.T) * (1 - np.eye(6)) @ inputs
-    if case == "autocorrelated":
+    if case.endswith("autocorrelated"):
         series = lfilter([1], [1, -0.8], series)
     elif case == "log-normal":
         series = np.exp(series / 2)
@@ -91,14 +104,14 @@ def _level_signals(seed: int, model: str, case: str) -> np.ndarray:
 
 def level() -> None:
     """How often `st.surrogate_test` gives p ≤ 0.05: about 5 % of the time, except in the last row."""
-    header("signals", *LAGS)
-    for case in (*NOISES, "autocorrelated", "log-normal", "20 % missing", "one triangle"):
+    header("signals", "trials", *LAGS)
+    for case, trials in _LEVEL_TRIALS.items():
         rates = []
         for model in LAGS:
             test = partial(st.surrogate_test, measurement=model, surrogates=_LEVEL_SURROGATES)
-            tests = [test(_level_signals(seed, model, case), seed=seed) for seed in range(_LEVEL_TRIALS)]
-            rates.append(f"{np.mean([test.p_value <= 0.05 for test in tests]):.0%}")
-        row(case, *rates)
+            tests = [test(_level_signals(seed, model, case), seed=seed) for seed in range(trials)]
+            rates.append(f"{np.mean([test.p_value <= 0.05 for test in tests]):.1%}")
+        row(case, str(trials), *rates)
 
 
 def size() -> None:

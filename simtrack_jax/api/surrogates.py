@@ -9,12 +9,8 @@ from simtrack_jax.api.problem import build_problem
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.learning import calibrate
-from simtrack_jax.learning.surrogates import (
-    SurrogateTest,
-    check_surrogate_test,
-    compare_with_surrogates,
-    normal_scores,
-)
+from simtrack_jax.learning.marginals import normal_scores, symmetrise
+from simtrack_jax.learning.surrogates import SurrogateTest, check_surrogate_test, compare_with_surrogates
 from simtrack_jax.model.measurements import Volterra
 from simtrack_jax.options import ReadOptions
 from simtrack_jax.tracking import Tracker
@@ -65,6 +61,6 @@ def surrogate_test(
                 "Leave out stride=."
             )
         pairwise = Tracker(tracker.candidates, measurement=without_products)
-        scores = signals.replace(nodes=normal_scores(np.asarray(signals.nodes)))
+        scores = signals.replace(nodes=normal_scores(symmetrise(np.asarray(signals.nodes))))
         params = calibrate(pairwise, scores, _TRIANGLE_PRIOR, progress=progress).params
         return compare_with_surrogates(jax.random.key(seed), tracker, params, signals, surrogates=surrogates)

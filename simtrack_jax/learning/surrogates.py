@@ -5,12 +5,13 @@ import dataclasses
 import jax
 import jax.numpy as jnp
 import numpy as np
-import scipy.stats
 from jax.tree_util import Partial
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from simtrack_jax.errors import ComputationError, InputError
 from simtrack_jax.filters import Status
+from simtrack_jax.learning.marginals import normal_scores, symmetrise
+from simtrack_jax.learning.wild_bootstrap import WildBootstrap
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.topology.complexes import weakest_side
 from simtrack_jax.tracking import Tracker, batch
@@ -53,14 +54,17 @@ def compare_with_surrogates(
 ) -> SurrogateTest:
     """Track `signals` and their surrogates with the same parameters, as one batch.
 
-    The null hypothesis is a linear Gaussian process within each step, seen through an increasing function
-    of each node. The steps must not share samples, and the triangles' parameters must not have been fitted
-    to these signals: either would favour them over their surrogates. `st.surrogate_test` sees to both.
+    The null hypothesis is a linear process with symmetric shocks, of any tails and loudness, in which a node
+    may be skewed as by an exponential. The steps must not share samples, and the triangles' parameters must
+    not have been fitted to these signals: either would favour them over their surrogates.
+    `st.surrogate_test` sees to both.
     """
     check_surrogate_test(tracker, signals, surrogates)
-    signals = signals.replace(nodes=normal_scores(np.asarray(signals.nodes)), counts=None)
+    values = symmetrise(np.asarray(signals.nodes))
+    signals = signals.replace(nodes=normal_scores(values), counts=None)
+    run = Partial(_filled_share, tracker, params, signals, WildBootstrap.of(values), np.isfinite(values))
     trials = jax.random.split(key, surrogates + 1), jnp.arange(surrogates + 1) == 0
-    shares, status = map(np.asarray, batch(Partial(_filled_share, tracker, params, signals), trials))
+    shares, status = map(np.asarray, batch(run, trials))
     if (failed := status[status > Status.NOT_CONVERGED]).size:
         raise ComputationError(f"The surrogate test failed. {Status(failed[0]).advice}")
     unsettled = float(np.mean(status == Status.NOT_CONVERGED))
@@ -84,38 +88,31 @@ def check_surrogate_test(tracker: Tracker, signals: Signals, surrogates: int) ->
         raise InputError("No three candidate edges close a triangle, so there is nothing to test.")
 
 
-def randomise_phases(key: PRNGKeyArray, samples: Float[Array, "K N M"]) -> Float[Array, "K N M"]:
-    """Turn each frequency of each step by a random angle that all nodes share.
+def draw_surrogate(
+    key: PRNGKeyArray, bootstrap: WildBootstrap, scores: Float[Array, "K N M"], seen: Bool[Array, "K N M"]
+) -> Float[Array, "K N M"]:
+    """A draw that is centred and ranked as the signals were. It has their scores, ties and gaps exactly."""
+    drawn = jnp.where(seen, bootstrap.draw(key), jnp.nan)
+    drawn -= jnp.nanmedian(drawn, axis=-1, keepdims=True)
 
-    That keeps every circular covariance between nodes, at every lag, and scrambles the third moments.
-    """
-    steps, _, length = samples.shape
-    # White noise has uniform phases, and is real at the two frequencies that must stay real.
-    turns = jnp.sign(jnp.fft.rfft(jax.random.normal(key, (steps, 1, length), samples.dtype)))
-    return jnp.fft.irfft(jnp.fft.rfft(samples) * turns.at[..., 0].set(1), length)
+    def rearrange(like: Float[Array, "K M"], values: Float[Array, "K M"]) -> Float[Array, "K M"]:
+        ranks = jnp.argsort(jnp.argsort(like.ravel()))  # NaN comes last in both
+        return jnp.sort(values.ravel())[ranks].reshape(like.shape)
 
-
-def normal_scores(samples: Float[np.ndarray, "K N M"]) -> Float[np.ndarray, "K N M"]:
-    """Each node's deviations from its steps' medians, made Gaussian by rank, with 0 in the gaps.
-
-    Surrogates are Gaussian and whole, so the signals must not stand out by their skew or their gaps.
-    """
-    masked = np.ma.masked_invalid(samples)
-    deviations = np.ma.filled(masked - np.ma.median(masked, axis=-1, keepdims=True), np.nan)
-    by_node = deviations.swapaxes(0, 1)
-    series = by_node.reshape(len(by_node), -1)
-    seen = np.isfinite(series)
-    ranks = scipy.stats.rankdata(np.where(seen, series, np.inf), axis=1)
-    scores = scipy.stats.norm.ppf(np.where(seen, ranks / (seen.sum(1, keepdims=True) + 1), 0.5))
-    return scores.reshape(by_node.shape).swapaxes(0, 1).astype(samples.dtype)
+    return jnp.where(seen, jax.vmap(rearrange, 1, 1)(drawn, jnp.where(seen, scores, jnp.nan)), 0)
 
 
 def _filled_share(
-    tracker: Tracker, params: Params, signals: Signals, trial: tuple[PRNGKeyArray, Bool[Array, ""]]
+    tracker: Tracker,
+    params: Params,
+    signals: Signals,
+    bootstrap: WildBootstrap,
+    seen: Bool[Array, "K N M"],
+    trial: tuple[PRNGKeyArray, Bool[Array, ""]],
 ) -> tuple[Float[Array, ""], Int[Array, " K"]]:
     candidates, (key, original) = tracker.candidates, trial
-    nodes = jnp.asarray(signals.nodes)
-    signals = signals.replace(nodes=jnp.where(original, nodes, randomise_phases(key, nodes)))
+    scores = jnp.asarray(signals.nodes)
+    signals = signals.replace(nodes=jnp.where(original, scores, draw_surrogate(key, bootstrap, scores, seen)))
     track = tracker.filter(params, signals, keep=("edges", "triangles"))
     cliques = jax.lax.map(lambda edges: weakest_side(candidates, edges).sum(), track.edges).sum()
     return track.triangles.sum() / jnp.where(cliques > 0, cliques, 1), track.status

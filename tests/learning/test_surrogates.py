@@ -3,9 +3,12 @@
 import jax
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 import simtrack_jax as st
-from simtrack_jax.learning.surrogates import SurrogateTest, normal_scores, randomise_phases
+from simtrack_jax.learning.marginals import normal_scores, symmetrise
+from simtrack_jax.learning.surrogates import SurrogateTest, draw_surrogate
+from simtrack_jax.learning.wild_bootstrap import WildBootstrap
 
 
 def table(seed, product):
@@ -17,27 +20,80 @@ def table(seed, product):
     return values
 
 
-@pytest.mark.parametrize("length", [999, 1000])
-def test_a_surrogate_keeps_every_lagged_covariance_and_loses_the_third_moment(length):
-    samples = np.random.default_rng(0).normal(size=(2, 3, length))
+def surrogate_of(samples):
+    return np.asarray(WildBootstrap.of(samples).draw(jax.random.key(0)))
+
+
+def correlations(z, lag):
+    z = z - z.mean(-1, keepdims=True)
+    z = z / z.std((0, 2), keepdims=True)
+    return np.einsum("kim,kjm->ij", z[..., lag:], z[..., : z.shape[-1] - lag]) / z[:, 0].size
+
+
+def test_a_surrogate_keeps_the_lagged_correlations_and_loses_the_third_moment():
+    samples = np.random.default_rng(0).normal(size=(8, 3, 1000))
     samples[:, 2] += samples[:, 0] * samples[:, 1] + np.roll(samples[:, 0], 1, axis=-1)
-    surrogate = np.asarray(randomise_phases(jax.random.key(0), samples))
-    for lag in (0, 1, 5):
-        before, after = (z @ np.roll(z, lag, axis=-1).swapaxes(1, 2) for z in (samples, surrogate))
-        np.testing.assert_allclose(after, before, atol=1e-8)
-    np.testing.assert_allclose(surrogate.mean(-1), samples.mean(-1), atol=1e-12)
-    assert samples.prod(1).mean() > 0.8
-    assert abs(surrogate.prod(1).mean()) < 0.15
+    samples = lfilter([1], [1, -0.6], samples)
+    surrogate = surrogate_of(samples)
+    for lag in (0, 1, 3):
+        np.testing.assert_allclose(correlations(surrogate, lag), correlations(samples, lag), atol=0.04)
+    assert (samples / samples.std((0, 2), keepdims=True)).prod(1).mean() > 0.3
+    assert abs(surrogate.prod(1).mean()) < 0.08
 
 
-def test_normal_scores_undo_skew_and_leave_gaps_and_constants_at_zero():
-    gaussian = np.random.default_rng(0).normal(size=(2, 3, 500))
-    samples = np.exp(gaussian)
-    samples[:, 1], samples[0, 2] = 7.0, np.nan
-    scores = normal_scores(samples)
-    assert np.corrcoef(scores[:, 0].ravel(), gaussian[:, 0].ravel())[0, 1] > 0.99
-    assert not scores[:, 1].any()
-    assert not scores[0, 2].any()
+def test_a_surrogate_keeps_loud_stretches_shared_tails_and_collinearity():
+    rng = np.random.default_rng(0)
+    samples = rng.normal(size=(4, 3, 1000)) * np.exp(rng.normal(size=(4, 1, 1000)) / 2)
+    samples[..., :100] *= 3
+    samples[:, 2] = samples[:, 0] - 2 * samples[:, 1]
+    surrogate = surrogate_of(samples) * samples.std((0, 2), keepdims=True)
+    assert np.corrcoef(np.abs(surrogate).ravel(), np.abs(samples).ravel())[0, 1] > 0.95
+    assert abs(np.corrcoef(surrogate.ravel(), samples.ravel())[0, 1]) < 0.3
+    np.testing.assert_allclose(surrogate[:, 2], surrogate[:, 0] - 2 * surrogate[:, 1], atol=0.1)
+
+
+def test_short_steps_and_gaps_do_not_shorten_the_memory():
+    rng = np.random.default_rng(0)
+    samples = lfilter([1], [1, -0.8], rng.normal(size=(200, 3, 80)))[..., 50:]
+    gaps = rng.random(samples.shape) < 0.1
+    surrogate = surrogate_of(symmetrise(np.where(gaps, np.nan, samples)))
+    np.testing.assert_allclose(*(np.diag(correlations(z, 1)) for z in (surrogate, samples)), atol=0.04)
+
+
+@pytest.mark.parametrize("length", [4, 9, 40])
+def test_a_surrogate_has_the_same_scores_and_gaps_whatever_the_nodes_hold(length):
+    samples = np.random.default_rng(0).normal(size=(3, 6, length))
+    samples[:, 1], samples[:, 2], samples[:, 3] = 7.0, samples[:, 0], samples[:, 3] > 1
+    samples[0, 4], samples[1, 4, 1], samples[:, 5] = np.nan, 1e9, np.nan
+    values = symmetrise(samples)
+    scores, bootstrap = normal_scores(values), WildBootstrap.of(values)
+    assert np.isfinite(bootstrap.draw(jax.random.key(0))).all()
+    surrogate = np.asarray(draw_surrogate(jax.random.key(0), bootstrap, scores, np.isfinite(values)))
+    for node in range(6):
+        np.testing.assert_array_equal(np.sort(surrogate[:, node], None), np.sort(scores[:, node], None))
+    assert not surrogate[np.isnan(samples)].any()
+    assert not surrogate[:, 1].any()
+
+
+@pytest.mark.parametrize(
+    "seen_as",
+    [
+        lambda z, levels: z + levels,
+        lambda z, levels: np.exp(z + levels / 3),
+        lambda z, levels: levels - np.exp(z / 2),
+        lambda z, levels: np.where(z == z.max(), -9999, np.exp(z)),
+    ],
+)
+def test_scores_undo_skew_and_each_steps_level(seen_as):
+    rng = np.random.default_rng(0)
+    gaussian = rng.normal(size=(6, 2, 300))
+    scores = normal_scores(symmetrise(seen_as(gaussian, 3 * rng.normal(size=(6, 2, 1)))))
+    assert abs(np.corrcoef(scores.ravel(), gaussian.ravel())[0, 1]) > 0.97
+
+
+def test_symmetric_tails_are_not_bent():
+    samples = np.random.default_rng(0).standard_t(8, size=(4, 3, 200))
+    np.testing.assert_allclose(symmetrise(samples), samples - np.median(samples, -1, keepdims=True))
 
 
 def test_the_p_value_counts_the_signals_and_the_ties():
@@ -53,6 +109,18 @@ def test_a_product_is_detected_and_its_absence_is_not():
 
     assert p_value(0, 0.4) == 0.05
     assert 0.25 < np.mean([p_value(seed, 0.0) for seed in range(8)]) < 0.8
+
+
+@pytest.mark.parametrize("kind", ["heavy tails", "log-normal"])
+def test_p_values_are_not_small_for_a_mixture_that_is_not_gaussian(kind):
+    def p_value(seed):
+        rng = np.random.default_rng(seed)
+        shocks = rng.standard_t(2.5, (400, 4)) if kind == "heavy tails" else rng.normal(size=(400, 4))
+        mixed = shocks @ rng.normal(scale=0.5, size=(4, 4))
+        values = mixed if kind == "heavy tails" else np.exp(mixed)
+        return st.surrogate_test(values, window=100, surrogates=19, seed=seed).p_value
+
+    assert np.mean([p_value(seed) for seed in range(24)]) > 0.4  # 0.525 ± 0.06 if the level holds
 
 
 @pytest.mark.parametrize(
