@@ -20,8 +20,9 @@ from simtrack_jax.options import ReadOptions
 from simtrack_jax.tracking import Tracker
 
 _MOST_NODES = 400  # the strengths models keep an N × N matrix for each step, and invert it
-_ERRORS_FOR_STRENGTHS = 1.0  # the one-standard-error rule: the simpler model stands unless it is beaten
-_ERRORS_FOR_A_CLAIM = 2.0  # triangles and change are findings, so they need more
+# Standard errors. Triangles and change are findings, and curl is confidently wrong where its one positive
+# strength does not hold, so each must be clearly ahead.
+_CLEARLY = 2.0
 
 
 class Trial(NamedTuple):
@@ -59,7 +60,7 @@ def choose_model(
     best = None
     if structure.shows_products(tracker.candidates, nodes, int(bool(gains))):
         trial = attempt(name_of(strengths=True, lag=bool(gains), products=True))
-        if trial.scores[""].beats(trial.scores[WITHOUT_PRODUCTS], _ERRORS_FOR_A_CLAIM):
+        if trial.scores[""].beats(trial.scores[WITHOUT_PRODUCTS], _CLEARLY):
             best = trial
             reasons.append(f"products of nodes add {_gain(trial.scores[''], trial.scores[WITHOUT_PRODUCTS])}")
     best = best or attempt(name_of(strengths=True, lag=bool(gains)))
@@ -70,12 +71,12 @@ def choose_model(
             f"a strength for each link, over curl's one strength, gains "
             f"{_gain(scores[''], smooth.scores[''])}"
         )
-        best = best if scores[""].beats(smooth.scores[""], _ERRORS_FOR_STRENGTHS) else smooth
+        best = smooth if smooth.scores[""].beats(scores[""], _CLEARLY) else best
     notes = [
         f"Chose the model {best.name!r} by held-out prediction: {'; '.join(reasons)}. "
         f"It gains {_gain(best.scores[''], scores[NO_GRAPH])} over no graph."
     ]
-    if not any(own.beats(scores[STATIC_GRAPH], _ERRORS_FOR_A_CLAIM) for own in (scores[""], best.scores[""])):
+    if not any(own.beats(scores[STATIC_GRAPH], _CLEARLY) for own in (scores[""], best.scores[""])):
         notes.append(
             f"No model predicts clearly better than one static graph (a gain of "
             f"{_gain(best.scores[''], scores[STATIC_GRAPH])}), "

@@ -112,12 +112,18 @@ def _by_statistics(
     A gradient through the regressions would cost far more, and their first steps have seen little data.
     """
     prior, history = LogPrior.of(tracker.parameters()), []
-    for _ in range(_ALTERNATIONS):
-        recordings = [
-            (tracker._smooth_and_summarise(params, one.replace(counts=None))[1], None) for one in sequences
-        ]
+    late = [key for key in tracker.method.calibration(tracker.candidates).uncoupled or () if key in keys]
+    for alternation in range(_ALTERNATIONS):
+        recordings = [(tracker._smooth_and_summarise(params, one.replace(counts=None))[1], None) for one in sequences]
         objective = Objective(tracker, recordings, losses.surprise, prior, summarised=True)
-        found = _minimiser(objective, progress)(params, keys, steps=_ITERATIONS)
+        minimise, starts = functools.partial(_minimiser(objective, progress), steps=_ITERATIONS), [params]
+        if late and len(late) < len(keys) and not alternation:
+            # Where steady simplices beat changing ones with the starting rates, those rates have no slope.
+            # So a second start has its rates fitted first, with these parameters off.
+            off, values = {key: tracker.parameters()[key].default for key in late}, params.to_dict()
+            early = minimise(params.replace(off), [key for key in keys if key not in late])
+            starts.append(early.params.replace({key: values[key] for key in late}))
+        found = min((minimise(start, keys) for start in starts), key=lambda fit: fit.losses.min())
         params = found.params
         history.append(found.losses)
     return _unless_chance(objective, dataclasses.replace(found, losses=np.concatenate(history)), sequences[0])
