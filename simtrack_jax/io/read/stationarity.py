@@ -26,6 +26,7 @@ _SLOW_SHARE = 0.1  # of the variance: two such nodes correlate by 0.1, which a l
 _DRIFT = 25.0  # slow power over its neighbours': 100 in a random walk, 7 in 100 samples of AR(0.8)
 _PLAIN_DRIFT = 100.0  # enough in any two nodes, where `_DRIFT` must hold in a third of them
 _WALK = -0.25  # successive differences correlate by 0 in a walk, and by −0.5 in noise on a trend
+_PURE_WALK = -0.06  # and by −0.1 in AR(0.8) noise, which is fit to track once its trend is gone
 
 _LINE = 30.0  # a line's power over the median beside it; noise reaches it once in a million frequencies
 _LINE_SHARE = 0.01  # of the variance: a one-hour pulse spreads a tenth over a day's twelve harmonics
@@ -52,7 +53,9 @@ def warn_unless_stationary(raw: Recording, adjusted: Recording, options: ReadOpt
     for _ in range(_ROUNDS):
         if len(adjusted.channels) < 2 or len(adjusted.times) < _FEWEST_SAMPLES:
             break
-        if (found := _cycle(adjusted, tried) or _drift(adjusted, tried)) is None:
+        if (
+            found := _cycle(adjusted, tried) or _drift(adjusted, tried) or _walk(raw, adjusted, tried)
+        ) is None:
             break
         try:
             after, _ = adjust(raw, tried | found.remedy)
@@ -94,8 +97,7 @@ def _drift(recording: Recording, options: ReadOptions) -> _Finding | None:
     drifting = excess > _DRIFT
     if not _enough(drifting, excess > _PLAIN_DRIFT):
         return None
-    steps = [_standardised(np.diff(series[at])) for at in np.flatnonzero(drifting)]
-    walks = np.array([np.mean(step[1:] * step[:-1]) for step in steps]) > _WALK
+    walks = _memory_of_steps(recording.values[:, drifting]) > _WALK
     order = options.get("difference") or 0
     if not options.get("detrend") and (not walks.any() or order == "log"):
         return _Finding("follow trends", drifting, {"detrend": True})
@@ -103,6 +105,19 @@ def _drift(recording: Recording, options: ReadOptions) -> _Finding | None:
         return None
     remedy = int(order) + 1 if order else "log" if _multiplicative(recording.values, drifting) else True
     return _Finding("wander like random walks", drifting, {"difference": remedy})
+
+
+def _walk(raw: Recording, adjusted: Recording, options: ReadOptions) -> _Finding | None:
+    """A spline takes the slow part of a random walk, which hides it from `_drift`, but leaves its steps."""
+    if not options.get("detrend") or options.get("difference") or not (found := _drift(raw, options)):
+        return None
+    return found if np.median(_memory_of_steps(adjusted.values[:, found.nodes])) > _PURE_WALK else None
+
+
+def _memory_of_steps(values: Float[np.ndarray, "samples nodes"]) -> Float[np.ndarray, " nodes"]:
+    """The correlation of each node's successive differences."""
+    steps = [_standardised(np.diff(series[~np.isnan(series)])) for series in values.T]
+    return np.array([np.mean(step[1:] * step[:-1]) for step in steps])
 
 
 def _enough(likely: Bool[np.ndarray, " nodes"], plain: Bool[np.ndarray, " nodes"]) -> bool:

@@ -127,6 +127,11 @@ def test_the_warning_names_the_options_that_end_it(table, cause, remedy):
     assert np.abs(left - np.eye(5)).max(axis=None) < 0.15  # four standard errors
 
 
+def test_detrending_a_random_walk_does_not_end_the_warning():
+    with pytest.warns(DataWarning, match="random walks.*difference=True"):
+        read_signals(NOISE.cumsum(), detrend=True)
+
+
 @pytest.mark.parametrize("length", [150, 2000])
 def test_autocorrelation_alone_draws_no_warning(length):
     for seed in range(10):
