@@ -91,7 +91,12 @@ class NodeSignal(eqx.Module):
 
 
 class EdgeSignal(eqx.Module):
-    """As `NodeSignal`. `similarity_coupling` takes the place of `coupling` under the similarity model."""
+    """As `NodeSignal`. `similarity_coupling` takes the place of `coupling` under the similarity model.
+
+    Attributes:
+        cancellation: the share of the coupling that judges a triangle against the size of its own links in
+            the step, not against σ. The automatic fit sets it to 1 if links differ in scale.
+    """
 
     coupling: Scalar = _coupling(10.0, "triangles")
     scale: Scalar = parameter(1.0, Domain.POSITIVE, level="triangles")
@@ -99,10 +104,15 @@ class EdgeSignal(eqx.Module):
     independence: Scalar = _independence()
     similarity_coupling: Scalar = _coupling(1.0, "triangles")
     loudness: Scalar = parameter(0.0, Domain.NON_NEGATIVE, level="triangles")
+    cancellation: Scalar = parameter(0.0, Domain.PROBABILITY, level="triangles")
 
 
 SmoothSignal = NodeSignal | EdgeSignal
-_FIXED_BY = {"node_signal.loudness": "node_signal.scale", "edge_signal.loudness": "edge_signal.scale"}
+_FIXED_BY = {
+    "node_signal.loudness": "node_signal.scale",
+    "edge_signal.loudness": "edge_signal.scale",
+    "edge_signal.cancellation": "edge_signal.scale",
+}
 
 
 def with_implied(stated: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,12 +1,13 @@
 """Boundary operators: the quadratic form that each simplex puts on the signals of its faces."""
 
+from collections.abc import Callable
 from typing import Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, Real
+from jaxtyping import Array, Float, Int, PyTree, Real
 
 from simtrack_jax.topology import Candidates
 
@@ -70,14 +71,17 @@ class Boundary(eqx.Module):
     def costs(self, samples: Float[Array, "D M"]) -> tuple[Float[Array, " S"], Float[Array, " S"]]:
         """Each simplex's cost summed over the samples that hold all its faces, and their number."""
 
-        @jax.checkpoint
         def one(simplex: Int[Array, ""]) -> tuple[Array, Array]:
             projected = self.take(simplex[None]).project(samples)[:, 0]
             seen = ~jnp.isnan(projected)
             return (jnp.where(seen, projected, 0) ** 2).sum(), seen[0].sum(dtype=samples.dtype)
 
+        return self.each(one, samples.shape[-1])
+
+    def each(self, function: Callable[[Int[Array, ""]], PyTree], length: int) -> PyTree:
+        """`function` of every simplex, in blocks that suit signals of this `length`."""
         simplices = jnp.arange(self.faces.shape[1], dtype=jnp.int32)
-        return jax.lax.map(one, simplices, batch_size=max(_VALUES_AT_ONCE // samples.shape[-1], 1))
+        return jax.lax.map(jax.checkpoint(function), simplices, batch_size=max(_VALUES_AT_ONCE // length, 1))
 
     def precision(self, weights: Float[Array, " S"]) -> Float[Array, "D D"]:
         """I + Σ weight·BᵀB."""

@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from simtrack_jax.errors import InputError
+from simtrack_jax.model.measurements.autocorrelation import independent_share
 from simtrack_jax.model.measurements.protocol import (
     Extension,
     Likelihood,
@@ -18,11 +19,12 @@ from simtrack_jax.model.measurements.protocol import (
     Measurement,
     Unit,
 )
-from simtrack_jax.model.measurements.smoothness import guess
+from simtrack_jax.model.measurements.smoothness import cancellation, guess
 from simtrack_jax.model.measurements.smoothness.boundary import Boundary
 from simtrack_jax.model.measurements.smoothness.field import GaussianField
 from simtrack_jax.model.measurements.smoothness.fusion import Fusion, resolve_fusion
 from simtrack_jax.model.measurements.smoothness.gains import node_gains
+from simtrack_jax.model.measurements.smoothness.link_scales import scales_differ
 from simtrack_jax.model.measurements.smoothness.sampling import DENSE_LIMIT, sample_level
 from simtrack_jax.model.params import Parameter, Params, declared
 from simtrack_jax.model.params.declarations import Scalar
@@ -34,10 +36,15 @@ _TRIAL_NOISE = 0.2  # large enough for the evidence to have a slope, which it la
 
 
 class SmoothLikelihood(Likelihood):
-    """The levels that inform the edges and the triangles; None where there are no signals."""
+    """The levels that inform the edges and the triangles; None where there are no signals.
+
+    Attributes:
+        cancelling: each triangle's further ratio from `cancellation`, which depends on no other simplex.
+    """
 
     levels: tuple[GaussianField | None, GaussianField | None]
     variance: Scalar
+    cancelling: Float[Array, " T"] | float = 0.0
 
     @property
     def informs_triangles(self) -> bool:
@@ -56,7 +63,7 @@ class SmoothLikelihood(Likelihood):
             ),
             strict=True,
         )
-        return Complex(*ratios), memory
+        return Complex(ratios[0], ratios[1] + self.cancelling), memory
 
     def baseline(self, memory: tuple) -> Scalar | float:
         return sum(level.baseline(now) for level, now in zip(self.levels, memory, strict=True) if level)
@@ -86,15 +93,20 @@ class Smoothness(Measurement):
 
     def observe(self, candidates: Candidates, params: Params, signals: Signals) -> SmoothLikelihood:
         nodes = edges = None
+        cancelling: Any = 0.0
         if signals.nodes is not None:
             section = params.node_signal
             nodes = GaussianField(
                 Boundary.difference(candidates), signals.nodes, section.coupling, section, section.common_mode
             )
         if candidates.num_triangles and (samples := self._edge_signals(candidates, signals)) is not None:
-            coupling = getattr(params.edge_signal, self._coupling)
-            edges = GaussianField(self._boundary(candidates), samples, coupling, params.edge_signal)
-        return SmoothLikelihood((nodes, edges), params.variance.smoothness)
+            flows, boundary = params.edge_signal, self._boundary(candidates)
+            coupling = getattr(flows, self._coupling)
+            edges = GaussianField(boundary, samples, coupling * (1 - flows.cancellation), flows)
+            cancelling = cancellation.ratios(
+                boundary, edges.samples, coupling * flows.cancellation, flows.independence
+            )
+        return SmoothLikelihood((nodes, edges), params.variance.smoothness, cancelling)
 
     def informs_triangles(self, signals: Signals) -> bool:
         return signals.edges is not None
@@ -140,7 +152,7 @@ class Smoothness(Measurement):
     ) -> list[Unit]:
         # The smoothness cost is a square, so its variance goes as the fourth power of the unit.
         by_cost = float(params.variance.smoothness / Params().variance.smoothness) ** 0.25
-        values, sizes = params.to_dict(), self.guess(candidates, signals)
+        values, sizes = params.to_dict(), Smoothness.guess(self, candidates, signals)
         return [
             Unit(level, *(("variance.smoothness", by_cost) if linearised else (key, values[key])), sizes[key])
             for level in ("node", "edge")
@@ -171,6 +183,21 @@ class Curl(Smoothness):
 
     def _boundary(self, candidates: Candidates) -> Boundary:
         return Boundary.curl(candidates)
+
+    def guess(self, candidates: Candidates, signals: Signals) -> dict[str, Any]:
+        """Where links differ in scale, a small curl may only be quiet links."""
+        values = super().guess(candidates, signals)
+        if signals.edges is None or not candidates.num_triangles:
+            return values
+        ends, flows = np.asarray(candidates.edge_nodes), np.asarray(signals.edges)
+        if scales_differ(ends, flows, values["edge_signal.independence"]):
+            # Steady flows would make every sample look like the last, but their means are judged apart.
+            variation = np.ma.masked_invalid(flows).anom(axis=2).filled(np.nan)
+            values |= {
+                "edge_signal.cancellation": 1.0,
+                "edge_signal.independence": independent_share(variation),
+            }
+        return values
 
 
 class Similarity(Smoothness):
