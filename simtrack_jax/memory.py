@@ -1,5 +1,6 @@
 """Refusing work that cannot fit in memory before any of it is allocated."""
 
+import ctypes
 import os
 import sys
 from pathlib import Path
@@ -22,6 +23,12 @@ def available_bytes() -> int:
         if os.access(path, os.R_OK) and (text := path.read_text().strip()).isdigit():
             limits.append(int(text))
     return min(limit for limit in limits if limit > 0)
+
+
+def return_freed_memory() -> None:
+    """Hand back what glibc keeps after reading or compiling, or the next peak comes on top of it."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def require_memory(needed_bytes: float, work: str, advice: str) -> None:

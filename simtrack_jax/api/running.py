@@ -12,7 +12,7 @@ from simtrack_jax.data.status import describe_statuses
 from simtrack_jax.errors import ComputationError, InputError
 from simtrack_jax.filters import Status
 from simtrack_jax.io.read.notes import Notes
-from simtrack_jax.memory import require_memory
+from simtrack_jax.memory import require_memory, return_freed_memory
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.tracking import State, Tracker
 from simtrack_jax.tracking.scan import FIELDS
@@ -54,6 +54,7 @@ def run(
 
     Between stretches Python has control, so the bar moves and Ctrl-C takes effect.
     """
+    return_freed_memory()
     steps, fields = len(signals), {}
     stretch = steps if smooth else _stretch(tracker, steps)
     with tqdm(

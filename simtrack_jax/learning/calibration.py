@@ -114,7 +114,9 @@ def _by_statistics(
     prior, history = LogPrior.of(tracker.parameters()), []
     late = [key for key in tracker.method.calibration(tracker.candidates).uncoupled or () if key in keys]
     for alternation in range(_ALTERNATIONS):
-        recordings = [(tracker._smooth_and_summarise(params, one.replace(counts=None))[1], None) for one in sequences]
+        recordings = [
+            (tracker._smooth_and_summarise(params, one.replace(counts=None))[1], None) for one in sequences
+        ]
         objective = Objective(tracker, recordings, losses.surprise, prior, summarised=True)
         minimise, starts = functools.partial(_minimiser(objective, progress), steps=_ITERATIONS), [params]
         if late and len(late) < len(keys) and not alternation:

@@ -14,6 +14,7 @@ from simtrack_jax.errors import ComputationError
 from simtrack_jax.filters import Status
 from simtrack_jax.learning.objective import Free, Objective, constrain, unconstrain
 from simtrack_jax.learning.quasi_newton import quasi_newton
+from simtrack_jax.memory import return_freed_memory
 from simtrack_jax.model import Params
 
 _FAILURES = {Status.NOT_FINITE, Status.GAP_TOO_LONG}
@@ -66,6 +67,7 @@ def descend(
     Args:
         must_reach: a loss and a number of iterations. The descent gives up if it is not there by then.
     """
+    return_freed_memory()  # compiling a gradient takes half a gigabyte
     domains = objective.domains(keys)
     free = unconstrain(params, domains)
     if optimizer is None:

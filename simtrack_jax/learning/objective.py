@@ -73,7 +73,13 @@ def constrain(params: Params, free: Free, domains: Domains) -> Params:
     return params.replace({key: domains[key].constrain(value) for key, value in free.items()})
 
 
-@eqx.filter_jit
+def _lean_jit(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Up to jaxlib 0.10 XLA has an older CPU code generator, which compiles in a fifth of the memory."""
+    options = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
+    return eqx.filter_jit(function, compiler_options=options)  # type: ignore[call-overload]
+
+
+@_lean_jit
 @eqx.filter_value_and_grad(has_aux=True)
 def _loss(
     params: Params, tracker: Tracker, signals: Signals, truth: Complex | None, loss: Loss
@@ -83,7 +89,7 @@ def _loss(
     return loss(track, truth), track.status
 
 
-@eqx.filter_jit
+@_lean_jit
 @eqx.filter_value_and_grad(has_aux=True)
 def _summary_loss(
     params: Params, tracker: Tracker, statistics: Any

@@ -106,7 +106,9 @@ def unlinked(kind):
     }[kind]
 
 
-@pytest.mark.parametrize("kind", ["white", "loud together", "censored", "sparse events", "trend", "walks", "cycle"])
+@pytest.mark.parametrize(
+    "kind", ["white", "loud together", "censored", "sparse events", "trend", "walks", "cycle"]
+)
 def test_independent_series_have_no_links(kind):
     table, options = unlinked(kind)
     if kind == "walks":
@@ -132,7 +134,9 @@ def test_the_screens_see_a_lag_and_products_only_where_there_are_some(seed):
 
     six, table = st.Candidates.complete(6), pairs(seed)
     for plain in (table, np.exp(table / 2), table * abs(noise(seed + 7)[:, :1])):
-        assert structure.lag_gains(windows(plain)) is None and not structure.shows_products(six, windows(plain), 0)
+        assert structure.lag_gains(windows(plain)) is None and not structure.shows_products(
+            six, windows(plain), 0
+        )
     lagged, multiplied = noise(seed), noise(seed)
     lagged[1:, 1] += 0.6 * lagged[:-1, 0]
     multiplied[:, 2] += multiplied[:, 0] * multiplied[:, 1]
@@ -151,7 +155,10 @@ def test_the_window_follows_how_long_relations_last():
 
 def test_compare_ranks_the_models_beside_the_baselines(opposed, tmp_path, capsys):
     np.save(tmp_path / "table.npy", opposed[0])
-    assert cli.main(["compare", str(tmp_path / "table.npy"), "--window=25", "--models=curl,strengths", "--json"]) == 0
+    assert (
+        cli.main(["compare", str(tmp_path / "table.npy"), "--window=25", "--models=curl,strengths", "--json"])
+        == 0
+    )
     scores = {name: row["score"] for name, row in json.loads(capsys.readouterr().out).items()}
     assert scores["no graph"] == pytest.approx(-np.log(2 * np.pi * np.e) / 2, abs=0.06)  # a standard normal's
     assert scores["strengths"] - scores["no graph"] == pytest.approx(-np.log(1 - 0.8**2) / 2, abs=0.06)

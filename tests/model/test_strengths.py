@@ -11,7 +11,9 @@ from simtrack_jax.model.measurements.strengths.correlations import Correlations
 
 CANDIDATES, STEPS, SAMPLES = st.Candidates.complete(5), 24, 30
 PARAMS = st.Params(
-    dynamics={"edge_birth": 0.03, "edge_survival": 0.95}, initial={"edge": 0.2}, persistence={"steady": 0.7, "renewal": 0.02}
+    dynamics={"edge_birth": 0.03, "edge_survival": 0.95},
+    initial={"edge": 0.2},
+    persistence={"steady": 0.7, "renewal": 0.02},
 )
 TRACKER = st.Tracker(CANDIDATES, measurement="strengths")
 HUB = {(0, 1): 0.55, (0, 2): -0.55}
@@ -56,7 +58,10 @@ def test_signed_strengths_add_up_and_a_switch_is_found(switching):
 def test_units_offsets_loudness_and_a_wild_cell_make_no_links(switching):
     nodes, truth = switching
     plain = TRACKER.smooth(PARAMS, st.Signals(nodes))
-    moved = TRACKER.smooth(PARAMS, st.Signals(nodes * np.array([[1e-6], [1], [3], [1e7], [2]]) + np.array([[0], [90], [0], [0], [-4]])))
+    moved = TRACKER.smooth(
+        PARAMS,
+        st.Signals(nodes * np.array([[1e-6], [1], [3], [1e7], [2]]) + np.array([[0], [90], [0], [0], [-4]])),
+    )
     np.testing.assert_allclose(moved.edge_strengths, plain.edge_strengths, atol=1e-6)
     spoilt = nodes * np.where(np.arange(STEPS) % 8 < 3, 20, 1)[:, None, None]
     spoilt[5, 0, 7], spoilt[14:17, 1] = -1e6, 3.0
@@ -76,7 +81,10 @@ def test_a_hub_with_gaps_does_not_link_its_neighbours(share):
 def test_a_resumed_run_equals_one_run(switching, tmp_path):
     nodes = switching[0]
     st.track(nodes[:12], measurement="strengths", params=PARAMS).save(tmp_path / "first.npz")
-    later, whole = st.track(nodes[12:], resume=tmp_path / "first.npz"), TRACKER.filter(PARAMS, st.Signals(nodes))
+    later, whole = (
+        st.track(nodes[12:], resume=tmp_path / "first.npz"),
+        TRACKER.filter(PARAMS, st.Signals(nodes)),
+    )
     np.testing.assert_allclose(later.edge_strengths, whole.edge_strengths[12:], atol=1e-10)
 
 
@@ -93,13 +101,17 @@ def test_it_is_batched_and_differentiated_through_gaps(switching):
     ends = jax.tree.map(lambda value, move: np.stack([value + move, value - move]), (PARAMS, nodes), moves)
     values, slopes = jax.jit(jax.vmap(jax.value_and_grad(loss, (0, 1))))(*ends)
     assert all(np.isfinite(slope).all() for slope in jax.tree.leaves(slopes))
-    along = sum(jax.tree.leaves(jax.tree.map(lambda slope, move: np.nansum(slope.mean(0) * move), slopes, moves)))
+    along = sum(
+        jax.tree.leaves(jax.tree.map(lambda slope, move: np.nansum(slope.mean(0) * move), slopes, moves))
+    )
     assert along == pytest.approx(float(values[0] - values[1]) / 2, rel=1e-4)
 
 
 @pytest.mark.slow
 def test_float32_agrees_with_float64(switching):
-    single, double = (TRACKER.smooth(PARAMS, st.Signals(switching[0].astype(kind))) for kind in (np.float32, float))
+    single, double = (
+        TRACKER.smooth(PARAMS, st.Signals(switching[0].astype(kind))) for kind in (np.float32, float)
+    )
     assert single.edges.dtype == np.float32
     np.testing.assert_allclose(single.edge_strengths, double.edge_strengths, atol=5e-3)
 
@@ -119,7 +131,13 @@ def test_a_lag_finds_one_way_links_and_products_but_no_triangle_in_a_square():
     tracker = st.Tracker(CANDIDATES, measurement="strengths-lag-products")
     track = tracker.smooth(PARAMS, st.Signals(series.reshape(5, STEPS, SAMPLES).swapaxes(0, 1)))
     assert CANDIDATES.triangle_nodes[(track.triangles >= 0.5).any(0)].tolist() == [[0, 2, 3]]
-    assert CANDIDATES.edge_nodes[(track.edges >= 0.5).any(0)].tolist() == [[0, 1], [0, 2], [0, 3], [1, 4], [2, 3]]
+    assert CANDIDATES.edge_nodes[(track.edges >= 0.5).any(0)].tolist() == [
+        [0, 1],
+        [0, 2],
+        [0, 3],
+        [1, 4],
+        [2, 3],
+    ]
     assert (track.edge_strengths[:, 0] < -0.5).all() and (track.triangle_strengths.max(1) > 0.25).all()
 
 

@@ -68,6 +68,10 @@ def step(
     belief, (edges, triangles) = states
     levels, gaps = measurement.levels(candidates, params), signals.elapsed is not None
     on_edges, on_triangles = Modes.of(params, levels)
+    if levels[0] is None and (signals.counts is not None or measurement.informs_triangles(signals)):
+        # The smoother has no chain of kinds for edges that triangles or counts tie together.
+        belief, estimate = method.step(candidates, params, belief, likelihood, signals, transitions)
+        return (belief, (edges, None)), estimate
     predicted = on_edges.move(on_edges.given(edges, belief.edges), transitions, gaps=gaps)
     prior = on_edges.probability(predicted)
     if levels[0] is None:

@@ -10,6 +10,7 @@ class Persistence(eqx.Module):
 
     Attributes:
         steady: the share of simplices that keep their presence and strength. The rest follow `dynamics`.
+            Without strengths it applies only where neither triangles nor counts have evidence.
         renewal: the probability a transition that one of the rest draws a new strength.
     """
 

@@ -25,7 +25,9 @@ def matrix(present, weights, renewal):
         same = present[old] == present[new]
         drawn = renewal * weights[new] + (1 - renewal) * (old == new) if same else weights[new]
         changing[old, new] = (on if present[new] else 1 - on) * drawn
-    return np.block([[(1 - modes._WAKING) * np.eye(size), modes._WAKING * changing], [0 * changing, changing]])
+    return np.block(
+        [[(1 - modes._WAKING) * np.eye(size), modes._WAKING * changing], [0 * changing, changing]]
+    )
 
 
 def forward_backward(present, weights, renewal, likelihoods, gaps):
@@ -74,7 +76,9 @@ def test_steady_edges_are_exact_under_a_model_without_strengths():
 
     ratios = np.random.default_rng(1).normal(0.3, 1.5, size=12)
     params = st.Params(
-        dynamics={"edge_birth": BIRTH, "edge_survival": SURVIVAL}, initial={"edge": INITIAL}, persistence={"steady": STEADY}
+        dynamics={"edge_birth": BIRTH, "edge_survival": SURVIVAL},
+        initial={"edge": INITIAL},
+        persistence={"steady": STEADY},
     )
     tracker = st.Tracker(st.Candidates.complete(2), method=st.Belief(sweeps=60), measurement=Given())
     signals = st.Signals(np.tile(ratios[:, None, None], (1, 2, 1)))
