@@ -19,6 +19,7 @@ from simtrack_jax.model.measurements.strengths.window import SHORT_WINDOW
 from simtrack_jax.options import ReadOptions
 from simtrack_jax.tracking import Tracker
 
+_FEW_NODES = 3  # among so few, curl cannot tell links from its common mode
 _MOST_NODES = 400  # the strengths models keep an N × N matrix for each step, and invert it
 # Standard errors. Triangles and change are findings, and curl is confidently wrong where its one positive
 # strength does not hold, so each must be clearly ahead.
@@ -65,13 +66,14 @@ def choose_model(
             reasons.append(f"products of nodes add {_gain(trial.scores[''], trial.scores[WITHOUT_PRODUCTS])}")
     best = best or attempt(name_of(strengths=True, lag=bool(gains)))
     scores = best.scores
-    if best.name == "strengths":
+    if best.name == "strengths" and tracker.candidates.num_nodes > _FEW_NODES:
         smooth = attempt("curl")
         reasons.append(
             f"a strength for each link, over curl's one strength, gains "
             f"{_gain(scores[''], smooth.scores[''])}"
         )
         best = smooth if smooth.scores[""].beats(scores[""], _CLEARLY) else best
+    reasons = reasons or ["neither a lag nor products help"]
     notes = [
         f"Chose the model {best.name!r} by held-out prediction: {'; '.join(reasons)}. "
         f"It gains {_gain(best.scores[''], scores[NO_GRAPH])} over no graph."

@@ -75,7 +75,9 @@ def run(
         kept = fields["triangles"].max(axis=0) >= floor
         fields["triangle_nodes"] = fields["triangle_nodes"][kept]
         fields |= {
-            name: fields[name][:, kept] for name in ("triangles", "triangle_variance") if name in fields
+            name: fields[name][:, kept]
+            for name in ("triangles", "triangle_variance", "triangle_strengths")
+            if name in fields
         }
     return fields, state
 

@@ -147,10 +147,10 @@ def test_the_screens_see_a_lag_and_products_only_where_there_are_some(seed):
 def test_the_window_follows_how_long_relations_last():
     series = np.random.default_rng(0).normal(size=(8000, 2))
     windows = []
-    for lasting in (10, 200, 8000):
+    for lasting in (10, 2000, 8000):
         table = series + np.outer((-1) ** (np.arange(8000) // lasting) * series[:, 0], [0, 1])
         windows.append(st.io.read_signals(table, window="auto").node_signals.shape[-1])
-    assert windows[0] == 1 and 2 <= windows[1] <= 25 and windows[2] == int(8000**0.5)
+    assert 1 == windows[0] < windows[1] < windows[2] == int(8000**0.5)
 
 
 def test_compare_ranks_the_models_beside_the_baselines(opposed, tmp_path, capsys):

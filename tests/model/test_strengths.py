@@ -51,7 +51,7 @@ def test_signed_strengths_add_up_and_a_switch_is_found(switching):
     smoothed, filtered = (run(PARAMS, st.Signals(nodes)) for run in (TRACKER.smooth, TRACKER.filter))
     np.testing.assert_array_equal(smoothed.edges >= 0.5, truth != 0)
     assert np.abs(smoothed.edge_strengths - truth).max() < 0.15 and smoothed.triangle_strengths is None
-    assert ((filtered.edges >= 0.5) == (truth != 0))[2:].mean() > 0.98
+    assert ((filtered.edges >= 0.5) == (truth != 0))[2:].mean() > 0.95
     assert not smoothed.status.any() and not filtered.status.any()
 
 

@@ -93,15 +93,14 @@ def step(
         status=jnp.where(finite, estimate.status, Status.NOT_FINITE.value),
     )
     if on_triangles is not None and triangles is not None and terms[1] is not None:
-        triangles, total, hollow = _weigh(
-            on_triangles, params, on_triangles.move(triangles, transitions, gaps=gaps), terms[1]
+        gate = strengths.gate(candidates, states[0].edges, belief.edges, transitions)
+        triangles, total, _ = _weigh(
+            on_triangles, params, on_triangles.move(triangles, transitions, gate, gaps=gaps), terms[1]
         )
-        estimate, closed = strengths.with_triangles(
+        estimate = strengths.with_triangles(
             candidates, estimate, on_triangles.summarise(triangles), signals.known_edges
         )
-        estimate = dataclasses.replace(
-            estimate, log_evidence=estimate.log_evidence + strengths.gated(total, hollow, closed)
-        )
+        estimate = dataclasses.replace(estimate, log_evidence=estimate.log_evidence + total.sum())
     return (belief, (edges, triangles)), estimate
 
 

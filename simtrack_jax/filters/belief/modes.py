@@ -37,6 +37,13 @@ class Summary(NamedTuple):
     power: Float[Array, "*K R S"]
 
 
+class Gate(NamedTuple):
+    """A triangle is born only if its edges are `closed`, and lives on only if they are `kept`."""
+
+    closed: Float[Array, "*K S"]
+    kept: Float[Array, "*K S"]
+
+
 class Modes(eqx.Module):
     """The chain of one level of simplices. Each rate is one number, or one for each simplex."""
 
@@ -65,8 +72,16 @@ class Modes(eqx.Module):
         drawn = self._drawn(1 - present, present)
         return jnp.stack([self.steady * drawn, (1 - self.steady) * drawn])
 
-    def move(self, joint: Joint, transitions: Int[Array, ""], *, gaps: bool) -> Joint:
+    def move(
+        self, joint: Joint, transitions: Int[Array, ""], gate: Gate | None = None, *, gaps: bool
+    ) -> Joint:
         """A changing term keeps its level unless it appears, vanishes or is renewed. This map is linear."""
+        if gate is not None:
+            gated = eqx.tree_at(lambda modes: modes.presence.birth, self, self.presence.birth * gate.closed)
+            joint = gated.move(joint, transitions, gaps=gaps)
+            lost = (1 - gate.kept[None, None]) * joint[:, self.levels.absent :].sum(1)
+            staying = self._by_presence(jnp.ones_like(gate.kept[None]), gate.kept[None])
+            return staying[None] * joint + jax.vmap(self._drawn)(lost, 0 * lost)
 
         def every_time(probability: Array | float) -> Float[Array, "1 #S"]:
             probability = jnp.asarray(probability, joint.dtype).reshape(1, -1)
@@ -130,10 +145,18 @@ class Modes(eqx.Module):
         return Summary(self.log_odds(joint), strongest, (weighted * values).sum(0))
 
     def backward_step(
-        self, filtered: Joint, later: Joint, transitions: Int[Array, ""], *, gaps: bool
+        self,
+        filtered: Joint,
+        later: Joint,
+        transitions: Int[Array, ""],
+        gate: Gate | None = None,
+        *,
+        gaps: bool,
     ) -> Joint:
-        """The backward step, from the smoothed probabilities that come after the `transitions`."""
-        predicted, transposed = jax.vjp(lambda joint: self.move(joint, transitions, gaps=gaps), filtered)
+        """From the smoothed probabilities that come after the `transitions`."""
+        predicted, transposed = jax.vjp(
+            lambda joint: self.move(joint, transitions, gate, gaps=gaps), filtered
+        )
         smoothed = filtered * transposed(later / (predicted + _TINY))[0] + _TINY * filtered
         return smoothed / smoothed.sum((0, 1), keepdims=True)
 

@@ -1,11 +1,15 @@
 """The belief filter's part in a model with strengths: filtering, smoothing and the evidence of its chains."""
 
+import dataclasses
+import functools
+import math
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
-from simtrack_jax.filters.belief.modes import Joint, Modes, Summary
+from simtrack_jax.filters.belief.modes import Gate, Joint, Modes, Summary
 from simtrack_jax.filters.belief.schedule import Schedule
 from simtrack_jax.filters.protocol import Estimate, ForwardPass
 from simtrack_jax.model import Params
@@ -16,47 +20,42 @@ from simtrack_jax.topology.complexes import weakest_side
 
 _ROUNDS = 5  # of the regressions and the chains; the neighbours have settled after three or four
 _DAMPING = 0.2  # enough to end a cycle of two, and it leaves under 1 % of the prior after three rounds
-_UNCLOSED = 1e-4  # the least prior odds of a product whose edges show no strength, beside one whose edges do
+_UNCLOSED = 1e-4  # the birth rate of a product whose edges show no strength, over that of one whose edges do
 _VALUES_AT_ONCE = 2**22  # probabilities that the backward pass holds: 34 MB
 _TRIANGLES_TO_FIT = 2000  # the likeliest; the rest are empty under any parameters
 
 
+def gate(
+    candidates: Candidates, before: Float[Array, " E"], now: Float[Array, " E"], transitions: Int[Array, ""]
+) -> Gate:
+    """From the edges' probabilities at two steps. The first step's triangles have yet to meet their edges."""
+    was, closed = (jnp.maximum(math.prod(on_sides(candidates, edges)), _UNCLOSED) for edges in (before, now))
+    return Gate(closed, jnp.minimum(closed / jnp.where(transitions == 0, 1, was), 1))
+
+
 def with_triangles(
-    candidates: Candidates, estimate: Estimate, proposed: Summary, known: Float[Array, " E"] | None
-) -> tuple[Estimate, Float[Array, " T"]]:
-    """One step's estimate with the triangles, and each one's prior probability of a closed boundary.
-
-    A triangle's chain takes its edges as present, so its odds are multiplied by their probability.
-    Where it is still likely, it lifts them: nodes that act through a product are linked.
-    """
-    ab, bc, ac = on_sides(candidates, estimate.edges)
-    closed = jnp.maximum(ab * bc * ac, _UNCLOSED)
-    triangles = jax.nn.sigmoid(proposed.log_odds + jnp.log(closed))
-    if known is not None:
-        triangles *= weakest_side(candidates, known != 0)
+    candidates: Candidates, estimate: Estimate, found: Summary, known: Float[Array, " E"] | None
+) -> Estimate:
+    """One step's estimate with the triangles. A likely one lifts its edges with it."""
+    possible = 1 if known is None else weakest_side(candidates, known != 0)
+    triangles = possible * jax.nn.sigmoid(found.log_odds)
     edges = estimate.edges.at[candidates.triangle_edges].max(triangles[:, None])
-    strengths = proposed.strength * triangles / (jax.nn.sigmoid(proposed.log_odds) + 1e-15)
-    new = {"edges": edges, "triangles": triangles, "triangle_strengths": strengths}
-    return Estimate(**vars(estimate) | new), closed
-
-
-def gated(log_evidence: Float[Array, " T"], absent: Float[Array, " T"], closed: Float[Array, " T"]) -> Array:
-    """The triangles' log evidence, over that of `absent` ones, where each is possible only if `closed`."""
-    open_ = jnp.log1p(-jnp.minimum(closed, 1 - 1e-6))
-    return jnp.logaddexp(open_, jnp.log(closed) + log_evidence - absent).sum()
+    return dataclasses.replace(
+        estimate, edges=edges, triangles=triangles, triangle_strengths=possible * found.strength
+    )
 
 
 class Statistics(eqx.Module):
     """A recording as the smoother left it: all that the evidence of the chains depends on.
 
     Attributes:
-        triangles, closed: for the triangles `kept`, their statistics and their boundaries' peak probability.
+        triangles, gates: for the triangles `kept`, their statistics and how their edges bear on them.
     """
 
     transitions: Int[Array, " K"]
     edges: TermEvidence
     triangles: TermEvidence | None
-    closed: Float[Array, " T"] | None
+    gates: Gate | None
     kept: Int[Array, " T"] | None
     gaps: bool = eqx.field(static=True)
 
@@ -69,23 +68,19 @@ def log_evidence(
 ) -> Float[Array, ""]:
     """The forward algorithm on every chain. It is a composite likelihood, since the chains share samples."""
 
-    def forward(chain: Modes, evidence: TermEvidence) -> Float[Array, " S"]:
+    def forward(chain: Modes, evidence: TermEvidence, gates: Gate | None) -> Float[Array, ""]:
         @jax.checkpoint
-        def step(joint: Joint, inputs: tuple[TermEvidence, Array]) -> tuple[Joint, Array]:
-            predicted = chain.move(joint, inputs[1], gaps=statistics.gaps)
+        def step(joint: Joint, inputs: tuple[TermEvidence, Array, Gate | None]) -> tuple[Joint, Array]:
+            predicted = chain.move(joint, *inputs[1:], gaps=statistics.gaps)
             return chain.weigh(predicted, inputs[0].log_likelihood(params, chain.levels.values))
 
         start = chain.start(jax.tree.leaves(evidence)[0].shape[-1])
-        return jax.lax.scan(step, start, (evidence, statistics.transitions))[1].sum(0)
+        return jax.lax.scan(step, start, (evidence, statistics.transitions, gates))[1].sum()
 
-    total = forward(modes[0], statistics.edges).sum()
-    if modes[1] is None or statistics.triangles is None or statistics.closed is None:
+    total = forward(modes[0], statistics.edges, None)
+    if modes[1] is None or statistics.triangles is None:
         return total
-    chain = _among(modes[1], statistics.kept)
-    never = eqx.tree_at(lambda one: (one.initial, one.presence.birth), chain, replace_fn=jnp.zeros_like)
-    return total + gated(
-        forward(chain, statistics.triangles), forward(never, statistics.triangles), statistics.closed
-    )
+    return total + forward(_among(modes[1], statistics.kept), statistics.triangles, statistics.gates)
 
 
 def smooth(
@@ -99,18 +94,8 @@ def smooth(
 
     Each round regresses on the neighbours that the last round left likely, and then smooths the chains.
     """
-    steps, known, gaps = (
-        len(forward.transitions),
-        forward.signals.known_edges,
-        forward.signals.elapsed is not None,
-    )
-
-    starts = modes[0].given(forward.latent[0], forward.start.edges), forward.latent[1]
-
-    def chains(level: int, evidence: TermEvidence, told: Array | None) -> Summary:
-        chain = modes[level]
-        assert chain is not None
-        return _smooth_chains(chain, params, starts[level], evidence, forward, told)
+    steps, known = len(forward.transitions), forward.signals.known_edges
+    start = modes[0].given(forward.latent[0], forward.start.edges)
 
     def observe(power: Float[Array, "K R E"], level: int) -> TermEvidence:
         evidence = jax.lax.map(
@@ -121,7 +106,7 @@ def smooth(
 
     def one_round(last: tuple[Summary, TermEvidence], _: None) -> tuple[tuple[Summary, TermEvidence], Array]:
         evidence = observe(last[0].power, 0)
-        summary = chains(0, evidence, known)
+        summary = _smooth_chains(modes[0], params, start, evidence, forward, known, None)
         moved = jnp.abs(jax.nn.sigmoid(summary.log_odds) - jax.nn.sigmoid(last[0].log_odds)).sum(1)
         # Neighbours that stand in for each other would otherwise come and go together.
         power = summary.power + _DAMPING * (last[0].power - summary.power)
@@ -139,16 +124,18 @@ def smooth(
     filled = jnp.minimum(forward.estimates.triangles, jnp.minimum(jnp.minimum(ab, bc), ac))
     new = {"edges": edges, "triangles": filled, "edge_strengths": summary.strength}
     estimates = Estimate(**vars(forward.estimates) | new)
-    products = closed = kept = None
+    products = gates = kept = None
     if modes[1] is not None:
-        products = observe(summary.power, 1)
-        estimates, closed = jax.vmap(lambda *step: with_triangles(candidates, *step))(
-            estimates, chains(1, products, None), known
-        )
-        merit = closed.max(0) + estimates.triangles.max(0)
+        products, before = observe(summary.power, 1), jnp.concatenate([forward.start.edges[None], edges[:-1]])
+        gates = jax.vmap(functools.partial(gate, candidates))(before, edges, forward.transitions)
+        found = _smooth_chains(modes[1], params, forward.latent[1], products, forward, None, gates)
+        estimates = jax.vmap(functools.partial(with_triangles, candidates))(estimates, found, known)
+        merit = gates.closed.max(0) + estimates.triangles.max(0)
         kept = jax.lax.top_k(merit, min(_TRIANGLES_TO_FIT, len(merit)))[1]
-        products, closed = jax.tree.map(lambda values: values[..., kept], (products, closed.max(0)))
-    statistics = Statistics(forward.transitions, evidence, products, closed, kept, gaps)
+        products, gates = jax.tree.map(lambda values: values[..., kept], (products, gates))
+    statistics = Statistics(
+        forward.transitions, evidence, products, gates, kept, forward.signals.elapsed is not None
+    )
     return estimates, schedule.unsettled(moved[-1], edges.sum(1)), statistics
 
 
@@ -159,6 +146,7 @@ def _smooth_chains(
     evidence: TermEvidence,
     run: ForwardPass,
     known: Float[Array, "K S"] | None,
+    gates: Gate | None,
 ) -> Summary:
     """The forward-backward algorithm, on a block of simplices at a time."""
     size, transitions, gaps = start.shape[-1], run.transitions, run.signals.elapsed is not None
@@ -168,12 +156,16 @@ def _smooth_chains(
     @jax.checkpoint
     def block(simplices: Int[Array, " B"]) -> Summary:
         chain = _among(modes, simplices)
-        first, own, told = jax.tree.map(lambda values: values[..., simplices], (start, evidence, known))
+        first, own, told, gated = jax.tree.map(
+            lambda values: values[..., simplices], (start, evidence, known, gates)
+        )
 
-        def forward(joint: Joint, step: tuple[TermEvidence, Array, Array | None]) -> tuple[Joint, Joint]:
-            now, times, given = step
+        def forward(
+            joint: Joint, step: tuple[TermEvidence, Array, Array | None, Gate | None]
+        ) -> tuple[Joint, Joint]:
+            now, times, given, opening = step
             joint, _ = chain.weigh(
-                chain.move(joint, times, gaps=gaps), now.log_likelihood(params, chain.levels.values)
+                chain.move(joint, times, opening, gaps=gaps), now.log_likelihood(params, chain.levels.values)
             )
             if given is not None:
                 joint = jnp.where(
@@ -181,12 +173,13 @@ def _smooth_chains(
                 )
             return joint, joint
 
-        def backward(later: Joint, step: tuple[Joint, Array]) -> tuple[Joint, Summary]:
-            joint = chain.backward_step(step[0], later, step[1], gaps=gaps)
+        def backward(later: Joint, step: tuple[Joint, Array, Gate | None]) -> tuple[Joint, Summary]:
+            joint = chain.backward_step(step[0], later, *step[1:], gaps=gaps)
             return joint, chain.summarise(joint)
 
-        last, filtered = jax.lax.scan(forward, first, (own, transitions, told))
-        return jax.lax.scan(backward, last, (filtered, run.onward), reverse=True)[1]
+        last, filtered = jax.lax.scan(forward, first, (own, transitions, told, gated))
+        onward = jax.tree.map(lambda values: jnp.roll(values, -1, 0).at[-1].set(1), gated)
+        return jax.lax.scan(backward, last, (filtered, run.onward, onward), reverse=True)[1]
 
     blocks = -(-size // width)
     parts = jax.lax.map(block, (jnp.arange(blocks * width) % size).reshape(blocks, width))

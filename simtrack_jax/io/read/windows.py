@@ -140,7 +140,11 @@ def _window_by_data(
             "window='auto' looks at node signals. For flows, give a number of samples or a duration."
         )
     window, lasting = choose_window(series, usual)
-    why = f"last about {lasting:,.0f} samples" if lasting < len(series) else "show no quicker change"
+    why = (
+        f"show change within about {lasting:,.0f} samples"
+        if lasting < len(series)
+        else "show no quicker change"
+    )
     notes.append(f"Each step is a window of {window} sample(s), since the relations between the nodes {why}.")
     return window, window if stride is None else stride
 

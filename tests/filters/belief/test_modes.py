@@ -84,5 +84,6 @@ def test_steady_edges_are_exact_under_a_model_without_strengths():
     signals = st.Signals(np.tile(ratios[:, None, None], (1, 2, 1)))
     likelihoods = np.exp(np.outer(ratios, [0, 1]))
     expected = forward_backward(np.arange(2), np.ones(2), 0, likelihoods, [0] + 11 * [1])
-    for run, joint in zip((tracker.filter, tracker.smooth), expected, strict=True):
-        np.testing.assert_allclose(run(params, signals).edges[:, 0], joint[:, 1] + joint[:, 3], atol=1e-7)
+    # The smoother's rounds slow down once they move by less than 0.001.
+    for run, joint, error in zip((tracker.filter, tracker.smooth), expected, (1e-9, 1e-4), strict=True):
+        np.testing.assert_allclose(run(params, signals).edges[:, 0], joint[:, 1] + joint[:, 3], atol=error)

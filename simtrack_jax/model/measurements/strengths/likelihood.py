@@ -14,6 +14,8 @@ from simtrack_jax.model.measurements.structural.products import FACING_SIDE
 from simtrack_jax.model.params import Params
 from simtrack_jax.topology import Candidates, Complex
 
+_GAUSSIAN_KURTOSIS = 3
+
 
 class PartialCorrelations(Likelihood):
     """One step's residuals, as evidence about every term.
@@ -54,6 +56,11 @@ class PartialCorrelations(Likelihood):
             squares = divide(own.xx, pooled.xx**2) + divide(own.yy, pooled.yy**2)
             edges = Covariances(ratio * divide(own.xy, pooled.xx * pooled.yy), ratio * squares / 2, samples)
         else:
+            # Where a few spikes hold all the power, one coincidence is no more than a few samples' evidence.
+            spikes = _participation(self.window.values)
+            samples = jnp.minimum(
+                samples, _GAUSSIAN_KURTOSIS * spikes[targets] * spikes[-table.shape[1] :][sources]
+            )
             edges = Correlations(divide(own.xy, own.xx * own.yy), samples * (own.xx * own.yy > 0))
         both = edges, self._products(cavities) if self.informs_triangles else None
         return both if self.lagged else jax.tree.map(lambda each: each.mean(0, keepdims=True), both)
@@ -103,6 +110,12 @@ class PartialCorrelations(Likelihood):
             samples * total(residuals**2, squares), total(residuals**2, known) * total(usable, squares)
         )
         return Correlations(divide(total(residuals, products), spread), samples * (spread > 0))
+
+
+def _participation(rows: Float[Array, "P M"]) -> Float[Array, " P"]:
+    """The number of samples that share each row's power: 1 for a spike, and a third of a Gaussian's."""
+    shares = divide(rows, (rows**2).sum(1, keepdims=True)) ** 2
+    return 1 / jnp.maximum((shares**2).sum(1), 1 / rows.shape[1])
 
 
 def _pure_products(
