@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import networkx as nx
 import numpy as np
 import pytest
-from simtrack_jax.model.measurements.smoothness.penalty import Penalty
+from simtrack_jax.model.measurements.smoothness.boundary import Boundary
 
 import simtrack_jax as st
 from benchmarks.exact import boundaries
@@ -58,7 +58,7 @@ def test_signals_have_the_model_covariance(measurement):
 
 
 def test_the_sparse_solve_equals_the_dense_one(monkeypatch):
-    penalty, present = Penalty.curl(st.Candidates.complete(7)), jnp.arange(35) % 3 == 0
+    penalty, present = Boundary.curl(st.Candidates.complete(7)), jnp.arange(35) % 3 == 0
     monkeypatch.setattr(sampling, "_SIMPLICES_AT_ONCE", 5)
     dense = jax.jit(lambda key: sampling._draw(key, penalty, present, 3, 10.0))(jax.random.key(0))
     monkeypatch.setattr(sampling, "DENSE_LIMIT", 0)

@@ -148,7 +148,7 @@ def test_ambiguous_numbers_are_not_guessed(read, mark, other):
         (CLEAN.replace("2024-01-14", "today"), "line 4.*cannot be read as a time"),
         (CLEAN.replace("2024-01-14", ""), "line 4.*is not a time"),
         (CLEAN.replace("007", "n10"), "Two columns are named 'n10'"),
-        (gzip.compress(CLEAN.encode())[:-9], "damaged or cut short"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "damaged or cut short"),
         (b"\x00\x01\x02", "not a text file"),
     ],
 )
