@@ -1,19 +1,17 @@
-"""People's own files, through the command line: real tables, simulated flows, and the cost of reading.
+"""People's own files, through the command line: simulated flows, and the cost of reading.
 
-Run `python -m benchmarks.own_files [tables] [flows] [reading]`. It needs the `benchmarks` extra.
+Run `python -m benchmarks.own_files [flows] [reading]`. It needs the `benchmarks` extra.
 """
 
 import tarfile
 import time
 import tracemalloc
-import warnings
 from pathlib import Path
 
 import jax
 import numpy as np
 import pandas as pd
 from scipy.spatial import Delaunay, distance
-from sklearn.covariance import ledoit_wolf
 
 import simtrack_jax as st
 from benchmarks.command import OUT, simtrack
@@ -37,13 +35,6 @@ def three_nearest(labels: np.ndarray) -> np.ndarray:
     return np.ma.masked_array(near | near.T, np.isnan(apart))
 
 
-def partial_correlation(window: np.ndarray) -> np.ndarray:
-    """From a Ledoit-Wolf covariance of (N, M) samples, with each gap filled by its node's mean."""
-    centred = np.ma.masked_invalid(window).anom(axis=1).filled(0)
-    precision = np.linalg.inv(ledoit_wolf(centred.T)[0])
-    return -precision / np.sqrt(np.outer(np.diag(precision), np.diag(precision)))
-
-
 def real_tables() -> dict[str, tuple]:
     """Each table's file, its reading options, and the pairs that are expected to be linked."""
     brittany = OUT / "brittany.csv"
@@ -64,34 +55,6 @@ def real_tables() -> dict[str, tuple]:
             three_nearest,
         ),
     }
-
-
-def tables() -> None:
-    if not SIGNALS.is_dir():
-        print("Skipped the real tables: they are not in ../shared. docs/data.md says where to get them.")
-        return
-    header("table", "nodes", "windows", "AUC", "AUC with --smooth", "partial correlation", "seconds")
-    for name, (path, options, expected) in real_tables().items():
-        flags = [
-            f"--{key}={','.join(value) if isinstance(value, list) else value}"
-            for key, value in options.items()
-        ]
-        seconds, _ = simtrack("track", path, *flags, "-o", OUT / "filtered.npz")
-        simtrack("report", OUT / "filtered.npz", "-o", OUT / f"{path.stem}.html")
-        result = st.load(OUT / "filtered.npz")
-        with warnings.catch_warnings(action="ignore", category=st.DataWarning):  # the command has shown them
-            data = st.io.read_signals(path, **options)
-            smoothed = st.track(data, params=result.params, smooth=True)
-        ends = tuple(result.edge_nodes.T)
-        truth = expected(result.labels)[ends]
-        judged = ~np.ma.getmaskarray(truth)
-        truth = np.tile(np.asarray(truth)[judged], (len(result.times), 1))
-        partial = np.array([partial_correlation(window)[ends] for window in data.node_signals])
-        aucs = [
-            f"{st.metrics.auc(scores[:, judged], truth).mean():.3f}"
-            for scores in (result.edges, smoothed.edges, partial)
-        ]
-        row(name, len(result.labels), len(result.times), *aucs, f"{seconds:.0f}")
 
 
 def road_network(links: int, rng: np.random.Generator) -> st.Candidates:
@@ -168,4 +131,4 @@ def reading() -> None:
 
 
 if __name__ == "__main__":
-    run_jobs(flows, tables, reading)
+    run_jobs(flows, reading)

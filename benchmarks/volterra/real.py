@@ -1,4 +1,4 @@
-"""Every model for node signals on the two real tables, and the choice of the default among them."""
+"""The two real tables, and the default for node signals beside the models that it replaces."""
 
 import warnings
 
@@ -8,11 +8,7 @@ import numpy as np
 import simtrack_jax as st
 from benchmarks.own_files import SIGNALS, real_tables
 from benchmarks.table import header, row
-from benchmarks.volterra.heldout import held_out_score
 from benchmarks.volterra.planted import simulated
-
-LAGS = {"curl": 0, "sem": 0, "volterra": 0, "sem-lag": 1, "volterra-lag": 1}
-_HELD_SAMPLES = 5
 
 
 def read_tables() -> dict[str, tuple[st.Dataset, np.ndarray]]:
@@ -27,30 +23,9 @@ def read_tables() -> dict[str, tuple[st.Dataset, np.ndarray]]:
     return tables
 
 
-def _held_out_scores(signals: np.ndarray) -> dict[tuple[int, str], float]:
-    held = np.arange(signals.shape[-1]) >= signals.shape[-1] - _HELD_SAMPLES
-    scores, graphs = {}, {}
-    for model, lag in LAGS.items():
-        result = st.track(np.where(held, np.nan, signals), measurement=model, floor=0)
-        graphs[model] = st.Complex(result.edges, result.triangles * result.triangles_informed)
-        scores[lag, model] = held_out_score(signals, held, graphs[model], lag=lag)
-    for lag, model in enumerate(("sem", "sem-lag")):
-        static = st.Complex(*(np.broadcast_to(level.mean(0), level.shape) for level in graphs[model]))
-        empty = st.Complex(*map(np.zeros_like, static))
-        scores[lag, "static graph"] = held_out_score(signals, held, static, lag=lag)
-        scores[lag, "static graph and gains"] = held_out_score(signals, held, static, lag=lag, pooled=True)
-        scores[lag, "no graph"] = held_out_score(signals, held, empty, lag=lag)
-    return scores
-
-
 def real() -> None:
-    """The last samples of each window are hidden from the tracker, and then predicted."""
+    """The surrogate test on the two tables."""
     tables = {name: data for name, (data, _) in read_tables().items()}
-    scores = [_held_out_scores(data.node_signals) for data in tables.values()]
-    header("predicted from", "graph", *tables)
-    for lag, graph in sorted(scores[0], key=lambda key: key[0]):
-        row(("the other nodes", "the sample before")[lag], graph, *(table[lag, graph] for table in scores))
-    print()
     header("table", "model", "surrogate test")
     for name, data in tables.items():
         for model in ("volterra", "volterra-lag"):
@@ -58,16 +33,9 @@ def real() -> None:
 
 
 def default() -> None:
-    """The edges that `st.track` finds under each model at the same sample."""
-    models = ("curl", "sem", "volterra")
+    """The edges that `st.track` finds in simulated signals, under each model at the same sample."""
+    models = ("auto", "curl", "sem")
     header("signals", "score", *models)
-    for name, (data, expected) in read_tables().items():
-        judged = ~np.ma.getmaskarray(expected)
-        edges = [st.track(data, measurement=model).edges[:, judged] for model in models]
-        aucs = (
-            st.metrics.auc(found, np.broadcast_to(expected[judged], found.shape)).mean() for found in edges
-        )
-        row(name, "AUC", *map(float, aucs))
     truth, signed = simulated(0, "volterra", samples=50, products=False)
     _, smooth = st.simulate(
         jax.random.key(0), st.Candidates.complete(20), st.Params(), features=50, topology=truth

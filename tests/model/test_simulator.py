@@ -3,12 +3,12 @@ import jax.numpy as jnp
 import networkx as nx
 import numpy as np
 import pytest
-from simtrack_jax.model.measurements.smoothness.boundary import Boundary
 
 import simtrack_jax as st
 from benchmarks.exact import boundaries
 from simtrack_jax.model.measurements.autocorrelation import independent_share
 from simtrack_jax.model.measurements.smoothness import sampling
+from simtrack_jax.model.measurements.smoothness.boundary import Boundary
 
 RATES = {"edge_birth": 0.3, "edge_survival": 0.8, "triangle_birth": 0.2, "triangle_survival": 0.6}
 FOUR = st.Candidates.from_edges([(0, 1), (2, 0), (0, 3), (1, 2), (3, 1), (2, 3)])
