@@ -108,8 +108,10 @@ def smooth(
         evidence = observe(last[0].power, 0)
         summary = _smooth_chains(modes[0], params, start, evidence, forward, known, None)
         moved = jnp.abs(jax.nn.sigmoid(summary.log_odds) - jax.nn.sigmoid(last[0].log_odds)).sum(1)
+        # A spike and a slab shrink a doubtful gain more than a normal of their variance would.
+        power = summary.power * jax.nn.sigmoid(summary.log_odds)[:, None]
         # Neighbours that stand in for each other would otherwise come and go together.
-        power = summary.power + _DAMPING * (last[0].power - summary.power)
+        power += _DAMPING * (last[0].power - power)
         return (summary._replace(power=power), evidence), moved
 
     prior = jax.tree.map(
