@@ -112,11 +112,12 @@ _FIXED_BY = {
     "node_signal.loudness": "node_signal.scale",
     "edge_signal.loudness": "edge_signal.scale",
     "edge_signal.cancellation": "edge_signal.scale",
+    "persistence.steady": "dynamics.edge_survival",
 }
 
 
 def with_implied(stated: Mapping[str, Any]) -> dict[str, Any]:
-    """A stated scale holds throughout, unless its variation is stated too: a fit must not add any."""
+    """A stated scale or rate holds throughout, unless its variation is stated too: a fit must not add any."""
     return {key: as_leaf(0.0) for key, scale in _FIXED_BY.items() if scale in stated} | dict(stated)
 
 
