@@ -19,7 +19,6 @@ from simtrack_jax.io.read.table import as_names
 from simtrack_jax.io.read.windows import Stream
 from simtrack_jax.model import Params, Signals, measurements
 from simtrack_jax.model.params import read_values
-from simtrack_jax.model.params.sections import with_implied
 from simtrack_jax.model.signals import as_real
 from simtrack_jax.options import MODEL
 from simtrack_jax.topology import Candidates
@@ -47,7 +46,7 @@ def given_values(params: Any) -> dict[str, Any]:
         return {} if params is None else params.to_dict()
     if not is_path(params) and not isinstance(params, Mapping):
         raise InputError(f"params must be Params, a TOML file or a mapping; got {type(params).__name__}.")
-    return with_implied(read_values(params))
+    return read_values(params)
 
 
 def build_problem(

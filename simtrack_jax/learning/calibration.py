@@ -26,6 +26,7 @@ _TRIAL_ITERATIONS = 15  # an extension that has gained nothing by then is given 
 _ALTERNATIONS = 2  # the statistics depend on the parameters only through the choice of neighbours
 _NATS_TO_TELL = 0.5  # the fall at one standard error, so a flatter parameter is unsure by a factor of e
 _MOST_WORK_TO_PROBE = 500_000  # candidates × steps; probing costs about a third of a fit
+_AS_GOOD_AS_OFF = 0.02  # a part fitted to nothing is flat on a log scale, and yet well determined
 _NULL_NOTES = (
     "The data holds no evidence of any link: an empty complex explains it as well as the best fit. "
     "The edges' starting and birth probabilities were set near zero.",
@@ -186,9 +187,10 @@ def _undetermined(objective: Objective, found: Fit, fitted: float) -> list[str]:
         and not objective.summarised
     ):
         return []
-    values, flat = found.params.to_dict(), []
+    values, declarations, flat = found.params.to_dict(), objective.tracker.parameters(), []
     for key, domain in objective.domains(found.learned).items():
-        if np.ndim(values[key]) or values[key] == 0:
+        is_off_by_default = key in declarations and not np.any(declarations[key].default)
+        if np.ndim(values[key]) or (is_off_by_default and abs(values[key]) < _AS_GOOD_AS_OFF):
             continue
         moved = (
             found.params.replace({key: domain.constrain(domain.unconstrain(values[key]) + move)})

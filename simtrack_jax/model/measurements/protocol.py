@@ -144,7 +144,7 @@ class Measurement(Component):
     def prepare(self, signals: Signals) -> tuple[Signals, list[str]]:
         """A recording as `track` and the automatic fit are to see it, and a warning for each repair.
 
-        By default, steps in which the signals are stuck become missing.
+        By default, censored samples, flat channels and wild cells become missing.
         """
         return without_outages(signals)
 

@@ -22,6 +22,7 @@ from simtrack_jax.model.params.sections import (
     NodeSignal,
     Structural,
     Variance,
+    with_implied,
 )
 from simtrack_jax.model.params.strengths import ChosenModel, Persistence, StrengthPrior
 
@@ -133,7 +134,7 @@ def flatten(values: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def read_values(source: PathLike | Mapping[str, Any]) -> dict[str, Any]:
-    """The parameters that a TOML file or a mapping states, and no others, under dotted keys."""
+    """The parameters that a TOML file or a mapping states or implies, and no others, under dotted keys."""
     document = dict(source) if isinstance(source, Mapping) else _read_toml(Path(source))
     version = document.pop("format_version", FORMAT_VERSION)
     if type(version) is not int or not 1 <= version <= FORMAT_VERSION:
@@ -146,7 +147,7 @@ def read_values(source: PathLike | Mapping[str, Any]) -> dict[str, Any]:
         if _is_batch(key, value):
             each = ", or a list with one for each simplex" * _DECLARED[key].per_simplex
             raise InputError(f"The parameter {key} must be one number{each}; got {value}.")
-    return values
+    return with_implied(values)
 
 
 def stated_version(path: PathLike) -> Any:
