@@ -23,7 +23,7 @@ _NATS_PER_CANDIDATE = 2e-5  # on a large problem, smaller gains change no probab
 _NATS_TO_BELIEVE = 10.0  # chance gives about half a nat for each free parameter
 _ERROR_A_NODE = 0.04  # nats a step; white noise that is not there gains about half of this
 _TRIAL_ITERATIONS = 15  # an extension that has gained nothing by then is given up
-_ALTERNATIONS = 2  # the statistics depend on the parameters only through the choice of neighbours
+_ROUGH_ITERATIONS = 15  # enough for statistics that depend on the parameters only through the neighbours
 _NATS_TO_TELL = 0.5  # the fall at one standard error, so a flatter parameter is unsure by a factor of e
 _MOST_WORK_TO_PROBE = 500_000  # candidates × steps; probing costs about a third of a fit
 _AS_GOOD_AS_OFF = 0.02  # a part fitted to nothing is flat on a log scale, and yet well determined
@@ -114,13 +114,13 @@ def _by_statistics(
     """
     prior, history = LogPrior.of(tracker.parameters()), []
     late = [key for key in tracker.method.calibration(tracker.candidates).uncoupled or () if key in keys]
-    for alternation in range(_ALTERNATIONS):
+    for steps in (_ROUGH_ITERATIONS, _ITERATIONS):
         recordings = [
             (tracker._smooth_and_summarise(params, one.replace(counts=None))[1], None) for one in sequences
         ]
         objective = Objective(tracker, recordings, losses.surprise, prior, summarised=True)
-        minimise, starts = functools.partial(_minimiser(objective, progress), steps=_ITERATIONS), [params]
-        if late and len(late) < len(keys) and not alternation:
+        minimise, starts = functools.partial(_minimiser(objective, progress), steps=steps), [params]
+        if late and len(late) < len(keys) and not history:
             # Where steady simplices beat changing ones with the starting rates, those rates have no slope.
             # So a second start has its rates fitted first, with these parameters off.
             off, values = {key: tracker.parameters()[key].default for key in late}, params.to_dict()
