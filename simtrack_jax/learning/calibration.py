@@ -112,7 +112,8 @@ def _by_statistics(
 
     A gradient through the regressions would cost far more, and their first steps have seen little data.
     """
-    prior, history = LogPrior.of(tracker.parameters()), []
+    prior = LogPrior.of(tracker.parameters())
+    history: list[np.ndarray] = []
     late = [key for key in tracker.method.calibration(tracker.candidates).uncoupled or () if key in keys]
     for steps in (_ROUGH_ITERATIONS, _ITERATIONS):
         recordings = [

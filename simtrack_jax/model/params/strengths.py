@@ -23,7 +23,7 @@ class StrengthPrior(eqx.Module):
 
     Attributes:
         edge, triangle: the median size of a present simplex's strength.
-        spread: the standard deviation of the logarithm of that size.
+        spread: the standard deviation of the logarithm of an edge's size.
         positive: the share of present edges whose strength is positive.
         background: the standard deviation of an absent simplex's strength, over the least present one.
         jitter: the standard deviation of a window's strength round its lasting value.

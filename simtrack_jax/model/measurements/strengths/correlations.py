@@ -19,19 +19,24 @@ _LARGEST_SIZE, _SIZES = (
     2.0,
     11,
 )  # Fisher's z, so ρ = 0.96; in steps of about a third, which a window's error spans
+PRODUCT_SPREAD = 0.5
+"""Of the logarithm of a triangle's size. Triangles are too few, and too faint, for a fit to tell it."""
+
 _BINOMIAL = np.array([1, 4, 6, 4, 1]) / 16  # on −2 to 2, with the first three moments of a standard normal
 _LARGEST_CORRELATION = 0.999  # copies of a signal would have an infinite density
 _SCALE_FREEDOM = 8.0  # samples that the running scale is worth to a window too short to have its own
 
 
-def levels(params: Params, median: Scalar, positive: Scalar | float, terms: int, least: float) -> Levels:
+def levels(
+    params: Params, median: Scalar, spread: Scalar | float, positive: Scalar | float, terms: int, least: float
+) -> Levels:
     """A normal background round zero for absence, and a log-normal size of either sign for presence."""
     dtype = jnp.result_type(median)
     sizes, binomial = (
         jnp.asarray(np.geomspace(least, _LARGEST_SIZE, _SIZES), dtype),
         jnp.asarray(_BINOMIAL, dtype),
     )
-    weights = jax.nn.softmax(-((jnp.log(sizes / median) / params.strengths.spread) ** 2) / 2)
+    weights = jax.nn.softmax(-((jnp.log(sizes / median) / spread) ** 2) / 2)
     background = least * params.strengths.background * jnp.arange(-2, 3, dtype=dtype)
     return Levels(
         jnp.tanh(jnp.concatenate([background, -sizes, sizes])),

@@ -56,17 +56,14 @@ class Strengths(Measurement):
 
     def levels(self, candidates: Candidates, params: Params) -> tuple[Levels, Levels | None]:
         prior = params.strengths
-        edges = correlations.levels(
-            params,
-            prior.edge,
-            prior.positive,
-            *((4, correlations.FAINT) if self.lag else (1, correlations.SMALL)),
-        )
+        terms, least = (4, correlations.FAINT) if self.lag else (1, correlations.SMALL)
+        # A prior heaped on the faintest level would take a small bias of absent edges for links.
+        median = jnp.maximum(prior.edge, correlations.SMALL)
+        edges = correlations.levels(params, median, prior.spread, prior.positive, terms, least)
         if not self.products or not candidates.num_triangles:
             return edges, None
-        return edges, correlations.levels(
-            params, prior.triangle, 0.5, 3 if self.lag else 1, correlations.FAINT
-        )
+        sizes = prior.triangle, correlations.PRODUCT_SPREAD
+        return edges, correlations.levels(params, *sizes, 0.5, 3 if self.lag else 1, correlations.FAINT)
 
     def initial_state(self, candidates: Candidates, params: Params) -> Carried:
         nodes, dtype = candidates.num_nodes, jnp.result_type(params.strengths.memory)
