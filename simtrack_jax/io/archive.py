@@ -18,6 +18,7 @@ FORMAT_VERSION = 2
 MAX_ARRAYS = 10_000
 _MAX_ARRAY_BYTES = 64 * 10**9
 _COPIES_WHILE_CHECKING = 2
+_DIRECTORY_MARK = b"PK\x01\x02"
 _DAMAGE = (
     EOFError,
     OverflowError,
@@ -76,6 +77,8 @@ def _unpacked_bytes(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> int:
     """The size that the array's header claims, which is what NumPy would allocate."""
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise ValueError(f"{_key(member)} is not packed as NumPy packs it")  # bzip2 has no bounded read
+    if _DIRECTORY_MARK in member.comment + member.extra:  # a damaged length has swallowed the next entries
+        raise ValueError("its list of arrays is damaged")
     with archive.open(member) as stream:
         first_version = npy.read_magic(stream) == (1, 0)
         shape, _, dtype = (npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0)(stream)

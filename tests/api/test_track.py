@@ -135,7 +135,7 @@ def test_density_stands_for_counts(signals):
 
 
 def test_what_a_mapping_leaves_out_is_fitted_and_reported(table):
-    result = st.track(table, window=SAMPLES, params={"dynamics.edge_birth": 0.123})
+    result = st.track(table, window=SAMPLES, measurement="curl", params={"dynamics.edge_birth": 0.123})
     assert result.params.dynamics.edge_birth == 0.123
     assert "dynamics.edge_survival" in result.learned
     assert "dynamics.edge_birth" not in result.learned

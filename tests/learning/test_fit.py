@@ -92,6 +92,7 @@ def test_without_a_truth_a_gaussian_fit_leaves_the_smoothness_variance(simulated
 
 
 @pytest.mark.parametrize("x64", [False, True])
+@pytest.mark.slow
 def test_two_hundred_belief_iterations_stay_finite(simulated, x64):
     with jax.enable_x64(x64):
         fitted = st.fit(

@@ -112,6 +112,7 @@ def test_a_product_is_detected_and_its_absence_is_not():
 
 
 @pytest.mark.parametrize("kind", ["heavy tails", "log-normal"])
+@pytest.mark.slow
 def test_p_values_are_not_small_for_a_mixture_that_is_not_gaussian(kind):
     def p_value(seed):
         rng = np.random.default_rng(seed)

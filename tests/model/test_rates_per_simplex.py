@@ -60,6 +60,7 @@ def test_the_simulator_follows_each_rate():
 
 
 @pytest.mark.parametrize("method", ["belief", "laplace"])
+@pytest.mark.slow
 def test_gradients_agree_with_central_differences(signals, method):
     tracker, values = st.Tracker(FOUR, method=method), {key: PARAMS.to_dict()[key] for key in SIZES}
     signals = signals[:4].replace(counts=signals.counts[:4] if method == "laplace" else None)
@@ -77,6 +78,7 @@ def test_gradients_agree_with_central_differences(signals, method):
         assert float(slopes[key] @ move) == pytest.approx(float(up - down) / 2, rel=1e-3, abs=1e-10)
 
 
+@pytest.mark.slow
 def test_rates_for_each_edge_are_fitted_saved_and_resumed(signals, tmp_path):
     nodes = st.Signals(signals.nodes)
     result = st.track(nodes[:5], params=PARAMS, learn="dynamics.edge_birth")

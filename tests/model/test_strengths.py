@@ -88,6 +88,7 @@ def test_a_resumed_run_equals_one_run(switching, tmp_path):
     np.testing.assert_allclose(later.edge_strengths, whole.edge_strengths[12:], atol=1e-10)
 
 
+@pytest.mark.slow
 def test_it_is_batched_and_differentiated_through_gaps(switching):
     nodes = switching[0][:4].copy()
     nodes[1, 2, :5] = nodes[2, 4] = np.nan
@@ -139,6 +140,15 @@ def test_a_lag_finds_one_way_links_and_products_but_no_triangle_in_a_square():
         [2, 3],
     ]
     assert (track.edge_strengths[:, 0] < -0.5).all() and (track.triangle_strengths.max(1) > 0.25).all()
+
+
+@pytest.mark.slow
+def test_binary_signals_under_a_global_feedback_keep_to_their_one_link():
+    rng, series = np.random.default_rng(0), np.zeros((2000, 30))
+    for now, past in zip(series[1:], series, strict=False):
+        now[:] = rng.random(30) < 0.3 - 0.02 * past.sum() + 0.4 * past[0] * (np.arange(30) == 1)
+    result = st.track(series, window=500, measurement="strengths-lag", smooth=True)
+    assert result.events()["simplex"].tolist() == [(0, 1)]
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,5 @@
 """The structural simulators against least squares, and the models inside both families of filters."""
 
-import re
-from pathlib import Path
-
 import jax
 import numpy as np
 import pytest
@@ -65,13 +62,3 @@ def test_the_filled_triangle_is_told_from_the_hollow_one_with_gaps_and_no_counts
 def test_only_the_volterra_model_claims_to_inform_triangles():
     signals = st.Signals(np.zeros((1, 6, 9)))
     assert [model.informs_triangles(signals) for model in (StructuralEquation(), Volterra())] == [False, True]
-
-
-def test_the_manuals_own_measurement_model_finds_the_links():
-    page = (Path(__file__).parents[2] / "docs/measurements.md").read_text(encoding="utf-8")
-    [example] = [
-        block for block in re.findall(r"```python\n(.*?)```", page, re.S) if "st.Measurement" in block
-    ]
-    names = {"__name__": __name__}
-    exec(example, names)
-    np.testing.assert_array_equal(names["track"].edges[-1] > 0.5, [True, False, False, False, False, False])

@@ -30,6 +30,7 @@ def test_vmap_over_trials_equals_the_loop(trials, looped):
     np.testing.assert_allclose(tracks.edges, looped, atol=1e-10)
 
 
+@pytest.mark.slow
 def test_grad_of_vmap_equals_vmap_of_grad_and_central_differences(trials):
     def loss(birth, trial):
         return TRACKER.filter(PARAMS.replace({"dynamics.edge_birth": birth}), trial).edges.sum()
@@ -73,6 +74,7 @@ def test_the_filter_the_batch_and_the_gradient_export_for_cuda(trials, method):
     assert "lapack" not in exported.mlir_module() and "callback" not in exported.mlir_module()
 
 
+@pytest.mark.slow
 def test_four_devices_and_two_processes_give_the_numbers_of_one(tmp_path):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

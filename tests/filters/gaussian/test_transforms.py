@@ -31,6 +31,7 @@ def test_vmap_over_eight_trials_finishes_and_equals_the_loop(trials, method):
 
 
 @pytest.mark.timeout(240)
+@pytest.mark.slow
 def test_grad_of_vmap_and_vmap_of_grad_finish_and_agree(trials):
     tracker = st.Tracker(CANDIDATES, method="laplace")
 

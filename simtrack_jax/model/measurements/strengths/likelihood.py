@@ -7,14 +7,16 @@ from jaxtyping import Array, Float
 
 from simtrack_jax.model.measurements.levels import Levels, TermEvidence
 from simtrack_jax.model.measurements.protocol import Likelihood
-from simtrack_jax.model.measurements.strengths.correlations import Correlations, Covariances
+from simtrack_jax.model.measurements.strengths.correlations import FAINT, Correlations, Covariances
 from simtrack_jax.model.measurements.strengths.regression import Cavities, divide, regress
 from simtrack_jax.model.measurements.strengths.window import Moments, Window, centre, curvature, without
+from simtrack_jax.model.measurements.structural.design import quantile
 from simtrack_jax.model.measurements.structural.products import FACING_SIDE
 from simtrack_jax.model.params import Params
 from simtrack_jax.topology import Candidates, Complex
 
 _GAUSSIAN_KURTOSIS = 3
+_PAIRS_FOR_A_MEDIAN = 50  # at which it gets half its weight; among fewer, the links themselves may set it
 
 
 class PartialCorrelations(Likelihood):
@@ -62,6 +64,7 @@ class PartialCorrelations(Likelihood):
                 samples, _GAUSSIAN_KURTOSIS * spikes[targets] * spikes[-table.shape[1] :][sources]
             )
             edges = Correlations(divide(own.xy, own.xx * own.yy), samples * (own.xx * own.yy > 0))
+            edges = _against_background(edges) if self.lagged else edges
         both = edges, self._products(cavities) if self.informs_triangles else None
         return both if self.lagged else jax.tree.map(lambda each: each.mean(0, keepdims=True), both)
 
@@ -110,6 +113,22 @@ class PartialCorrelations(Likelihood):
             samples * total(residuals**2, squares), total(residuals**2, known) * total(usable, squares)
         )
         return Correlations(divide(total(residuals, products), spread), samples * (spread > 0))
+
+
+def _against_background(terms: Correlations) -> Correlations:
+    """Lagged terms less their median, which is that of the absent ones: a global feedback shifts them all.
+
+    A signal of two values has no square, so that term is absent wherever its value is heard.
+    """
+    heard = terms.samples > 0
+    count = heard.sum(1, keepdims=True, dtype=terms.samples.dtype)
+    shift = (
+        jnp.clip(quantile(terms.correlation, heard, 0.5), -FAINT, FAINT)
+        * count
+        / (count + _PAIRS_FOR_A_MEDIAN)
+    )
+    samples = jnp.where(heard, terms.samples, jnp.tile(terms.samples[:2], (2, 1)))
+    return Correlations(jnp.where(heard, terms.correlation - shift, 0), samples)
 
 
 def _participation(rows: Float[Array, "P M"]) -> Float[Array, " P"]:
