@@ -58,7 +58,7 @@ def calibration() -> None:
         truth, both = stack(truths), [uncounted(signals) for signals in sequences]
         alone = [st.Signals(signals.nodes) for signals in sequences]
         for kind, given, fit in (("both", both, False), ("both", both, True), ("nodes", alone, True)):
-            run = stack([st.track(one, params=None if fit else TRUE) for one in given])
+            run = stack([BELIEF.filter(fitted(BELIEF, one) if fit else TRUE, one) for one in given])
             edges = float(st.metrics.calibration_error(run.edges, truth.edges))
             triangles = float(st.metrics.calibration_error(run.triangles, truth.triangles, above=0.05))
             row(features, kind, "fitted" if fit else "true", edges, triangles if kind == "both" else "")
@@ -71,8 +71,8 @@ def nodes() -> None:
         trials, aucs = draw(features), []
         for truth, signals in trials:
             alone = st.Signals(signals.nodes)
-            smoothed = st.track(alone, smooth=True)
-            runs = st.track(alone, params=smoothed.params), smoothed, BELIEF.smooth(TRUE, alone)
+            params = fitted(BELIEF, alone)
+            runs = BELIEF.filter(params, alone), BELIEF.smooth(params, alone), BELIEF.smooth(TRUE, alone)
             aucs.append([np.nanmean(st.metrics.auc(run.edges, truth.edges)) for run in runs])
         settings = graphical_lasso.tune(trials)
         row(features, *np.mean(aucs, axis=0), graphical_lasso.edge_auc(trials, settings), settings)

@@ -118,6 +118,7 @@ def test_help_imports_nothing_heavy(tmp_path):
 
 
 @pytest.mark.parametrize("writable", [True, False])
+@pytest.mark.slow
 def test_the_cache_is_used_if_it_can_be_and_never_heard_of(tmp_path, writable):
     cache = tmp_path / "cache"
     cache.mkdir() if writable else cache.touch()

@@ -20,6 +20,7 @@ def trials():
 
 
 @pytest.mark.timeout(120)
+@pytest.mark.slow
 def test_vmap_over_eight_trials_finishes_and_equals_the_loop(trials, method):
     tracker = st.Tracker(CANDIDATES, method=method)
     together = jax.jit(jax.vmap(tracker.filter, in_axes=(None, 0)))(st.Params(), trials)
