@@ -1,6 +1,7 @@
 """Writes docs/api.md from the docstrings: python -m docs.reference"""
 
 import dataclasses
+import enum
 import functools
 import inspect
 import re
@@ -33,7 +34,7 @@ def public_objects() -> dict[str, Any]:
 
 def signature(value: Any) -> inspect.Signature | None:
     """The parameters without their types, or None for what is not called."""
-    if not callable(value) or (inspect.isclass(value) and issubclass(value, BaseException | int)):
+    if not callable(value) or (inspect.isclass(value) and issubclass(value, BaseException | int | enum.Enum)):
         return None
     parameters = inspect.signature(value).parameters.values()
     return inspect.Signature([_bare(parameter) for parameter in parameters if parameter.name != "self"])
