@@ -228,6 +228,12 @@ class ReadOptions(TypedDict, total=False):
     time_unit: Annotated[
         str | None, Option("of numeric times: s (default), ms, min, h, ...", Rule.HELD, metavar="UNIT")
     ]
+    timezone: Annotated[
+        Any,
+        Option(
+            "show dates in this zone, and read Unix time as dates: UTC, Asia/Tokyo", Rule.HELD, metavar="ZONE"
+        ),
+    ]
 
 
 class RunOptions(TypedDict, total=False):

@@ -1,6 +1,8 @@
 """Labels, times and the sizes that a container's arrays must share."""
 
+import datetime
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ from jaxtyping import Shaped
 from simtrack_jax.errors import InputError
 from simtrack_jax.topology import Candidates
 
+UNIX_TIME = "The times look like Unix time. timezone='UTC', or another zone, reads them as dates."
 _MEANINGS = {"K": "steps", "N": "nodes", "E": "candidate edges", "T": "candidate triangles"}
 
 
@@ -92,7 +95,7 @@ def as_times(times: Any, timezone: str | None) -> tuple[Shaped[np.ndarray, " K"]
     elif index.inferred_type in ("date", "datetime"):
         index = pd.to_datetime(index, utc=any(getattr(time, "tzinfo", None) for time in index))
     if getattr(index, "tz", None) is not None:
-        timezone = str(index.tz) if _is_zone(str(index.tz)) else "UTC"
+        timezone = zone_name(index.tz) or "UTC"
         index = index.tz_convert(None)
     if timezone is not None and not (index.dtype.kind == "M" and _is_zone(timezone)):
         raise InputError(f"timezone must name a zone, and times must be datetimes; got {timezone!r}.")
@@ -103,6 +106,25 @@ def time_index(times: Shaped[np.ndarray, " K"], timezone: str | None) -> pd.Inde
     """The times as the user gave them."""
     index = pd.Index(times, name="time")
     return index if timezone is None else index.tz_localize("UTC").tz_convert(timezone)
+
+
+def zone_name(zone: Any) -> str | None:
+    """The name under which pandas finds a zone again, whichever library made it; None if it has none."""
+    name = str(zone)
+    if path := re.fullmatch(r"tzfile\('(?:.*zoneinfo/)?(.+)'\)|dateutil/(.+)", name):
+        name = path[1] or path[2]
+    elif hasattr(zone, "utcoffset") and (offset := zone.utcoffset(None)) is not None and not _is_zone(name):
+        name = str(datetime.timezone(offset))
+    elif fixed := re.fullmatch(r"(?:UTC|GMT)?([-+])(\d\d?):?(\d\d)?", name):
+        name = f"UTC{fixed[1]}{fixed[2]:0>2}:{fixed[3] or '00'}"
+    return name if _is_zone(name) else None
+
+
+def looks_like_unix_time(times: np.ndarray) -> bool:
+    """Whether plain numbers would be dates from 1990 to 2039 as seconds, ms, µs or ns since 1970."""
+    return times.dtype.kind in "iuf" and any(
+        6.3e8 * unit < times.min() and times.max() < 2.2e9 * unit for unit in (1, 1e3, 1e6, 1e9)
+    )
 
 
 def _as_index(name: str, values: Any) -> pd.Index:
@@ -119,5 +141,5 @@ def _as_text(values: pd.Index) -> np.ndarray:
 def _is_zone(name: str) -> bool:
     try:
         return pd.Timestamp(0, tz=name).tz is not None
-    except (KeyError, OSError, TypeError, ValueError):
+    except (LookupError, OSError, TypeError, ValueError):
         return False

@@ -8,7 +8,7 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from simtrack_jax.atomic import PathLike
-from simtrack_jax.data.axes import Sizes, time_index
+from simtrack_jax.data.axes import UNIX_TIME, Sizes, looks_like_unix_time, time_index
 from simtrack_jax.data.labelled import Labelled, above
 from simtrack_jax.data.timeline import Timeline
 from simtrack_jax.errors import InputError
@@ -98,7 +98,8 @@ class Dataset(Labelled):
     def summary(self) -> str:
         """A few lines on what the data holds."""
         shapes = [f"{name} {array.shape}" for name in _AXES if (array := getattr(self, name)) is not None]
-        return f"Dataset: {self._extent()}\n  {', '.join(shapes)}"
+        offer = f"\n  {UNIX_TIME}" * looks_like_unix_time(self.times)
+        return f"Dataset: {self._extent()}\n  {', '.join(shapes)}{offer}"
 
     @functools.cached_property
     def _timeline(self) -> Timeline:

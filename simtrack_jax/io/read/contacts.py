@@ -29,6 +29,7 @@ from simtrack_jax.io.read.table import (
 )
 from simtrack_jax.io.read.times import Clock, check_steps, read_duration, read_start, steps_from
 from simtrack_jax.memory import require_memory
+from simtrack_jax.options import ReadOptions
 from simtrack_jax.topology import Candidates
 
 _MOST_CELLS_FOR_ALL = 10**9  # windows × triples
@@ -48,6 +49,7 @@ def read_contacts(
     columns: Sequence[str] | None = None,
     time_unit: str = "s",
     time_format: str | None = None,
+    timezone: Any = None,
 ) -> Dataset:
     """The true complex of each window [start + k·window, start + (k + 1)·window), with its counts.
 
@@ -67,9 +69,12 @@ def read_contacts(
         columns: the names of the time column and the two node columns, if they are not the first three.
         time_unit: the unit of times that are plain numbers: "s", "ms", "us", "ns", "min", "h" or "d".
         time_format: the `strptime` form of the dates, where it is ambiguous.
+        timezone: the zone in which to show dates. Plain numbers then count from 1970, as Unix time does, and
+            dates without a zone are local times there.
     """
     notes = Notes()
-    met = _read_meetings(source, columns, notes, time_format)
+    options = ReadOptions(time_unit=time_unit, time_format=time_format, timezone=timezone)
+    met = _read_meetings(source, columns, notes, options)
     met = _among(met, _chosen_nodes(met, metadata, as_names(group), notes))
     first = met.stamps[0] if start is None else read_start(start, met.stamps, met.timezone, time_unit)
     times, step = _windows(met.stamps, window, first, steps, time_unit)
@@ -96,15 +101,13 @@ def read_contacts(
     )
 
 
-def _read_meetings(
-    source: Any, names: Sequence[str] | None, notes: Notes, time_format: str | None
-) -> Meetings:
+def _read_meetings(source: Any, names: Sequence[str] | None, notes: Notes, options: ReadOptions) -> Meetings:
     if is_path(source):
         if is_scholp(source):
-            return read_scholp(source, notes, time_format=time_format)
+            return read_scholp(source, notes, options)
         content = read_bytes(source)
         if content[:4096].removeprefix(codecs.BOM_UTF8).lstrip(b"\xff\xfe\0 \t\r\n").startswith(b"{"):
-            return read_json_groups(content, str(source), notes, time_format=time_format)
+            return read_json_groups(content, str(source), notes, options)
         source = parse_content(content, str(source), notes, header=None)
     elif isinstance(source, list | tuple):  # rows, whose labels may be text
         source = pd.DataFrame(source)
@@ -112,7 +115,7 @@ def _read_meetings(
     if names is not None:
         table = [find_column(table, name) for name in as_names(names)]
     (time, *ends), unused = _contact_columns(table, chosen=names is not None)
-    met = from_pairs(time, ends, notes, time_format=time_format)
+    met = from_pairs(time, ends, notes, options)
     if [column.name for column in table] != list("01234"):
         if unused := [name for name in unused if not is_usual(name, "time")]:  # the time spelt out again
             notes.warn(f"These columns are not used: {some(unused)}. Choose others with columns=.")

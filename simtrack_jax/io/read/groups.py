@@ -15,6 +15,7 @@ from simtrack_jax.io.read.meetings import Meetings, from_groups
 from simtrack_jax.io.read.notes import Notes, quoted
 from simtrack_jax.io.read.numbers import read_numbers
 from simtrack_jax.io.read.table import TEXT, Column, as_label, in_natural_order
+from simtrack_jax.options import ReadOptions
 
 Group = tuple[int, Any, Sequence[Any]]  # a line or record number, a time and the members
 
@@ -26,7 +27,7 @@ def is_scholp(path: PathLike) -> bool:
     return _SCHOLP.fullmatch(Path(path).name) is not None
 
 
-def read_scholp(path: PathLike, notes: Notes, *, time_format: str | None) -> Meetings:
+def read_scholp(path: PathLike, notes: Notes, options: ReadOptions) -> Meetings:
     """NAME-nverts.txt, NAME-simplices.txt and NAME-times.txt, given any one of them."""
     name = Path(path).name
     counts, members, time = (
@@ -41,10 +42,10 @@ def read_scholp(path: PathLike, notes: Notes, *, time_format: str | None) -> Mee
             f"The three files of {name} disagree: {len(sizes):,} groups with {sizes.sum():,.0f} members, "
             f"but {len(time.cells):,} times and {len(members.cells):,} members listed. Fetch them again."
         )
-    return from_groups(time, sizes.astype(int), members, notes, time_format=time_format)
+    return from_groups(time, sizes.astype(int), members, notes, options)
 
 
-def read_json_groups(content: bytes, name: str, notes: Notes, *, time_format: str | None) -> Meetings:
+def read_json_groups(content: bytes, name: str, notes: Notes, options: ReadOptions) -> Meetings:
     """HIF, which is one JSON object, or AHORN, which is a JSON line and then a line for each group."""
     text = open_text(content, name, notes).read().strip()
     first, _, rest = text.partition("\n")
@@ -65,7 +66,7 @@ def read_json_groups(content: bytes, name: str, notes: Notes, *, time_format: st
     listed = _column(
         "nodes", (node for _, _, members in groups for node in members), origin, numbers.repeat(sizes)
     )
-    met = from_groups(times, sizes, listed, notes, time_format=time_format)
+    met = from_groups(times, sizes, listed, notes, options)
     labels = in_natural_order({*met.labels, *map(as_label, nodes)})
     place = {label: index for index, label in enumerate(labels)}
     moved = np.array([place[label] for label in met.labels])

@@ -17,7 +17,7 @@ from simtrack_jax.io.read.table import (
     read_labels,
     warn_of_lookalikes,
 )
-from simtrack_jax.io.read.times import read_times, read_zone
+from simtrack_jax.io.read.zones import read_clock
 from simtrack_jax.options import ReadOptions
 
 _ROLES = {"long": ("time", "node", "value"), "flows": ("time", "source", "target", "value")}
@@ -34,7 +34,6 @@ def read_recording(
     time, others, excluded = _choose(table, options, plain)
     layout = options.get("layout") or ("wide" if plain else _layout(time, others))
     decimal, missing = options.get("decimal"), as_names(options.get("missing"))
-    form = options.get("time_format")
     if layout == "wide":
         if excluded:
             raise unknown_name("column", excluded[0], [column.name for column in table])
@@ -54,8 +53,9 @@ def read_recording(
             recording = from_wide(labels, origin.times, values, notes)
             return dataclasses.replace(recording, timed=False, origins=(origin,))
         notes.append(f"Column {quoted(time.name)} gives the times.")
-        origin = Origin(time.origin, time.lines, read_times(time, time_format=form, decimal=decimal))
-        return _stamped(from_wide(labels, origin.times, values, notes), origin, time, layout, table)
+        times, zone = read_clock(time, options, notes)
+        origin = Origin(time.origin, time.lines, times)
+        return _stamped(from_wide(labels, origin.times, values, notes), origin, time, zone, layout, table)
     if layout not in _ROLES:
         raise unknown_name("layout", layout, ("wide", *_ROLES))
     roles = _ROLES[layout]
@@ -67,20 +67,22 @@ def read_recording(
     warn_of_lookalikes(labels, notes)
     if unknown := [name for name in excluded if name not in labels]:
         raise unknown_name("column or node", unknown[0], [*(column.name for column in table), *labels])
-    times = read_times(time, time_format=form, decimal=decimal)
+    times, zone = read_clock(time, options, notes)
     readings = read_numbers([value], missing=missing, decimal=decimal)[:, 0]
     if layout == "flows":
         recording = from_flows(labels, times, nodes, readings, notes)
     else:
         recording = from_long([(label,) for label in labels], times, nodes[:, 0], readings, notes)
-    return _stamped(recording, Origin(time.origin, time.lines, times, labels, nodes), time, layout, table)
+    return _stamped(
+        recording, Origin(time.origin, time.lines, times, labels, nodes), time, zone, layout, table
+    )
 
 
 def _stamped(
-    recording: Recording, origin: Origin, time: Column, layout: str, table: list[Column]
+    recording: Recording, origin: Origin, time: Column, zone: str | None, layout: str, table: list[Column]
 ) -> Recording:
     form = (layout, time.name) if any(time is column for column in table) else ()
-    return dataclasses.replace(recording, timezone=read_zone(time), form=form, origins=(origin,))
+    return dataclasses.replace(recording, timezone=zone, form=form, origins=(origin,))
 
 
 def _choose(

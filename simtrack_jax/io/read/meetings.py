@@ -11,8 +11,10 @@ from jaxtyping import Int
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.io.read.table import Column, read_labels, warn_of_lookalikes
-from simtrack_jax.io.read.times import Clock, read_times, read_zone
+from simtrack_jax.io.read.times import Clock
+from simtrack_jax.io.read.zones import read_clock
 from simtrack_jax.memory import require_memory
+from simtrack_jax.options import ReadOptions
 from simtrack_jax.topology import Candidates
 
 MAX_TRIPLES = 50_000_000
@@ -39,27 +41,29 @@ class Meetings:
     groups: Mapping[str, set[str]] = dataclasses.field(default_factory=dict)
 
 
-def from_pairs(time: Column, ends: Sequence[Column], notes: Notes, *, time_format: str | None) -> Meetings:
+def from_pairs(time: Column, ends: Sequence[Column], notes: Notes, options: ReadOptions) -> Meetings:
     """A contact list. A triangle is three nodes pairwise in contact at one stamp."""
     labels, nodes = read_labels(*ends)
     warn_of_lookalikes(labels, notes)
-    stamps, stamp = np.unique(read_times(time, time_format=time_format), return_inverse=True)
+    times, zone = read_clock(time, options, notes)
+    stamps, stamp = np.unique(times, return_inverse=True)
     if (alone := nodes[:, 0] == nodes[:, 1]).any():
         first = f"{time.origin} {time.lines[alone][0]}"
         notes.warn(f"Left out {alone.sum():,} contact(s) of a node with itself. The first is at {first}.")
     pairs = distinct_rows(np.column_stack([stamp, np.sort(nodes, axis=1)])[~alone])
     if repeats := (~alone).sum() - len(pairs):
         notes.warn(f"{repeats:,} contact(s) repeat another at the same time, and count once.")
-    return Meetings(labels, stamps, pairs, _closed_triples(pairs, len(labels)), read_zone(time))
+    return Meetings(labels, stamps, pairs, _closed_triples(pairs, len(labels)), zone)
 
 
 def from_groups(
-    time: Column, sizes: Int[np.ndarray, " G"], members: Column, notes: Notes, *, time_format: str | None
+    time: Column, sizes: Int[np.ndarray, " G"], members: Column, notes: Notes, options: ReadOptions
 ) -> Meetings:
     """Timed groups, with their members listed group after group. Each holds all its pairs and triples."""
     labels, nodes = read_labels(members)
     warn_of_lookalikes(labels, notes)
-    stamps, stamp = np.unique(read_times(time, time_format=time_format), return_inverse=True)
+    times, zone = read_clock(time, options, notes)
+    stamps, stamp = np.unique(times, return_inverse=True)
     group, node = distinct_rows(np.column_stack([np.repeat(np.arange(len(sizes)), sizes), nodes])).T
     if repeats := len(nodes) - len(node):
         notes.warn(f"{repeats:,} member(s) are listed twice in one group, and count once.")
@@ -77,7 +81,7 @@ def from_groups(
             corners = node[sizes[group] == size].reshape(-1, size)[:, subsets].reshape(-1, width)
             found.append(np.column_stack([np.repeat(stamp[sizes == size], len(subsets)), corners]))
         faces.append(np.concatenate(found))
-    return Meetings(labels, stamps, faces[0], faces[1], read_zone(time))
+    return Meetings(labels, stamps, faces[0], faces[1], zone)
 
 
 def distinct_rows(rows: Int[np.ndarray, "R W"]) -> Int[np.ndarray, "S W"]:

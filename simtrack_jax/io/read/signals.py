@@ -56,6 +56,8 @@ def read_signals(source: Any, flows: Any = None, **options: Unpack[ReadOptions])
         decimal: "." or ",", where it is ambiguous.
         time_format: the `strptime` form of the dates, where it is ambiguous.
         time_unit: the unit of times that are plain numbers: "s" (default), "ms", "us", "ns", "min", "h", "d".
+        timezone: the zone in which to show dates. Plain numbers then count from 1970, as Unix time does, and
+            dates without a zone are local times there.
         labels: names for the nodes of an array.
     """
     return read_input(source, flows, options, Notes()).data

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simtrack_jax.data.axes import zone_name
 from simtrack_jax.errors import InputError
 from simtrack_jax.extras import import_extra
 from simtrack_jax.io.read.delimited import read_delimited
@@ -21,6 +22,7 @@ from simtrack_jax.io.read.table import TEXT, Column, as_label
 from simtrack_jax.memory import require_memory
 from simtrack_jax.model.signals import as_real
 
+LINES = "(line)"  # the name of an index that holds each row's line in its file
 _UNNAMED_INDEX = "(index)"
 
 
@@ -65,6 +67,14 @@ def parse_content(
 def _from_frame(frame: pd.DataFrame, name: str) -> list[Column]:
     index, origin, lines = frame.index, f"{name}, row", np.arange(len(frame), dtype=np.int32)
     named = [(title, frame.iloc[:, place]) for place, title in enumerate(frame.columns)]
+    if index.name == LINES:
+        origin, lines, marked = (
+            frame.attrs.get("origin", origin),
+            index.to_numpy(),
+            frame.attrs.get("index", ()),
+        )
+        found = [Column(as_label(n), _cells(c), origin, lines, _zone(c), n in marked) for n, c in named]
+        return _not_empty(found, name)
     # An unnamed index of whole numbers is what pandas adds by itself, and says nothing about time.
     if index.name is not None or not pd.api.types.is_integer_dtype(index.dtype):
         levels = [index.get_level_values(level) for level in range(index.nlevels)]
@@ -77,7 +87,7 @@ def _from_frame(frame: pd.DataFrame, name: str) -> list[Column]:
 
 def _zone(series: pd.Series) -> str | None:
     zone = getattr(series.dtype, "tz", None)
-    return None if zone is None else str(zone)
+    return None if zone is None else zone_name(zone) or "UTC"
 
 
 def _cells(series: pd.Series) -> np.ndarray:

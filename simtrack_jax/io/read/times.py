@@ -94,8 +94,7 @@ def read_start(value: Any, clock: Clock, timezone: str | None, time_unit: str) -
 
 def read_duration(value: Any, clock: Clock, *, time_unit: str) -> Any:
     """A length of time on this clock: "20min", a timedelta, or a number in the clock's own unit."""
-    if time_unit not in SECONDS:
-        raise unknown_name("time unit", time_unit, SECONDS)
+    seconds_in(time_unit)
     dated = clock.dtype.kind == "M"
     try:
         if not isinstance(value, datetime.timedelta | np.timedelta64) and is_number(str(value)):
@@ -104,12 +103,8 @@ def read_duration(value: Any, clock: Clock, *, time_unit: str) -> Any:
             length = float(value)
         elif re.search(r"\d\s*M$", str(value)):
             raise ValueError("M could be minutes or months")
-        elif not dated and time_unit == "s" and clock.min() >= _MOST_SECONDS:
-            raise InputError(
-                f"Times such as {clock.min()} are too large to be seconds. "
-                "Give their unit: time_unit='ms', 'us' or 'ns'."
-            )
         else:
+            check_unit(clock, time_unit)
             with warnings.catch_warnings(action="ignore"):  # pandas frowns on "1d" and "1H"
                 length = pd.Timedelta(value).total_seconds() / SECONDS["us" if dated else time_unit]
         if not (1 if dated else 1e-300) <= length < _LARGEST:
@@ -121,6 +116,20 @@ def read_duration(value: Any, clock: Clock, *, time_unit: str) -> Any:
     if dated:
         return np.timedelta64(round(length), "us")
     return round(length) if abs(length - round(length)) < 1e-12 * length else length
+
+
+def seconds_in(unit: str) -> float:
+    if unit not in SECONDS:
+        raise unknown_name("time unit", unit, SECONDS)
+    return SECONDS[unit]
+
+
+def check_unit(clock: Clock, unit: str) -> None:
+    if clock.dtype.kind != "M" and unit == "s" and clock.min() >= _MOST_SECONDS:
+        raise InputError(
+            f"Times such as {clock.min()} are too large to be seconds. "
+            "Give their unit: time_unit='ms', 'us' or 'ns'."
+        )
 
 
 def check_steps(count: float) -> int:
