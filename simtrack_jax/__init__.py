@@ -3,6 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from simtrack_jax import forking as _forking  # noqa: F401 (it must be there to see a fork)
+
 __version__ = "0.1.0"
 
 if TYPE_CHECKING:

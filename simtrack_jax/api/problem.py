@@ -11,6 +11,7 @@ from simtrack_jax.api.model_names import AUTO, settle
 from simtrack_jax.data import Dataset, Result
 from simtrack_jax.errors import InputError
 from simtrack_jax.filters import resolve_method
+from simtrack_jax.forking import refuse_fork
 from simtrack_jax.io.read.networks import candidates_among, on_candidates, read_links
 from simtrack_jax.io.read.notes import Notes, some
 from simtrack_jax.io.read.signals import load_dataset, open_input, read_input
@@ -58,6 +59,7 @@ def build_problem(
     earlier: Result | None = None,
 ) -> Problem:
     """Read and check everything. `options` are the model and reading options; None leaves one to the data."""
+    refuse_fork()
     start = Params().replace(given := given_values(params))
     data, stream = _read(source, flows, options, notes, earlier)
     candidates = data.candidates

@@ -10,6 +10,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from simtrack_jax.data.timeline import SimplexSeries, Timeline
 from simtrack_jax.errors import DataWarning, InputError
+from simtrack_jax.forking import refuse_fork
 from simtrack_jax.topology import Candidates, metrics
 
 
@@ -72,6 +73,7 @@ def _score_level(
     # The other dropped candidates are 0 on both sides: they change only the denominators.
     total = values.shape[1] + max(dropped - np.count_nonzero(missed & tracked), 0)
     share = values.shape[1] / max(total, 1)
+    refuse_fork()
     with jax.enable_x64():
         f1, hamming, error, brier = map(float, _means(values, present, threshold))
     scores = {"f1": f1, "hamming": hamming * share, "relative_error": error, "brier": brier * share}

@@ -7,6 +7,7 @@ import numpy as np
 from jaxtyping import PRNGKeyArray
 
 from simtrack_jax.errors import InputError
+from simtrack_jax.forking import refuse_fork
 from simtrack_jax.memory import require_memory
 from simtrack_jax.model.dynamics import as_sequence, sample_initial, sample_next
 from simtrack_jax.model.measurements import Measurement, resolve_measurement
@@ -34,6 +35,7 @@ def simulate(
         measurement: the model that draws the signals.
         topology: a sequence of complexes to draw signals on, in place of a random one.
     """
+    refuse_fork()
     if not (np.ndim(key) or isinstance(key, jax.Array)):
         raise InputError(f"Expected a JAX key, got {key!r}. Try jax.random.key(0).")
     if not isinstance(candidates, Candidates) or not isinstance(params, Params):

@@ -1,17 +1,19 @@
 """One function over many trials, on every device."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import equinox as eqx
 import jax
 import jax.extend
 import jax.numpy as jnp
 import numpy as np
-from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.sharding import AbstractMesh, Mesh, NamedSharding, PartitionSpec
 from jaxtyping import PyTree
 
 from simtrack_jax.errors import InputError
+from simtrack_jax.forking import refuse_fork
 from simtrack_jax.memory import available_bytes
 
 _AXIS = "trials"
@@ -35,8 +37,10 @@ def batch(
             all `params`, where a new lambda is compiled again.
         trials: arrays that share their first axis, such as keys, `Signals` or `Params`.
         chunk: how many trials a device runs at once. By default it follows the size of a trial.
-        devices: all of them by default.
+        devices: all of them by default, or inside `jax.set_mesh` those of its mesh. There, pass arrays
+            by `Partial`: a function that closes over one on the mesh runs every trial on every device.
     """
+    refuse_fork()
     lengths = {np.shape(leaf)[:1] for leaf in jax.tree.leaves(trials)}
     if len(lengths) != 1 or lengths & {(), (0,)}:
         raise InputError(
@@ -48,32 +52,62 @@ def batch(
     chosen = tuple(jax.devices() if devices is None else devices)
     if not chosen:
         raise InputError("devices is empty. Leave it out to use every device.")
+    mesh = jax.sharding.get_abstract_mesh()
+    if not mesh.empty and devices is not None and len(chosen) != mesh.size:
+        raise InputError(f"Inside jax.set_mesh its {mesh.size} devices share the trials. Leave out devices.")
     return _batch(function, trials, None if chunk is None else int(chunk), chosen)
 
 
 @eqx.filter_jit
 def _batch(function: Callable, trials: PyTree, chunk: int | None, devices: tuple[jax.Device, ...]) -> PyTree:
-    count = len(jax.tree.leaves(trials)[0])
-    share = math.ceil(count / len(devices))
-    one = jax.jit(lambda trial: function(trial))  # traced once, for its size and for the run
+    ambient, mesh = jax.sharding.get_abstract_mesh(), _mesh(devices)
+
+    def placed(tree: PyTree, spec: PartitionSpec) -> PyTree:
+        explicit = [axis for axes in spec for axis in axes if axis in ambient.explicit_axes]
+        typed = PartitionSpec(tuple(explicit)) if explicit else PartitionSpec()
+        return jax.sharding.reshard(tree, typed) if ambient.explicit_axes else tree
+
+    arrays, rest = eqx.partition(function, eqx.is_array)
+    arrays, trials = placed((arrays, trials), PartitionSpec())
+    one = jax.jit(lambda arrays, trial: eqx.combine(arrays, rest)(trial))  # traced once, for its size and run
+    traced = jax.make_jaxpr(one)(arrays, jax.tree.map(lambda leaf: leaf[0], trials))
+    if not ambient.empty and any(not jax.typeof(value).sharding.mesh.empty for value in _closure(traced)):
+        mesh = None  # a shard_map cannot close over a value that lies on the ambient mesh
+    count, parts = len(jax.tree.leaves(trials)[0]), 1 if mesh is None else mesh.size
+    share = math.ceil(count / parts)
     if chunk is None:
-        first = jax.tree.map(lambda leaf: leaf[0], trials)
-        chunk = max(_budget(devices[0]) // max(_bytes(jax.make_jaxpr(one)(first).jaxpr), 1), 1)
+        chunk = max(_budget(devices[0]) // max(_bytes(traced.jaxpr), 1), 1)
     rounds = math.ceil(share / chunk)
     chunk = math.ceil(share / rounds)
 
-    def work(some: PyTree) -> PyTree:
-        return jax.lax.map(one, some, batch_size=chunk if chunk > 1 else None)
+    def work(arrays: PyTree, some: PyTree) -> PyTree:
+        return jax.lax.map(lambda trial: one(arrays, trial), some, batch_size=chunk if chunk > 1 else None)
 
     # Copies of real trials fill the last chunk: they cannot fail where zeros might.
-    padded = jax.tree.map(lambda leaf: leaf[jnp.arange(len(devices) * rounds * chunk) % count], trials)
-    if len(devices) == 1 and devices[0] == jax.devices()[0]:
-        results = work(padded)
+    padded = jax.tree.map(lambda leaf: leaf[jnp.arange(parts * rounds * chunk) % count], trials)
+    if mesh is None:
+        results = work(arrays, padded)
     else:
-        mesh, split = Mesh(np.array(devices), (_AXIS,)), PartitionSpec(_AXIS)
-        results = jax.shard_map(work, mesh=mesh, in_specs=split, out_specs=split, check_vma=False)(padded)
-        results = jax.lax.with_sharding_constraint(results, NamedSharding(mesh, PartitionSpec()))
+        whole, split = PartitionSpec(), PartitionSpec(mesh.axis_names)
+        shared = jax.shard_map(work, mesh=mesh, in_specs=(whole, split), out_specs=split, check_vma=False)
+        results = placed(shared(arrays, placed(padded, split)), whole)
+        results = jax.lax.with_sharding_constraint(results, NamedSharding(mesh, whole))
     return jax.tree.map(lambda leaf: leaf[:count], results)
+
+
+def _mesh(devices: tuple[jax.Device, ...]) -> Mesh | AbstractMesh | None:
+    """The caller's mesh if one is set, or else one of `devices`. None where there is nothing to share."""
+    if not (ambient := jax.sharding.get_abstract_mesh()).empty:
+        return None if ambient.manual_axes else ambient
+    return None if devices == (jax.devices()[0],) else Mesh(np.array(devices), (_AXIS,))
+
+
+def _closure(traced: jax.extend.core.ClosedJaxpr) -> Iterator[Any]:
+    """The arrays that a traced function closes over."""
+    yield from traced.consts
+    for equation in traced.jaxpr.eqns:
+        if hasattr(inner := equation.params.get("jaxpr"), "consts"):
+            yield from _closure(inner)
 
 
 def _budget(device: jax.Device) -> int:

@@ -12,6 +12,7 @@ from jaxtyping import PyTree
 
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.filters import Estimate, Method, resolve_method
+from simtrack_jax.forking import refuse_fork
 from simtrack_jax.model import Measurement, Parameter, Params, Signals
 from simtrack_jax.model.dynamics import check_shapes
 from simtrack_jax.model.measurements import resolve_measurement
@@ -64,6 +65,7 @@ class Tracker:
 
     def complete(self, params: Params) -> Params:
         """`params`, checked, with the defaults of the components' own parameters that it lacks."""
+        refuse_fork()
         if not isinstance(params, Params):
             raise InputError(f"Expected Params, got {type(params).__name__}. Try Params().replace(mapping).")
         declarations = self.parameters()
@@ -73,6 +75,7 @@ class Tracker:
 
     def check(self, signals: Signals) -> None:
         """Raise an `InputError` if a sequence of `signals` does not suit this tracker. `filter` calls it."""
+        refuse_fork()
         screening.check(self.candidates, signals, sequence=True)
         self.measurement.check(signals)
 

@@ -100,3 +100,8 @@ def test_four_devices_and_two_processes_give_the_numbers_of_one(tmp_path):
             assert found["devices"] == (2 if cluster else 4)
             for key, values in expected.items():
                 np.testing.assert_allclose(found[key], values, rtol=1e-9, atol=1e-10)
+
+
+@pytest.mark.slow
+def test_a_batch_inside_set_mesh_gives_the_numbers_of_one_outside():
+    subprocess.run([sys.executable, "-m", "tests.tracking.in_a_mesh"], check=True, timeout=300)

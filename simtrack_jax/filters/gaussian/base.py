@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import ClassVar
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
@@ -100,14 +101,16 @@ class GaussianFilter(Method):
             log_evidence = observations.log_evidence(prior, counts)
 
         solution, precision = self.update(candidates, params, objective)
-        precision = precision.with_rank(self._rank)
-        variances = precision.variances()
+        updated = Gaussian(solution.x, precision.with_rank(self._rank))
+        finite = jnp.isfinite(sum(leaf.sum() for leaf in jax.tree.leaves(updated)))
+        state = jax.tree.map(lambda new, old: jnp.where(finite, new, old), updated, state)
+        variances = state.precision.variances()
         status = jnp.select(
-            [~jnp.isfinite(variances.sum()), transitions > longest, ~solution.converged],
+            [~(finite & jnp.isfinite(variances.sum())), transitions > longest, ~solution.converged],
             [Status.NOT_FINITE.value, Status.GAP_TOO_LONG.value, Status.NOT_CONVERGED.value],
             Status.OK.value,
         )
-        edges, triangles = _levels(candidates, solution.x)
+        edges, triangles = _levels(candidates, state.mean)
         if signals.known_edges is not None:
             edges = jnp.where(jnp.isnan(signals.known_edges), edges, signals.known_edges)
         estimate = Estimate(
@@ -117,7 +120,7 @@ class GaussianFilter(Method):
             log_evidence,
             *_levels(candidates, variances),
         )
-        return Gaussian(solution.x, precision), estimate
+        return state, estimate
 
     def check(self, candidates: Candidates) -> None:
         size = candidates.num_edges + candidates.num_triangles

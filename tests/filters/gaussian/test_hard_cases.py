@@ -151,3 +151,16 @@ def test_a_run_too_large_for_memory_is_refused_with_its_size_and_a_way_out():
 def test_a_bad_setting_is_named(setting):
     with pytest.raises(st.InputError, match=next(iter(setting))):
         st.gaussian.Laplace(**setting)
+
+
+@pytest.mark.parametrize("method", ["laplace", "cm"])
+def test_a_step_that_overflows_keeps_the_earlier_estimate(method):
+    tracker, rng = st.Tracker(st.Candidates.complete(4), method=method), np.random.default_rng(0)
+    nodes, edges = rng.normal(size=(5, 4, 3)), rng.normal(size=(5, 6, 3))
+    for size in (1e100, 1e200, 1e300):
+        loud = edges * np.array([1, 1, size, 1, 1])[:, None, None]
+        track = tracker.filter(st.Params(), st.Signals(nodes, loud, counts=np.tile([4.0, 1.0], (5, 1))))
+        assert track.status.tolist() == [0, 0, st.Status.NOT_FINITE, 0, 0]
+        for values in (track.edges, track.triangles, track.edge_variance):
+            assert np.isfinite(values).all()
+            np.testing.assert_array_equal(values[2], values[1])
