@@ -1,15 +1,28 @@
 """Input on which a filter would give a confident answer that means nothing."""
 
+import math
 from collections.abc import Collection
 
 import numpy as np
 
+from simtrack_jax.data import Dataset
 from simtrack_jax.errors import InputError
+from simtrack_jax.filters import Method, resolve_method
 from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.model import Params, Signals
+from simtrack_jax.topology import Candidates
+from simtrack_jax.topology.candidates import MAX_TRIANGLES
 from simtrack_jax.tracking import Tracker
 
 _TOLERATED_FACTOR = 8  # generous, since the size read off the signals is only a rough guess
+
+
+def check_size(method: str | Method, data: Dataset) -> None:
+    """Have a built-in method refuse all triples of the nodes by their number, before they are listed."""
+    nodes = len(data.labels)
+    if isinstance(method, str) and data.edge_nodes is None and math.comb(nodes, 3) <= MAX_TRIANGLES:
+        pairs, triples = (np.broadcast_to(0, (math.comb(nodes, size), size)) for size in (2, 3))
+        resolve_method(method).check(Candidates(nodes, pairs, triples, triples, triples))
 
 
 def check_evidence(tracker: Tracker, signals: Signals, notes: Notes) -> None:

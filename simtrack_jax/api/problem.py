@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from simtrack_jax.api.checks import check_evidence
+from simtrack_jax.api.checks import check_evidence, check_size
 from simtrack_jax.api.model_names import AUTO, settle
 from simtrack_jax.data import Dataset, Result
 from simtrack_jax.errors import InputError
@@ -18,6 +18,7 @@ from simtrack_jax.io.read.signals import load_dataset, open_input, read_input
 from simtrack_jax.io.read.sources import is_path
 from simtrack_jax.io.read.table import as_names
 from simtrack_jax.io.read.windows import Stream
+from simtrack_jax.memory import make_room_for_jax
 from simtrack_jax.model import Params, Signals, measurements
 from simtrack_jax.model.params import read_values
 from simtrack_jax.model.signals import as_real
@@ -60,8 +61,10 @@ def build_problem(
 ) -> Problem:
     """Read and check everything. `options` are the model and reading options; None leaves one to the data."""
     refuse_fork()
+    make_room_for_jax()
     start = Params().replace(given := given_values(params))
     data, stream = _read(source, flows, options, notes, earlier)
+    check_size(options.get("method") or "belief", data)
     candidates = data.candidates
     if not candidates.num_triangles:
         notes.warn("No three candidate edges close a triangle, so only edges are tracked.")

@@ -1,11 +1,8 @@
-"""The terminal, the output file and the compilation cache."""
+"""The terminal and the output file."""
 
 import argparse
-import os
 import re
 import sys
-import tempfile
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -13,8 +10,6 @@ from typing import Any
 from simtrack_jax.cli.arguments import CONTACT_OPTIONS, flag_of
 from simtrack_jax.errors import InputError
 from simtrack_jax.options import OPTIONS
-
-_SHORTEST_COMPILATION_TO_KEEP = 0.2  # seconds
 
 
 def _switches() -> dict[str, str]:
@@ -57,32 +52,3 @@ def check_output(options: Mapping[str, Any]) -> None:
         names = {path.name, *(re.sub(rf"-({'|'.join(parts)})\.", f"-{part}.", path.name) for part in parts)}
         if any((other := path.parent / name).exists() and other.samefile(output) for name in names):
             raise InputError(f"{output} is also an input. Give the output another name.")
-
-
-def enable_cache() -> None:
-    """Keep compiled code in the user's cache folder, unless JAX has a folder already or none is writable."""
-    import jax
-
-    # A damaged entry or a full disk only means compiling again.
-    warnings.filterwarnings("ignore", message="Error (reading|writing) persistent compilation cache")
-    if (
-        jax.config.values["jax_compilation_cache_dir"]
-        or not jax.config.values["jax_enable_compilation_cache"]
-    ):
-        return
-    try:
-        folder = _cache_folder()
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except (OSError, RuntimeError):
-        return
-    jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", _SHORTEST_COMPILATION_TO_KEEP)
-
-
-def _cache_folder() -> Path:
-    chosen = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
-    return (
-        Path(chosen or Path.home() / ("Library/Caches" if sys.platform == "darwin" else ".cache"))
-        / "simtrack"
-    )

@@ -1,3 +1,4 @@
+import contextlib
 import shlex
 
 import pytest
@@ -9,7 +10,9 @@ from simtrack_jax import cli
 def simtrack(tmp_path, monkeypatch, capsys):
     """Run a command line in this process, in an empty folder, and return what it printed."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(cli, "enable_cache", lambda: None)  # it would outlast the test
+    monkeypatch.setattr(
+        "simtrack_jax.cli.dispatch.compilation_cache", contextlib.nullcontext
+    )  # it would outlast the test
 
     def run(line, status=0):
         found, printed = cli.main(shlex.split(line)), capsys.readouterr()
