@@ -9,8 +9,8 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from simtrack_jax import io, learning, plot
-    from simtrack_jax.api import compare_models, surrogate_test, track
-    from simtrack_jax.data import Dataset, Result
+    from simtrack_jax.api import change_test, compare_models, surrogate_test, track
+    from simtrack_jax.data import ChangeTest, Dataset, Result
     from simtrack_jax.errors import ComputationError, DataWarning, InputError
     from simtrack_jax.filters import Calibration, Estimate, Method, Status, gaussian
     from simtrack_jax.filters.belief import Belief
@@ -35,8 +35,8 @@ if TYPE_CHECKING:
 # Names load on first use, so that `simtrack --help` does not wait for JAX.
 _HOMES = {
     "": ("io", "learning", "plot"),
-    ".api": ("compare_models", "surrogate_test", "track"),
-    ".data": ("Dataset", "Result"),
+    ".api": ("change_test", "compare_models", "surrogate_test", "track"),
+    ".data": ("ChangeTest", "Dataset", "Result"),
     ".errors": ("ComputationError", "DataWarning", "InputError"),
     ".filters": ("Calibration", "Estimate", "Method", "Status", "gaussian"),
     ".filters.belief": ("Belief",),
@@ -63,6 +63,7 @@ __all__ = [
     "Belief",
     "Calibration",
     "Candidates",
+    "ChangeTest",
     "Complex",
     "ComputationError",
     "DataWarning",
@@ -82,6 +83,7 @@ __all__ = [
     "Track",
     "Tracker",
     "batch",
+    "change_test",
     "compare_models",
     "dynamics",
     "fit",

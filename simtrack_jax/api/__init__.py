@@ -1,7 +1,8 @@
 """The one call for people with data."""
 
+from simtrack_jax.api.changes import change_test
 from simtrack_jax.api.choosing import compare_models
 from simtrack_jax.api.one_call import track
 from simtrack_jax.api.surrogates import surrogate_test
 
-__all__ = ["compare_models", "surrogate_test", "track"]
+__all__ = ["change_test", "compare_models", "surrogate_test", "track"]

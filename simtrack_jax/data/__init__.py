@@ -1,6 +1,7 @@
 """Signals and complexes with the user's labels and times, and their tables. No files, and no figures."""
 
+from simtrack_jax.data.changes import ChangeTest
 from simtrack_jax.data.dataset import Dataset
 from simtrack_jax.data.result import Result
 
-__all__ = ["Dataset", "Result"]
+__all__ = ["ChangeTest", "Dataset", "Result"]

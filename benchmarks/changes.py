@@ -1,0 +1,191 @@
+"""The test for change: its false alarms, the dates that it finds, and its power beside a CUSUM test.
+
+python -m benchmarks.changes [level] [harder] [netsim] [splices] [power]
+
+`netsim` and `splices` need ../shared beside the checkout, as benchmarks.recordings does.
+"""
+
+import runpy
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import butter, filtfilt, lfilter
+
+import simtrack_jax as st
+from benchmarks.table import header, row, run_jobs
+
+CASES = Path(__file__).resolve().parents[2] / "shared/reference/cases.py"
+NODES, SAMPLES, WINDOW, TRIALS, RESAMPLES = 10, 600, 20, 200, 199
+Random = np.random.Generator
+
+
+def network(random: Random, nodes: int = NODES) -> np.ndarray:
+    links = np.triu(random.random((nodes, nodes)) < 3 / nodes, 1) * random.uniform(0.5, 2, (nodes, nodes))
+    return links + links.T
+
+
+def mix(links: np.ndarray, shocks: np.ndarray) -> np.ndarray:
+    """Signals whose precision is the identity plus the graph's Laplacian."""
+    return shocks @ np.linalg.cholesky(np.linalg.inv(np.diag(1 + links.sum(1)) - links)).T
+
+
+def white(random: Random, samples: int = SAMPLES, nodes: int = NODES) -> np.ndarray:
+    return mix(network(random, nodes), random.normal(size=(samples, nodes)))
+
+
+def autocorrelated(random: Random, samples: int = SAMPLES, nodes: int = NODES) -> np.ndarray:
+    """Each source has its own memory, so that no filter of single channels removes it all."""
+    shocks = random.normal(size=(nodes, samples + 100))
+    sources = [lfilter([1], [1, -random.uniform(0.3, 0.95)], one)[100:] for one in shocks]
+    return mix(network(random, nodes), np.column_stack(sources))
+
+
+def heavy_tailed(random: Random) -> np.ndarray:
+    return white(random) / np.sqrt(random.chisquare(3, (SAMPLES, 1)) / 3)
+
+
+def loudness(random: Random, width: int = 1) -> np.ndarray:
+    """A drift of about a factor of two, and a jump by up to five."""
+    drift = gaussian_filter1d(random.normal(size=(SAMPLES, width)), 40, axis=0)
+    after = np.arange(SAMPLES)[:, None] > random.integers(SAMPLES, size=width)
+    return np.exp(0.7 * drift / drift.std(axis=0) + after * random.uniform(-1.6, 1.6, width))
+
+
+def gappy(random: Random) -> np.ndarray:
+    """A third of the cells go missing in the second half, and three channels are out for a long time."""
+    series = autocorrelated(random)
+    series[SAMPLES // 2 :][random.random((SAMPLES // 2, NODES)) < 1 / 3] = np.nan
+    series[: SAMPLES // 3, :3] = np.nan
+    return series
+
+
+def flows(random: Random, filled: Callable[[int], bool] = lambda step: True) -> dict[str, Any]:
+    """Flows on six nodes, in which the first triangle's curl is small while it is `filled`."""
+    sides = st.Candidates.complete(6).triangle_edges[0]
+    values, curl = random.normal(size=(SAMPLES, 15)), np.array([1, 1, -1]) / np.sqrt(3)
+    shrink = 0.8 * np.array([filled(sample // WINDOW) for sample in range(SAMPLES)])
+    values[:, sides] -= (shrink * (values[:, sides] @ curl))[:, None] * curl
+    values = lfilter([1], [1, -0.6], values, axis=0) * loudness(random, 15)
+    return {"edge_signals": values.reshape(-1, WINDOW, 15).swapaxes(1, 2), "window": None}
+
+
+def contacts(random: Random) -> dict[str, Any]:
+    """Meetings that last ten steps, among pairs of unequal habits, with busier and quieter hours."""
+    rates, present = 0.004 * random.lognormal(size=190), np.zeros((300, 190), bool)
+    for step, busy in enumerate(np.exp(0.7 * np.sin(np.arange(300) / 20))):
+        present[step] = random.random(190) < np.where(present[step - 1], 0.9, busy * rates)
+    return {"data": st.Dataset(true_edges=present[60:]), "window": None}
+
+
+def cusum(series: np.ndarray, window: int, random: Random) -> float:
+    """The peer: the largest summed squared CUSUM of the windows' Fisher z, against permuted windows."""
+    windows = series[: len(series) // window * window].reshape(-1, window, series.shape[1])
+    upper, steps = np.triu_indices(series.shape[1], 1), len(windows)
+    z = np.arctanh([np.corrcoef(one.T)[upper] for one in windows])
+    z, before = z - z.mean(axis=0), np.arange(1, steps)
+    orders = [np.arange(steps), *(random.permutation(steps) for _ in range(RESAMPLES))]
+    largest = [((z[order].cumsum(0)[:-1] ** 2).sum(1) / (before * (steps - before))).max() for order in orders]
+    return float(np.mean(np.array(largest) >= largest[0]))
+
+
+def alarms(draw: Callable[[Random], Any], trials: int = TRIALS, **options: Any) -> list[str]:
+    """The shares of the trials in which the test, and the peer where it applies, reject at 5 %."""
+    own, peer = [], []
+    for seed in range(trials):
+        data = draw(random := np.random.default_rng(seed))
+        given = {"window": WINDOW, **options, **(data if isinstance(data, dict) else {"data": data})}
+        own.append(st.change_test(**given, resamples=RESAMPLES, seed=seed).p_value)
+        if isinstance(data, np.ndarray) and np.isfinite(data).all() and "stride" not in options:
+            peer.append(cusum(data, given["window"], random))
+    return [f"{np.mean(np.array(found) <= 0.05):.1%}" if found else "" for found in (own, peer)]
+
+
+def level() -> None:
+    header("still recordings", "change_test", "CUSUM")
+    row("white", *alarms(white))
+    row("autocorrelated", *alarms(autocorrelated))
+    row("heavy-tailed", *alarms(heavy_tailed))
+    row("changing in loudness", *alarms(lambda random: white(random) * loudness(random)))
+
+
+def harder() -> None:
+    band = butter(4, (0.04, 0.3), "bandpass")
+    header("still recordings", "change_test", "CUSUM")
+    row("each channel's own loudness", *alarms(lambda random: white(random) * loudness(random, NODES)))
+    row("band-passed", *alarms(lambda random: filtfilt(*band, white(random, SAMPLES + 100), axis=0)[50:-50]))
+    row("windows of 40 at a stride of 5", *alarms(autocorrelated, window=40, stride=5))
+    row("missing cells", *alarms(gappy))
+    row("80 samples", *alarms(lambda random: autocorrelated(random, 80), window=10))
+    row("2 nodes", *alarms(lambda random: autocorrelated(random, nodes=2)))
+    row("40 nodes, 200 samples", *alarms(lambda random: autocorrelated(random, 200, 40)))
+    row("flows", *alarms(flows))
+    row("contacts", *alarms(contacts))
+
+
+def netsim() -> None:
+    subjects = [runpy.run_path(str(CASES))["netsim"](first)[0] for first in range(50)]
+    own = sum(st.change_test(series, window=20).p_value <= 0.05 for series in subjects)
+    peer = sum(cusum(series, 20, np.random.default_rng(0)) <= 0.05 for series in subjects)
+    header("", "change_test", "CUSUM")
+    row("alarms among 50 still NetSim subjects", own, peer)
+
+
+def splices() -> None:
+    header("case", "seed", "splices", "found within a step", "other dates", "listed edges that truly changed")
+    for name in ("danube-spliced", "netsim-spliced"):
+        _, window, draw = runpy.run_path(str(CASES))["CASES"][name]
+        for seed in range(2):
+            series, truth = draw(seed)
+            at = 1 + np.flatnonzero((truth[1:] != truth[:-1]).any(axis=1))
+            test, pairs = st.change_test(series, window=window), np.column_stack(np.triu_indices(series.shape[1], 1))
+            near = np.abs(test.steps[:, None] - at / window) <= 1
+            right = [
+                simplex in set(map(tuple, pairs[truth[at[splice]] != truth[at[splice] - 1]].tolist()))
+                for change, splice in np.argwhere(near)
+                for simplex in test.changes.simplices[change]
+            ]
+            found = near.any(axis=0).sum()
+            row(name, seed, len(at), found, len(test.steps) - found, f"{sum(right)} of {len(right)}")
+
+
+def _changing(change: Callable[[np.ndarray, Random], np.ndarray], start: int, stop: int) -> Callable:
+    def draw(random: Random) -> np.ndarray:
+        links, shocks = network(random), random.normal(size=(SAMPLES, NODES))
+        series = mix(links, shocks)
+        series[start:stop] = mix(change(links, random), shocks)[start:stop]
+        return series
+
+    return draw
+
+
+def _one_link(links: np.ndarray, random: Random) -> np.ndarray:
+    a, b = random.permutation(np.argwhere(np.triu(links == 0, 1)))[0]
+    links = links.copy()
+    links[a, b] = links[b, a] = 2
+    return links
+
+
+def _swap(links: np.ndarray, random: Random) -> np.ndarray:
+    order = np.r_[1, 0, 2:NODES]
+    return links[np.ix_(order, order)]
+
+
+def power() -> None:
+    header("change", "change_test", "CUSUM")
+    one, swap = _changing(_one_link, 300, 600), _changing(_swap, 300, 600)
+    row("one link appears halfway", *alarms(one, 100))
+    row("two nodes swap places halfway", *alarms(swap, 100))
+    row("they swap for the middle third", *alarms(_changing(_swap, 200, 400), 100))
+    row("they swap for the last sixth", *alarms(_changing(_swap, 500, 600), 100))
+    row("halfway, autocorrelated", *alarms(lambda random: lfilter([1], [1, -0.8], swap(random), axis=0), 100))
+    row("halfway, heavy-tailed", *alarms(lambda random: swap(random) / np.sqrt(random.chisquare(3, (SAMPLES, 1))), 100))
+    row("a triangle of flows empties halfway", *alarms(lambda random: flows(random, lambda step: step < 15), 100))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", st.DataWarning)
+    run_jobs(level, harder, netsim, splices, power)
