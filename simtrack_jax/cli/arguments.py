@@ -100,6 +100,19 @@ def _compare(parser: argparse.ArgumentParser) -> None:
     _add(parser.add_argument_group("reading a table").add_argument, READING)
 
 
+def _changes(parser: argparse.ArgumentParser) -> None:
+    """test whether the relations between signals changed, and find the dates"""
+    add = parser.add_argument
+    add("data", type=Path, metavar="INPUT", help="a table of signals or flows, or a data file")
+    add("-o", "--output", type=Path, metavar="OUT.npz|OUT.csv|OUT.png", help="the test, its table or a figure")
+    add("--edge-signals", type=Path, metavar="FILE", help="a table of flows to go with a node table")
+    add("--shifts", action="store_true", help="list each simplex behind a change, before and after")
+    add("--alpha", type=float, default=0.05, metavar="X", help="the level (default: 0.05)")
+    add("--resamples", type=_at_least(1), default=999, metavar="N", help="default: 999")
+    add("--seed", type=_at_least(0), default=0, metavar="S", help="default: 0")
+    _add(parser.add_argument_group("reading a table").add_argument, READING)
+
+
 def _score(parser: argparse.ArgumentParser) -> None:
     """compare a result with the true complex"""
     parser.add_argument("result", type=Path, metavar="RESULT.npz")
@@ -162,5 +175,5 @@ CONTACT_OPTIONS = {
 }
 _COMMANDS = {
     declare.__name__.lstrip("_"): declare
-    for declare in (_demo, _simulate, _contacts, _track, _fit, _compare, _score, _export, _report)
+    for declare in (_demo, _simulate, _contacts, _track, _fit, _compare, _changes, _score, _export, _report)
 }

@@ -117,7 +117,7 @@ class ChangeTest:
 
     def save(self, path: PathLike) -> None:
         """Write an `.npz` file, which `load` reads."""
-        above("io.saving").save_change_test(self, path)
+        above("io.changes").save_change_test(self, path)
 
     def export(self, path: PathLike, *, shifts: bool = False) -> None:
         """Write `changes`, or `shifts`, to a `.csv` path."""

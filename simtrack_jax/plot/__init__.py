@@ -2,7 +2,7 @@
 
 from simtrack_jax.plot.complexes import animate, compare, snapshot
 from simtrack_jax.plot.layouts import layout
-from simtrack_jax.plot.series import counts, loss, raster
+from simtrack_jax.plot.series import changes, counts, loss, raster
 from simtrack_jax.plot.style import save
 
-__all__ = ["animate", "compare", "counts", "layout", "loss", "raster", "save", "snapshot"]
+__all__ = ["animate", "changes", "compare", "counts", "layout", "loss", "raster", "save", "snapshot"]

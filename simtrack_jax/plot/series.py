@@ -1,20 +1,24 @@
-"""Charts over steps: the raster, the counts and the loss curve."""
+"""Charts over steps: the raster, the counts, the evidence for change and the loss curve."""
 
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from simtrack_jax.data.axes import time_index
+from simtrack_jax.data.changes import ChangeTest
 from simtrack_jax.data.scoring import align
 from simtrack_jax.data.timeline import Timeline, timeline_of, truth_of
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.plot.style import COLOURS, INK, SIGN_COLOURS, VERBATIM, chart_axes, shorten, wrap
+from simtrack_jax.plot.time_axis import draw_time_axis, mark_changes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from simtrack_jax.data.labelled import Labelled
 
-_MOST_ROWS_TO_NAME = 60
+_MOST_ROWS_TO_NAME, _MOST_CHANGES_TO_NAME = 60, 8
+_QUIET = 8  # the least top of the evidence's axis, so that noise does not look like peaks
 _NO_STRENGTH = "#e3e3e3"  # not white, which means absent
 
 
@@ -26,11 +30,13 @@ def raster(
     threshold: float | None = None,
     limit: int | None = 40,
     strengths: bool = False,
+    changes: Any = None,
 ) -> "Axes":
     """The values of the "edges" or the "triangles" over time, a row a simplex, in order of onset.
 
     Of the simplices that are ever present, it shows the `limit` that are present longest; None shows all.
     With `strengths`, the colour is the signed strength, and a simplex is white while it is absent.
+    `changes` is a `ChangeTest`, or some times, to mark with dashed lines.
     """
     from matplotlib.colors import LinearSegmentedColormap
 
@@ -66,7 +72,8 @@ def raster(
     ax.tick_params(axis="y", length=0)
     which = f"the {len(rows):,} longest of {len(ever):,}" if len(rows) < len(ever) else f"{len(ever):,}"
     withheld = timeline.caveat and kind == "triangle"
-    _finish(ax, timeline, timeline.title if withheld else f"{timeline.title}: {which} {level} ever present")
+    title = timeline.title if withheld else f"{timeline.title}: {which} {level} ever present"
+    _finish(ax, timeline, title, changes)
     return ax
 
 
@@ -76,8 +83,9 @@ def counts(
     truth: "Labelled | None" = None,
     ax: "Axes | None" = None,
     threshold: float | None = None,
+    changes: Any = None,
 ) -> "Axes":
-    """The numbers of edges and of triangles at each step, with those of `truth` dashed."""
+    """The numbers of edges and of triangles at each step, with `truth` dashed and `changes` as in `raster`."""
     timeline = timeline_of(source, threshold)
     lines = [(timeline, "", "-")]
     if truth is not None:
@@ -98,8 +106,8 @@ def counts(
     ax.set_ylim(bottom=0)
     ax.set_ylabel("simplices present")
     ax.locator_params(axis="y", integer=True)
+    _finish(ax, timeline, timeline.title, changes)
     ax.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
-    _finish(ax, timeline, timeline.title)
     return ax
 
 
@@ -115,17 +123,36 @@ def loss(fitted: Any, *, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def _finish(ax: "Axes", timeline: Timeline, title: str) -> None:
-    """Steps are evenly spaced and named by their times, which serves every kind of time."""
-    from matplotlib.ticker import MaxNLocator
+def changes(test: ChangeTest, *, ax: "Axes | None" = None) -> "Axes":
+    """The evidence for a change at each step, with the dates that the test kept and their first nodes."""
+    if not isinstance(test, ChangeTest):
+        raise InputError(f"Expected what change_test returns; got {type(test).__name__}.")
+    ax, times = chart_axes(ax), time_index(test.times, test.timezone)
+    steps = np.flatnonzero(np.isfinite(test.evidence))
+    ax.plot(steps - 0.5, test.evidence[steps], color=COLOURS["edge"], marker="o" * (len(steps) <= 40), ms=3)
+    mark_changes(ax, times, test)
+    if len(test.steps) <= _MOST_CHANGES_TO_NAME:
+        for step, nodes in zip(test.steps, test.changes.nodes, strict=True):
+            ax.annotate(
+                "\n".join([*map(shorten, nodes[:3]), *["…"] * (len(nodes) > 3)]),
+                (step - 0.5, 1),
+                xycoords=ax.get_xaxis_transform(),
+                xytext=(3, -2),
+                textcoords="offset points",
+                va="top",
+                size=7,
+                color=INK,
+                **VERBATIM,
+            )
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, max(high + 0.3 * (high - low) * bool(len(test.steps)), _QUIET))
+    ax.set_ylabel("evidence for a change")
+    draw_time_axis(ax, times)
+    ax.set_title(f"p = {test.p_value:.3g}; {len(test.steps):,} date(s) at the level {test.alpha:g}", size=10, color=INK)
+    return ax
 
-    captions = timeline.time_captions()
-    room = max(2, min(10, 70 // (max(map(len, captions)) + 2)))
-    ticks = MaxNLocator(room, integer=True).tick_values(0, max(len(captions) - 1, 1))
-    steps = [int(tick) for tick in ticks if 0 <= tick < len(captions)]
-    dated = timeline.times.dtype.kind == "M"
-    names = [captions[step].replace(" ", "\n") if dated else captions[step] for step in steps]
-    ax.set_xticks(steps, names, **VERBATIM)
-    ax.set_xlim(-0.5, len(captions) - 0.5)
-    ax.set_xlabel("time")
+
+def _finish(ax: "Axes", timeline: Timeline, title: str, changes: Any) -> None:
+    mark_changes(ax, timeline.times, changes)
+    draw_time_axis(ax, timeline.times)
     ax.set_title(title + wrap(timeline.caveat), size=10, color=INK, **VERBATIM)

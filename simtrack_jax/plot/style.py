@@ -1,6 +1,7 @@
 """What the figures share: colours, axes, users' text and saving."""
 
 import textwrap
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,16 +22,22 @@ _LONGEST_LABEL = 24
 
 def save(picture: Any, path: PathLike, *, dpi: float = 150) -> None:
     """Write a figure, the figure of some axes, or an animation (as `.gif`), keeping an earlier file whole."""
-    suffix = Path(path).suffix.lower().removeprefix(".")
     moving = hasattr(picture, "to_jshtml")
-    formats = ["gif"] if moving else sorted(picture.figure.canvas.get_supported_filetypes())
-    if suffix not in formats:
-        raise InputError(f"Cannot write {path}: end its name in one of {', '.join(formats)}.")
+    check_format(path, moving=moving)
     with replacing(path) as scratch:
         if moving:
             picture.save(scratch, writer="pillow", dpi=dpi)
         else:
             picture.figure.savefig(scratch, dpi=dpi)
+
+
+def check_format(path: PathLike, *, moving: bool = False, others: Sequence[str] = ()) -> None:
+    """Raise unless `path` names a picture, or ends in one of the `others` that the caller can write."""
+    from matplotlib.backend_bases import FigureCanvasBase
+
+    formats = [*others, *(["gif"] if moving else sorted(FigureCanvasBase.get_supported_filetypes()))]
+    if Path(path).suffix.lower().removeprefix(".") not in formats:
+        raise InputError(f"Cannot write {path}: end its name in one of {', '.join(formats)}.")
 
 
 def new_axes(width: float, height: float, *, columns: int = 1) -> Any:
