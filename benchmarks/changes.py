@@ -88,7 +88,9 @@ def cusum(series: np.ndarray, window: int, random: Random) -> float:
     z = np.arctanh([np.corrcoef(one.T)[upper] for one in windows])
     z, before = z - z.mean(axis=0), np.arange(1, steps)
     orders = [np.arange(steps), *(random.permutation(steps) for _ in range(RESAMPLES))]
-    largest = [((z[order].cumsum(0)[:-1] ** 2).sum(1) / (before * (steps - before))).max() for order in orders]
+    largest = [
+        ((z[order].cumsum(0)[:-1] ** 2).sum(1) / (before * (steps - before))).max() for order in orders
+    ]
     return float(np.mean(np.array(largest) >= largest[0]))
 
 
@@ -141,7 +143,10 @@ def splices() -> None:
         for seed in range(2):
             series, truth = draw(seed)
             at = 1 + np.flatnonzero((truth[1:] != truth[:-1]).any(axis=1))
-            test, pairs = st.change_test(series, window=window), np.column_stack(np.triu_indices(series.shape[1], 1))
+            test, pairs = (
+                st.change_test(series, window=window),
+                np.column_stack(np.triu_indices(series.shape[1], 1)),
+            )
             near = np.abs(test.steps[:, None] - at / window) <= 1
             right = [
                 simplex in set(map(tuple, pairs[truth[at[splice]] != truth[at[splice] - 1]].tolist()))
@@ -182,8 +187,14 @@ def power() -> None:
     row("they swap for the middle third", *alarms(_changing(_swap, 200, 400), 100))
     row("they swap for the last sixth", *alarms(_changing(_swap, 500, 600), 100))
     row("halfway, autocorrelated", *alarms(lambda random: lfilter([1], [1, -0.8], swap(random), axis=0), 100))
-    row("halfway, heavy-tailed", *alarms(lambda random: swap(random) / np.sqrt(random.chisquare(3, (SAMPLES, 1))), 100))
-    row("a triangle of flows empties halfway", *alarms(lambda random: flows(random, lambda step: step < 15), 100))
+    row(
+        "halfway, heavy-tailed",
+        *alarms(lambda random: swap(random) / np.sqrt(random.chisquare(3, (SAMPLES, 1))), 100),
+    )
+    row(
+        "a triangle of flows empties halfway",
+        *alarms(lambda random: flows(random, lambda step: step < 15), 100),
+    )
 
 
 if __name__ == "__main__":

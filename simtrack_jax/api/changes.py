@@ -46,7 +46,9 @@ def change_test(
         notes.warn(doubt)
     blocks, steps = len(seen.bounds) - 1, len(recording.times)
     measures = " and ".join(dict.fromkeys(view.measure for view in seen.features))
-    notes.append(f"The test compared the {measures} in {blocks:,} blocks, each of about {steps / blocks:.2g} step(s).")
+    notes.append(
+        f"The test compared the {measures} in {blocks:,} blocks, each of about {steps / blocks:.2g} step(s)."
+    )
     found = segmentation.segment(seen.features, alpha=alpha, resamples=resamples, seed=int(seed))
 
     step_of = np.minimum(np.floor(seen.bounds[:-1] + 0.5).astype(int), steps - 1)
@@ -55,10 +57,13 @@ def change_test(
         for view in seen.features:
             simplices, measure, *values = segmentation.attribute(view, *around, alpha)
             corners = np.pad(simplices, [(0, 0), (0, 3 - simplices.shape[1])], constant_values=-1)
-            rows += [(step_of[around[1]], nodes, measure, row) for nodes, *row in zip(corners, *values, strict=True)]
+            rows += [
+                (step_of[around[1]], nodes, measure, row)
+                for nodes, *row in zip(corners, *values, strict=True)
+            ]
     rows.sort(key=lambda row: (row[0], row[3][2]))
     evidence = np.full(steps, np.nan)
-    np.fmax.at(evidence, step_of, segmentation.evidence(seen.features))
+    np.fmax.at(evidence, step_of, found.evidence)
     return ChangeTest(
         p_value=found.p_value,
         alpha=float(alpha),

@@ -104,7 +104,9 @@ def _changes(parser: argparse.ArgumentParser) -> None:
     """test whether the relations between signals changed, and find the dates"""
     add = parser.add_argument
     add("data", type=Path, metavar="INPUT", help="a table of signals or flows, or a data file")
-    add("-o", "--output", type=Path, metavar="OUT.npz|OUT.csv|OUT.png", help="the test, its table or a figure")
+    add(
+        "-o", "--output", type=Path, metavar="OUT.npz|OUT.csv|OUT.png", help="the test, its table or a figure"
+    )
     add("--edge-signals", type=Path, metavar="FILE", help="a table of flows to go with a node table")
     add("--shifts", action="store_true", help="list each simplex behind a change, before and after")
     add("--alpha", type=float, default=0.05, metavar="X", help="the level (default: 0.05)")

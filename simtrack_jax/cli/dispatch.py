@@ -47,7 +47,7 @@ def dispatch(argv: Sequence[str] | None) -> int:
 
 
 def _run(command: str, options: dict[str, Any]) -> None:
-    if "output" in options and command != "demo":
+    if options.get("output") is not None and command != "demo":
         check_output(options)
     module = importlib.import_module(f"{__package__}.commands.{command}")
     import jax

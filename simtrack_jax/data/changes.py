@@ -84,14 +84,16 @@ class ChangeTest:
         shifts = self.shifts
         simplices = [list(dict.fromkeys(shifts.simplex[shifts.step == step])) for step in self.steps]
         corners = (pd.Series([node for one in some for node in one], dtype=object) for some in simplices)
-        nodes = [some.value_counts(sort=False).sort_values(ascending=False, kind="stable") for some in corners]
+        nodes = [
+            some.value_counts(sort=False).sort_values(ascending=False, kind="stable") for some in corners
+        ]
         named = {"nodes": [counts.index.tolist() for counts in nodes], "simplices": simplices}
         columns = {name: pd.Series(values, dtype=object) for name, values in named.items()}
         return pd.DataFrame(self._when(self.steps) | {"p_value": self.p_values} | columns)
 
     @property
     def shifts(self) -> pd.DataFrame:
-        """A row for each simplex behind a change, with its `measure` `before` and `after`, and a `q_value`."""
+        """A row for each simplex behind a change, with a `measure` `before` and `after`, and a q-value."""
         simplices = [tuple(self.labels[nodes[nodes >= 0]].tolist()) for nodes in self.shift_nodes]
         named = {
             "kind": np.where(self.shift_nodes[:, 2] < 0, "edge", "triangle"),
@@ -108,7 +110,9 @@ class ChangeTest:
             verdict = "no evidence of change, which is no proof that there is none"
         elif not len(self.steps):
             verdict = "something changed, but gradually or at too many times for one date to stand out"
-        lines = [f"p = {self.p_value:.3g} over {len(self.times):,} steps. At the level {self.alpha:g}: {verdict}."]
+        lines = [
+            f"p = {self.p_value:.3g} over {len(self.times):,} steps. At the level {self.alpha:g}: {verdict}."
+        ]
         for step, time, p_value, nodes, simplices in self.changes.itertuples(index=False):
             names = ", ".join([*map(str, nodes[:_MOST_TO_NAME]), *["…"] * (len(nodes) > _MOST_TO_NAME)])
             behind = f"{len(simplices):,} simplices, at {names}" if nodes else "no one simplex stands out"

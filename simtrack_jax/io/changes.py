@@ -28,6 +28,8 @@ def unpack_change_test(arrays: dict[str, np.ndarray]) -> ChangeTest:
             raise InputError(f"a file of changes needs the key {field.name}.")
     for name in _SCALARS.keys() & fields.keys():
         if fields[name].ndim or fields[name].dtype.kind != _SCALARS[name]:
-            raise InputError(f"{name} must be one value; got shape {fields[name].shape} of {fields[name].dtype}.")
+            raise InputError(
+                f"{name} must be one value; got shape {fields[name].shape} of {fields[name].dtype}."
+            )
         fields[name] = fields[name].item()
     return ChangeTest(**fields | {"notes": np.ravel(fields.get("notes", ()))})

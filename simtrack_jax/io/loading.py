@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from simtrack_jax.atomic import PathLike
+from simtrack_jax.data.changes import ChangeTest
 from simtrack_jax.data.dataset import Dataset
 from simtrack_jax.data.result import Result
 from simtrack_jax.errors import DataWarning, InputError
+from simtrack_jax.io import changes
 from simtrack_jax.io.archive import read_archive
 from simtrack_jax.io.saving import RESUME_PREFIX
 from simtrack_jax.model.params import Params
@@ -24,11 +26,13 @@ _SCALARS = {
 }
 
 
-def load(path: PathLike) -> Dataset | Result:
-    """Read an `.npz` data file or result file. Nothing in it is unpickled."""
+def load(path: PathLike) -> Dataset | Result | ChangeTest:
+    """Read an `.npz` data file, result file or file of changes. Nothing in it is unpickled."""
     arrays = read_archive(path)
     try:
         kind = _decode("kind", arrays.pop("kind", np.asarray("data")))
+        if kind == changes.KIND:
+            return changes.unpack_change_test(arrays)
         if kind not in _KINDS:
             raise InputError(f"its kind is {kind!r}, not 'data' or 'result'.")
         keys = [field.name for field in dataclasses.fields(_KINDS[kind]) if field.name != "resume"]

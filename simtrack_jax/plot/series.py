@@ -85,7 +85,7 @@ def counts(
     threshold: float | None = None,
     changes: Any = None,
 ) -> "Axes":
-    """The numbers of edges and of triangles at each step, with `truth` dashed and `changes` as in `raster`."""
+    """The numbers of edges and triangles at each step, with `truth` dashed and `changes` as in `raster`."""
     timeline = timeline_of(source, threshold)
     lines = [(timeline, "", "-")]
     if truth is not None:
@@ -148,7 +148,9 @@ def changes(test: ChangeTest, *, ax: "Axes | None" = None) -> "Axes":
     ax.set_ylim(low, max(high + 0.3 * (high - low) * bool(len(test.steps)), _QUIET))
     ax.set_ylabel("evidence for a change")
     draw_time_axis(ax, times)
-    ax.set_title(f"p = {test.p_value:.3g}; {len(test.steps):,} date(s) at the level {test.alpha:g}", size=10, color=INK)
+    ax.set_title(
+        f"p = {test.p_value:.3g}; {len(test.steps):,} date(s) at the level {test.alpha:g}", size=10, color=INK
+    )
     return ax
 
 

@@ -25,11 +25,16 @@ def draw_time_axis(ax: "Axes", times: pd.Index) -> None:
     if gaps is not None and times.is_monotonic_increasing and gaps.max() < _UNEVEN * np.median(gaps):
         offset = _round_dates(ax, times)
     else:
-        captions, offset = [f"{time:.12g}" for time in times] if times.dtype.kind == "f" else times.astype(str), ""
+        captions, offset = (
+            [f"{time:.12g}" for time in times] if times.dtype.kind == "f" else times.astype(str),
+            "",
+        )
         room = max(2, min(10, 70 // (max(map(len, captions)) + 2)))
         ticks = MaxNLocator(room, integer=True).tick_values(0, max(len(captions) - 1, 1))
         steps = [int(tick) for tick in ticks if 0 <= tick < len(captions)]
-        names = [captions[step].replace(" ", "\n") if times.dtype.kind == "M" else captions[step] for step in steps]
+        names = [
+            captions[step].replace(" ", "\n") if times.dtype.kind == "M" else captions[step] for step in steps
+        ]
         ax.set_xticks(steps, names, **VERBATIM)
     ax.set_xlim(-0.5, len(times) - 0.5)
     ax.set_xlabel(f"time ({offset})" if offset else "time")
@@ -52,7 +57,9 @@ def _round_dates(ax: "Axes", times: pd.Index) -> str:
 def mark_changes(ax: "Axes", times: pd.Index, changes: Any) -> None:
     """A dashed line before the first step of each change. `changes` is a `ChangeTest`, or some times."""
     for at, place in enumerate(() if changes is None else _places(times, changes)):
-        ax.axvline(place - 0.5, color=INK, linestyle=(0, (4, 2)), linewidth=1, label="_" * bool(at) + "change")
+        ax.axvline(
+            place - 0.5, color=INK, linestyle=(0, (4, 2)), linewidth=1, label="_" * bool(at) + "change"
+        )
 
 
 def _places(times: pd.Index, changes: Any) -> Float[np.ndarray, " C"]:
@@ -69,8 +76,12 @@ def _places(times: pd.Index, changes: Any) -> Float[np.ndarray, " C"]:
         span = times[-1] - times[0]
         shares, marks = (np.asarray((index - times[0]) / span, float) for index in (times, dates))
     except (TypeError, ValueError) as error:
-        raise InputError(f"changes must be a ChangeTest of the same recording, or some of its times: {error}") from error
+        raise InputError(
+            f"changes must be a ChangeTest of the same recording, or some of its times: {error}"
+        ) from error
     end = shares[-1] + 1 / max(len(times) - 1, 1)
     if not ((marks >= 0) & (marks <= end)).all():
-        raise InputError(f"A change lies outside the times from {times[0]} to {times[-1]}. Is it of this recording?")
+        raise InputError(
+            f"A change lies outside the times from {times[0]} to {times[-1]}. Is it of this recording?"
+        )
     return np.interp(marks, np.append(shares, end), np.arange(len(times) + 1))

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 
+from simtrack_jax.data.changes import ChangeTest
 from simtrack_jax.data.dataset import Dataset
 from simtrack_jax.data.result import Result
 from simtrack_jax.errors import InputError, unknown_name
@@ -112,6 +113,8 @@ def load_dataset(source: Any) -> Dataset:
     data = load(source) if is_path(source) else source
     if isinstance(data, Result):
         raise InputError(f"{source if is_path(source) else 'This'} is a result, where data is needed.")
+    if isinstance(data, ChangeTest):
+        raise InputError(f"{source} is a test for change, where data is needed.")
     return data
 
 

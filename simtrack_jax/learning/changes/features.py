@@ -77,7 +77,10 @@ class NodePairs(Features):
         return vectors * (np.maximum(1 + roots, 0) + _RIDGE) ** exponent @ vectors.T
 
     def _between(
-        self, sides: Float[np.ndarray, "N N"], blocks: Float[np.ndarray, "B F"], diagonal: np.ndarray | float = 0
+        self,
+        sides: Float[np.ndarray, "N N"],
+        blocks: Float[np.ndarray, "B F"],
+        diagonal: np.ndarray | float = 0,
     ) -> Float[np.ndarray, "B F"]:
         first, second = self.simplices.T
         products = (sides.T @ self._matrix(block) @ sides for block in blocks)
@@ -96,7 +99,9 @@ def lagged_pairs(samples: Samples, bounds: Float[np.ndarray, " B+1"]) -> Feature
     """Kendall's τ between each node and every other node one sample later."""
     nodes = samples.values.shape[1]
     pairs = np.argwhere(~np.eye(nodes, dtype=bool))
-    both = samples._replace(values=np.hstack([samples.values[:-1], samples.values[1:]]), places=samples.places[1:])
+    both = samples._replace(
+        values=np.hstack([samples.values[:-1], samples.values[1:]]), places=samples.places[1:]
+    )
     return Features(*_concordance(both, bounds, pairs + np.array([0, nodes])), pairs, "lagged tau")
 
 

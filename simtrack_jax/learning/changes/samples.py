@@ -64,7 +64,9 @@ def _innovations(series: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
     if seen.sum() < 2 * _SAMPLES_A_COEFFICIENT or np.mean(np.diff(series[seen]) == 0) > _MOST_TIES:
         return series
     series = series - np.median(series[seen])
-    lagged = sliding_window_view(np.pad(series, (_HIGHEST_ORDER, 0), constant_values=np.nan), _HIGHEST_ORDER + 1)
+    lagged = sliding_window_view(
+        np.pad(series, (_HIGHEST_ORDER, 0), constant_values=np.nan), _HIGHEST_ORDER + 1
+    )
     lagged = lagged[:, ::-1]
     whole = np.logical_and.accumulate(np.isfinite(lagged), axis=1)
     # A residual is missing if any of its terms is, and a filter may not lose over half of the readings.

@@ -27,10 +27,16 @@ class Shifts(NamedTuple):
 
 
 class Segmentation(NamedTuple):
-    """The p-value of the whole recording, and that of each block with which something new starts."""
+    """What the test found.
+
+    Attributes:
+        changes: the p-value of each block with which something new starts.
+        evidence: the `profile` between the dates on either side of each date; NaN where none could lie.
+    """
 
     p_value: float
     changes: dict[int, float]
+    evidence: Float[np.ndarray, " B"]
 
 
 def segment(views: Sequence[Features], *, alpha: float, resamples: int, seed: int) -> Segmentation:
@@ -63,8 +69,12 @@ def segment(views: Sequence[Features], *, alpha: float, resamples: int, seed: in
                 bounds[at] = start + int(profile(verdict(start, stop).evidence, local=False).argmax())
         while max(ratios := [*map(excess, bounds, bounds[2:])], default=0) > 1:
             del bounds[1 + int(np.argmax(ratios))]
-    around = zip(bounds, bounds[1:], bounds[2:], strict=False)
-    return Segmentation(verdict(0, blocks).p_value, {date: verdict(a, b).p_value for a, date, b in around})
+    stretches, evidence = [*zip(bounds, bounds[2:], strict=False)], np.full(blocks, -np.inf)
+    for start, stop in stretches or [(0, blocks)]:
+        shown = verdict(start, stop).evidence if stretches else views[0].whitened()
+        evidence[start:stop] = np.maximum(evidence[start:stop], profile(shown, local=False))
+    changes = {date: verdict(*around).p_value for date, around in zip(bounds[1:-1], stretches, strict=True)}
+    return Segmentation(verdict(0, blocks).p_value, changes, np.where(np.isinf(evidence), np.nan, evidence))
 
 
 def profile(features: Float[np.ndarray, "B F"], *, local: bool = True) -> Float[np.ndarray, " B"]:
@@ -114,9 +124,3 @@ def attribute(view: Features, start: int, date: int, stop: int, alpha: float) ->
     order = np.argsort(-t)[: (q_values <= alpha).sum()]
     found = tested[order]
     return Shifts(view.simplices[found], sides[0].measure, before[found], after[found], q_values[order])
-
-
-def evidence(views: Sequence[Features]) -> Float[np.ndarray, " B"]:
-    """The `profile` of the whole recording, for a figure. It is NaN at the ends, where no date can lie."""
-    scores = np.max([profile(view.whitened()) for view in views], axis=0)
-    return np.where(np.isfinite(scores), scores, np.nan)

@@ -28,7 +28,9 @@ class Views(NamedTuple):
 
 
 def of_signals(
-    nodes: Float[np.ndarray, "K N M0"] | None, flows: Float[np.ndarray, "K E M1"] | None, network: Candidates | None
+    nodes: Float[np.ndarray, "K N M0"] | None,
+    flows: Float[np.ndarray, "K E M1"] | None,
+    network: Candidates | None,
 ) -> Views:
     """The pairs of `nodes`, and the triangles of the `network` that the `flows` run on."""
     triangles = 0 if network is None or flows is None else network.num_triangles
@@ -39,7 +41,10 @@ def of_signals(
         )
     size = (0 if nodes is None else nodes.shape[1] ** 2) + 3 * triangles
     most = int(np.clip(_VALUES_TO_HOLD / size, _FEWEST_FOR_MEMORY, MOST_BLOCKS))
-    runs = [_innovations(windows) if windows is not None else None for windows in (nodes, flows if triangles else None)]
+    runs = [
+        _innovations(windows) if windows is not None else None
+        for windows in (nodes, flows if triangles else None)
+    ]
     fewest = min(filter(None, runs), key=lambda run: len(run.places))
     lags = samples.memory(fewest.values)
     bounds, doubts = samples.cut(fewest, lags, most), []
@@ -92,7 +97,9 @@ def _energy(view: Features) -> float:
 
 
 def _checked(views: Views) -> Views:
-    measured = [view for view in views.features if ((view.weights > 0).sum(axis=0) >= FEWEST_BLOCKS // 2).any()]
+    measured = [
+        view for view in views.features if ((view.weights > 0).sum(axis=0) >= FEWEST_BLOCKS // 2).any()
+    ]
     if not measured:
         raise InputError(
             "There is too little to test: no two signals vary together in five blocks of samples, or hardly "
