@@ -56,13 +56,13 @@ def _round_dates(ax: "Axes", times: pd.Index) -> str:
 
 def mark_changes(ax: "Axes", times: pd.Index, changes: Any) -> None:
     """A dashed line before the first step of each change. `changes` is a `ChangeTest`, or some times."""
-    for at, place in enumerate(() if changes is None else _places(times, changes)):
+    for at, place in enumerate(() if changes is None else places_of(times, changes)):
         ax.axvline(
             place - 0.5, color=INK, linestyle=(0, (4, 2)), linewidth=1, label="_" * bool(at) + "change"
         )
 
 
-def _places(times: pd.Index, changes: Any) -> Float[np.ndarray, " C"]:
+def places_of(times: pd.Index, changes: Any) -> Float[np.ndarray, " C"]:
     """Changes are matched by their times, so the test may have had other windows."""
     if isinstance(changes, ChangeTest):
         changes = time_index(changes.times, changes.timezone)[changes.steps]
