@@ -9,8 +9,8 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from simtrack_jax import io, learning, plot
-    from simtrack_jax.api import change_test, compare_models, surrogate_test, track
-    from simtrack_jax.data import ChangeTest, Dataset, Result
+    from simtrack_jax.api import change_test, compare_models, surrogate_test, track, track_many
+    from simtrack_jax.data import ChangeTest, Dataset, Result, Study
     from simtrack_jax.errors import ComputationError, DataWarning, InputError
     from simtrack_jax.filters import Calibration, Estimate, Method, Status, gaussian
     from simtrack_jax.filters.belief import Belief
@@ -35,8 +35,8 @@ if TYPE_CHECKING:
 # Names load on first use, so that `simtrack --help` does not wait for JAX.
 _HOMES = {
     "": ("io", "learning", "plot"),
-    ".api": ("change_test", "compare_models", "surrogate_test", "track"),
-    ".data": ("ChangeTest", "Dataset", "Result"),
+    ".api": ("change_test", "compare_models", "surrogate_test", "track", "track_many"),
+    ".data": ("ChangeTest", "Dataset", "Result", "Study"),
     ".errors": ("ComputationError", "DataWarning", "InputError"),
     ".filters": ("Calibration", "Estimate", "Method", "Status", "gaussian"),
     ".filters.belief": ("Belief",),
@@ -80,6 +80,7 @@ __all__ = [
     "Result",
     "Signals",
     "Status",
+    "Study",
     "Track",
     "Tracker",
     "batch",
@@ -99,6 +100,7 @@ __all__ = [
     "simulate",
     "surrogate_test",
     "track",
+    "track_many",
 ]
 
 

@@ -265,3 +265,12 @@ def _declared(group: type) -> dict[str, Option]:
 
 
 MODEL, READING, RUN, OPTIONS = map(_declared, (ModelOptions, ReadOptions, RunOptions, TrackOptions))
+
+# What `track_many` takes besides, as the command line spells it.
+STUDY = {
+    "by": Option("the columns that tell a table's recordings apart", type=names, metavar="A,B"),
+    "groups": Option(
+        "a column, or a label for each input. Two groups are contrasted", type=names, metavar="NAME|A,B"
+    ),
+    "subjects": Option("likewise (default: the subject among --by)", type=names, metavar="NAME|A,B"),
+}

@@ -2,7 +2,7 @@
 
 import inspect
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any, Unpack
 
 import jax
@@ -10,8 +10,8 @@ import numpy as np
 
 from simtrack_jax.api import resuming
 from simtrack_jax.api.checks import check_unit
-from simtrack_jax.api.parameters import choose_params
-from simtrack_jax.api.problem import build_problem
+from simtrack_jax.api.parameters import Choice, choose_params
+from simtrack_jax.api.problem import Problem, build_problem
 from simtrack_jax.api.running import check_status, choose_floor, run
 from simtrack_jax.data import Result
 from simtrack_jax.data.axes import time_index
@@ -54,10 +54,9 @@ def track(data: Any = None, edge_signals: Any = None, **given: Unpack[TrackOptio
         **reading: `window`, `stride`, `columns`, `exclude` and the other options of `io.read_signals`.
     """
     notes = Notes()
-    options: dict[str, Any] = {name: option.default for name, option in (MODEL | RUN).items()} | dict(given)
+    options = with_defaults(given)
     params, smooth, resume, progress = (options[name] for name in ("params", "smooth", "resume", "progress"))
-    progress = bool(sys.stderr and sys.stderr.isatty()) if progress is None else progress
-    learn = options["learn"] = _as_keys(options["learn"])
+    learn = options["learn"]
     earlier = None if resume is None else resuming.open_earlier(resume)
     if earlier is not None:
         options = resuming.inherit(earlier, options)
@@ -82,7 +81,14 @@ def track(data: Any = None, edge_signals: Any = None, **given: Unpack[TrackOptio
         )
         saved = resuming.to_arrays(problem, state, pruned=floor > 0)
     check_status(fields["status"], time_index(problem.data.times, problem.data.timezone))
-    settings = resuming.to_settings({**options, **problem.choices, "floor": floor})
+    return as_result(problem, fitted, fields | {"resume": saved}, notes, options | {"floor": floor})
+
+
+def as_result(
+    problem: Problem, fitted: Choice, fields: dict[str, Any], notes: Iterable[str], options: dict[str, Any]
+) -> Result:
+    """A run's `fields`, with its labels and all that describes it."""
+    tracker, settings = problem.tracker, resuming.to_settings(options | problem.choices)
     return Result(
         **fields,
         edge_nodes=np.asarray(tracker.candidates.edge_nodes),
@@ -96,12 +102,19 @@ def track(data: Any = None, edge_signals: Any = None, **given: Unpack[TrackOptio
         learned=fitted.learned,
         losses=fitted.losses,
         notes=tuple(notes),
-        triangles_informed=tracker.measurement.informs_triangles(signals),
-        triangle_floor=floor,
+        triangles_informed=tracker.measurement.informs_triangles(problem.signals),
+        triangle_floor=options["floor"],
         num_candidate_triangles=tracker.candidates.num_triangles,
         settings=settings,
-        resume=saved,
     )
+
+
+def with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Every model and run option, and the reading options that were given."""
+    options = {name: option.default for name, option in (MODEL | RUN).items()} | dict(given)
+    if options["progress"] is None:
+        options["progress"] = bool(sys.stderr and sys.stderr.isatty())
+    return options | {"learn": _as_keys(options["learn"])}
 
 
 def _as_keys(learn: Any) -> list[str] | None:

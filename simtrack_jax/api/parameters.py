@@ -23,15 +23,21 @@ class Choice(NamedTuple):
 
 
 def choose_params(
-    problem: Problem, params: Any, learn: list[str] | None, notes: Notes, *, progress: bool
+    problem: Problem,
+    params: Any,
+    learn: list[str] | None,
+    notes: Notes,
+    *,
+    progress: bool,
+    others: Sequence[Problem] = (),
 ) -> tuple[Problem, Choice]:
-    """The problem with its model settled, and the parameters for it."""
+    """The problem with its model settled, and the parameters for it and for any `others` that share them."""
     given = given_values(params)
     automatic = problem.tracker.method.offers("calibration") and not isinstance(params, Params)
     if not automatic and not learn:
         held = problem.tracker.complete(Params().replace(given))
         return problem, Choice(recording(held, problem.choices["measurement"]))
-    problem, fitted = fit_to_signals([problem], given, learn, progress=progress)
+    problem, fitted = fit_to_signals([problem, *others], given, learn, progress=progress)
     if fitted.learned:
         values = fitted.params.to_dict()
         notes.append(f"Fitted to the data: {describe({key: values[key] for key in fitted.learned})}.")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from simtrack_jax import __version__
-from simtrack_jax.options import MEASUREMENTS, MODEL, READING, RUN, Option, names
+from simtrack_jax.options import MEASUREMENTS, MODEL, READING, RUN, STUDY, Option, names
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -66,11 +66,26 @@ def _contacts(parser: argparse.ArgumentParser) -> None:
 def _track(parser: argparse.ArgumentParser) -> None:
     """estimate the complex behind some signals"""
     add = parser.add_argument
-    add("data", type=Path, metavar="INPUT", help="a table of signals or flows, or a data file")
+    add("inputs", type=Path, nargs="+", metavar="INPUT", help="a table of signals or flows, or a data file")
     _output(parser, "RESULT.npz")
     add("--edge-signals", type=Path, metavar="FILE", help="a table of flows to go with a node table")
     _add(add, RUN)
+    _add(parser.add_argument_group("a study: several inputs, or one split by columns").add_argument, STUDY)
     _model(parser)
+
+
+def _contrast(parser: argparse.ArgumentParser) -> None:
+    """test which simplices differ between two groups of a study"""
+    add = parser.add_argument
+    add("source", type=Path, metavar="STUDY.npz")
+    add("pair", nargs="*", metavar="GROUP", help="the first and the second, if there are more than two")
+    add("-o", "--output", type=Path, metavar="OUT.csv|OUT.png", help="write the whole table, or a figure")
+    add("--measure", choices=("presence", "strength"), help="default: both")
+    add(
+        "--paired", action=argparse.BooleanOptionalAction, help="default: if most subjects are in both groups"
+    )
+    add("--permutations", type=_at_least(1), metavar="N", help="default: 9,999 or more")
+    add("--seed", type=_at_least(0), default=0, metavar="S", help="default: 0")
 
 
 def _fit(parser: argparse.ArgumentParser) -> None:
@@ -177,5 +192,17 @@ CONTACT_OPTIONS = {
 }
 _COMMANDS = {
     declare.__name__.lstrip("_"): declare
-    for declare in (_demo, _simulate, _contacts, _track, _fit, _compare, _changes, _score, _export, _report)
+    for declare in (
+        _demo,
+        _simulate,
+        _contacts,
+        _track,
+        _fit,
+        _compare,
+        _changes,
+        _contrast,
+        _score,
+        _export,
+        _report,
+    )
 }

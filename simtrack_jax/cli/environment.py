@@ -9,7 +9,7 @@ from typing import Any
 
 from simtrack_jax.cli.arguments import CONTACT_OPTIONS, flag_of
 from simtrack_jax.errors import InputError
-from simtrack_jax.options import OPTIONS
+from simtrack_jax.options import OPTIONS, STUDY
 
 
 def _switches() -> dict[str, str]:
@@ -26,7 +26,7 @@ def _switches() -> dict[str, str]:
 
 
 _SWITCHES = _switches()
-_NAMES = "|".join(OPTIONS | CONTACT_OPTIONS)
+_NAMES = "|".join(OPTIONS | STUDY | CONTACT_OPTIONS)
 _OPTION = re.compile(rf"(?<=[ (])(?:{'|'.join(_SWITCHES)}|({_NAMES})=(?:(?=(['\"]))|(?![\w])))")
 
 

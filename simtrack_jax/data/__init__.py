@@ -3,5 +3,6 @@
 from simtrack_jax.data.changes import ChangeTest
 from simtrack_jax.data.dataset import Dataset
 from simtrack_jax.data.result import Result
+from simtrack_jax.data.study import Study
 
-__all__ = ["ChangeTest", "Dataset", "Result"]
+__all__ = ["ChangeTest", "Dataset", "Result", "Study"]

@@ -1,8 +1,9 @@
-"""Opening a data file or a result file."""
+"""Opening a data file, a result file or a study file."""
 
 import dataclasses
 import json
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,12 @@ from simtrack_jax.atomic import PathLike
 from simtrack_jax.data.changes import ChangeTest
 from simtrack_jax.data.dataset import Dataset
 from simtrack_jax.data.result import Result
+from simtrack_jax.data.study import Study
 from simtrack_jax.errors import DataWarning, InputError
 from simtrack_jax.io import changes
 from simtrack_jax.io.archive import read_archive
 from simtrack_jax.io.saving import RESUME_PREFIX
+from simtrack_jax.io.studies import unpack_study
 from simtrack_jax.model.params import Params
 
 _KINDS: dict[str, type[Dataset] | type[Result]] = {"data": Dataset, "result": Result}
@@ -26,28 +29,35 @@ _SCALARS = {
 }
 
 
-def load(path: PathLike) -> Dataset | Result | ChangeTest:
-    """Read an `.npz` data file, result file or file of changes. Nothing in it is unpickled."""
+def load(path: PathLike) -> Dataset | Result | Study | ChangeTest:
+    """Read an `.npz` data file, result file, study file or file of changes. Nothing in it is unpickled."""
     arrays = read_archive(path)
     try:
         kind = _decode("kind", arrays.pop("kind", np.asarray("data")))
         if kind == changes.KIND:
             return changes.unpack_change_test(arrays)
-        if kind not in _KINDS:
-            raise InputError(f"its kind is {kind!r}, not 'data' or 'result'.")
-        keys = [field.name for field in dataclasses.fields(_KINDS[kind]) if field.name != "resume"]
-        fields = {key: _decode(key, arrays.pop(key)) for key in keys if key in arrays}
-        if kind == "result":
-            if missing := sorted({"edges", "triangles"} - set(fields)):
-                raise InputError(f"a result file needs the key {missing[0]}.")
-            saved = [key for key in arrays if key.startswith(RESUME_PREFIX)]
-            fields["resume"] = {key.removeprefix(RESUME_PREFIX): arrays.pop(key) for key in saved}
-        loaded = _KINDS[kind](**fields)
+        if kind not in (*_KINDS, "study"):
+            raise InputError(f"its kind is {kind!r}, not 'data', 'result' or 'study'.")
+        loaded = (
+            unpack_study(arrays, partial(_unpack, "result")) if kind == "study" else _unpack(kind, arrays)
+        )
     except InputError as error:
         raise InputError(f"Cannot use {path}: {error}{_unused(arrays, prefix=' ')}") from None
     if arrays:
         warnings.warn(f"{path}: {_unused(arrays)}", DataWarning, stacklevel=2)
     return loaded
+
+
+def _unpack(kind: str, arrays: dict[str, np.ndarray]) -> Any:
+    """The dataset or result in `arrays`, out of which it takes those that it uses."""
+    keys = [field.name for field in dataclasses.fields(_KINDS[kind]) if field.name != "resume"]
+    fields = {key: _decode(key, arrays.pop(key)) for key in keys if key in arrays}
+    if kind == "result":
+        if missing := sorted({"edges", "triangles"} - set(fields)):
+            raise InputError(f"a result file needs the key {missing[0]}.")
+        saved = [key for key in arrays if key.startswith(RESUME_PREFIX)]
+        fields["resume"] = {key.removeprefix(RESUME_PREFIX): arrays.pop(key) for key in saved}
+    return _KINDS[kind](**fields)
 
 
 def _decode(key: str, array: np.ndarray) -> Any:

@@ -1,5 +1,7 @@
 """Writing a data file or a result file."""
 
+from typing import Any
+
 import numpy as np
 
 from simtrack_jax.atomic import PathLike
@@ -15,9 +17,13 @@ def save_dataset(data: Dataset, path: PathLike) -> None:
 
 
 def save_result(result: Result, path: PathLike) -> None:
+    write_archive(path, "result", result_arrays(result))
+
+
+def result_arrays(result: Result) -> dict[str, Any]:
     arrays = result._fields()
     arrays |= {RESUME_PREFIX + name: array for name, array in arrays.pop("resume").items()}
     arrays |= {name: np.array(arrays[name], str) for name in ("learned", "notes")}
     arrays["params"] = None if result.params is None else to_json(result.params.to_dict())
     arrays["settings"] = to_json(result.settings)
-    write_archive(path, "result", arrays)
+    return arrays

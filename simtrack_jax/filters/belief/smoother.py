@@ -12,7 +12,7 @@ from simtrack_jax.filters.belief.modes import Joint, Modes
 from simtrack_jax.filters.belief.schedule import Schedule, aitken_relaxation
 from simtrack_jax.filters.belief.update import certain_edges
 from simtrack_jax.filters.protocol import Estimate, ForwardPass, Status
-from simtrack_jax.model import Params
+from simtrack_jax.model import Params, Signals
 from simtrack_jax.topology import Candidates, Complex
 from simtrack_jax.topology.complexes import close
 
@@ -69,6 +69,8 @@ def _iterate_edges(
     steps, unseen = jnp.arange(len(edges)), jnp.zeros(candidates.num_triangles, edges.dtype)
     modes, _ = Modes.of(params, (None, None))
 
+    heard = _until_last_reading(forward.signals)[:, None]  # so that padding changes no earlier step
+
     @jax.checkpoint
     def weigh(inputs: tuple[Int[Array, ""], Probabilities, PyTree]) -> tuple[Array, PyTree]:
         step, present, memory = inputs
@@ -79,13 +81,19 @@ def _iterate_edges(
         ratios, memories = jax.lax.map(weigh, (steps, last.edges, last.memories))
         target = _forward_backward(modes, forward, ratios)
         residual, usual = target - last.edges, _CAUTION * (1 - schedule.damping)
-        relaxation = aitken_relaxation(last.relaxation, last.residual, residual, usual)
+        relaxation = aitken_relaxation(last.relaxation, heard * last.residual, heard * residual, usual)
         return _Round(last.edges + relaxation * residual, memories, residual, relaxation), None
 
     memories = jax.lax.map(lambda at: forward.likelihood(at[0]).start(Complex(at[1], unseen)), (steps, edges))
     first = _Round(edges, memories, jnp.zeros_like(edges), jnp.zeros((), edges.dtype))
     last, _ = jax.lax.scan(one_round, first, length=schedule.sweeps)
     return last.edges, schedule.unsettled(jnp.abs(last.residual).sum(1), last.edges.sum(1))
+
+
+def _until_last_reading(signals: Signals) -> Bool[Array, " K"]:
+    fields = jax.tree.leaves(signals.replace(elapsed=None))
+    read = sum((~jnp.isnan(field)).reshape(len(field), -1).any(1) for field in fields)
+    return jnp.cumsum((read + jnp.zeros(len(signals), int))[::-1])[::-1] > 0
 
 
 def _forward_backward(modes: Modes, run: ForwardPass, ratios: Float[Array, "K E"]) -> Float[Array, "K E"]:

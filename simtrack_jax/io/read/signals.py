@@ -8,6 +8,7 @@ import numpy as np
 from simtrack_jax.data.changes import ChangeTest
 from simtrack_jax.data.dataset import Dataset
 from simtrack_jax.data.result import Result
+from simtrack_jax.data.study import Study
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.io.archive import read_archive
 from simtrack_jax.io.loading import load
@@ -111,7 +112,7 @@ def read_input(
 def load_dataset(source: Any) -> Dataset:
     """The dataset that `source` is or names."""
     data = load(source) if is_path(source) else source
-    if isinstance(data, Result):
+    if isinstance(data, Result | Study):
         raise InputError(f"{source if is_path(source) else 'This'} is a result, where data is needed.")
     if isinstance(data, ChangeTest):
         raise InputError(f"{source} is a test for change, where data is needed.")
@@ -127,7 +128,7 @@ def open_input(source: Any, options: ReadOptions, notes: Notes) -> Any:
         if len(members) > 1 or members[0].removesuffix(".npy") in _NOT_NODE_SIGNALS:
             return load_dataset(source)
         [source] = read_archive(source).values()
-    if isinstance(source, Dataset | Result):
+    if isinstance(source, Dataset | Result | Study):
         return load_dataset(source)
     return open_source(source, notes, header=options.get("header"), missing=as_names(options.get("missing")))
 

@@ -1,0 +1,174 @@
+"""Recordings read with one window, and put on the same nodes and candidates."""
+
+import collections
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from simtrack_jax.api.problem import Problem, build_problem
+from simtrack_jax.data import Dataset
+from simtrack_jax.data.study import Name
+from simtrack_jax.errors import InputError
+from simtrack_jax.io.read.networks import candidates_among, on_candidates, read_links
+from simtrack_jax.io.read.notes import WARNING, Notes, some
+from simtrack_jax.io.read.signals import Reading, open_input, read_input
+from simtrack_jax.io.read.table import as_names, typed_labels
+from simtrack_jax.options import MODEL, RUN
+from simtrack_jax.topology import Candidates
+
+_FIELDS = ("node_signals", "edge_signals", "counts", "known_edges")
+
+
+class QuietNotes(Notes):
+    """One recording's notes. The study warns once for all the recordings that have the same fault."""
+
+    def warn(self, text: str) -> None:
+        self.append(WARNING + text)
+
+
+class Ledger:
+    """What has been noted of each recording, and why some were left out."""
+
+    def __init__(self, failed: Mapping[Name, str]) -> None:
+        self.failed = dict(failed)
+        self.notes: dict[Name, Notes] = collections.defaultdict(QuietNotes)
+
+    def each(self, work: Callable[[Name, Any], Any], items: Mapping[Name, Any]) -> dict[Name, Any]:
+        """`work` on each recording. One that raises an `InputError` is left out, unless all do."""
+        done = {}
+        for name, item in items.items():
+            try:
+                done[name] = work(name, item)
+            except InputError as error:
+                self.failed[name] = str(error)
+        if not done:
+            name = next(iter(items or self.failed))
+            raise InputError(f"No recording can be tracked. The first is {name!r}: {self.failed[name]}")
+        return done
+
+    def alike(self, items: Mapping[Name, Any], traits: Mapping[Name, str], fix: str) -> dict[Name, Any]:
+        """Without the recordings that have a trait other than the commonest."""
+        counts = collections.Counter(traits[name] for name in items if name in traits)
+        usual = max(counts, key=counts.__getitem__, default=None)
+
+        def check(name: Name, item: Any) -> Any:
+            if traits.get(name, usual) != usual:
+                raise InputError(f"It has {traits[name]}, where the others have {usual}. {fix}")
+            return item
+
+        return self.each(check, items)
+
+
+def build_problems(
+    sources: Mapping[Name, Any], options: dict[str, Any], ledger: Ledger, notes: Notes
+) -> dict[Name, Problem]:
+    """A problem for each usable recording. Nodes that a recording lacks are missing in it."""
+    readings = _on_common_nodes(_read(sources, options, ledger, notes), ledger)
+    widest = sorted((one.data for one in readings.values()), key=lambda data: -len(data.labels))
+    labels = list(dict.fromkeys(label for data in widest for label in as_names(data.labels)))
+    typed = typed_labels(labels) if all(data.labels.dtype.kind in "iu" for data in widest) else labels
+    candidates = _candidates(widest, labels, options["candidates"], notes)
+    model = {name: options[name] for name in MODEL} | {"candidates": None}
+
+    def build(name: Name, reading: Reading) -> Problem:
+        own = ledger.notes[name]
+        data = on_candidates(_on_nodes(reading.data, typed, own), candidates, own)
+        flows_alone = reading.stream is not None and data.node_signals is None
+        known = True if flows_alone and model["known_edges"] is None else model["known_edges"]
+        problem = build_problem(data, None, model | {"known_edges": known}, options["params"], own)
+        return problem._replace(stream=reading.stream)
+
+    return ledger.each(build, readings)
+
+
+def _read(
+    sources: Mapping[Name, Any], options: dict[str, Any], ledger: Ledger, notes: Notes
+) -> dict[Name, Reading]:
+    """A window that is left to the data is the median of the recordings' own. It is set in `options`."""
+    fixed = options["candidates"] if isinstance(options["candidates"], Candidates) else None
+    widths: dict[Name, str] = {}
+
+    def read(name: Name, source: Any) -> Reading:
+        reading: Any = {key: value for key, value in options.items() if key not in MODEL | RUN}
+        ledger.notes[name].clear()
+        source = open_input(source, reading, ledger.notes[name])
+        if isinstance(source, np.ndarray) and source.ndim > 1:
+            widths[name] = f"{source.shape[1]:,} unnamed nodes"
+        found = read_input(source, None, reading, ledger.notes[name], candidates=fixed)
+        if found.data.node_signals is None and found.data.edge_signals is None:
+            raise InputError("The data holds no signals.")
+        return found
+
+    readings = ledger.each(read, sources)
+    readings = ledger.alike(readings, widths, "Give NaN for a node that is missing, or name the columns.")
+    forms = {name: _form(one) for name, one in readings.items()}
+    readings = ledger.alike(readings, forms, "Give all the recordings in one form.")
+    windows = {name: one.stream.window for name, one in readings.items() if one.stream is not None}
+    if windows and options.get("window") in (None, "auto"):
+        window = options["window"] = int(sorted(windows.values())[len(windows) // 2])
+        notes.append(f"Each step is a window of {window} samples; choose another with window=.")
+        readings = ledger.each(
+            lambda name, one: one if windows[name] == window else read(name, sources[name]), readings
+        )
+    return readings
+
+
+def _form(reading: Reading) -> str:
+    held = " and ".join(name for name in _FIELDS if getattr(reading.data, name) is not None)
+    return f"{held} {'in steps' if reading.stream is None else 'in a table'}"
+
+
+def _on_common_nodes(readings: dict[Name, Reading], ledger: Ledger) -> dict[Name, Reading]:
+    """Without the recordings whose nodes are not the others', as when a table is transposed."""
+    counts = collections.Counter(label for one in readings.values() for label in as_names(one.data.labels))
+
+    def check(_: Name, reading: Reading) -> Reading:
+        if len(readings) > 1 and sum(counts[label] > 1 for label in as_names(reading.data.labels)) < 2:
+            raise InputError(
+                f"No other recording has its nodes ({some(reading.data.labels)}). Name them alike in all."
+            )
+        return reading
+
+    return ledger.each(check, readings)
+
+
+def _candidates(datasets: list[Dataset], labels: list[str], network: Any, notes: Notes) -> Candidates:
+    """Those given; or else all pairs, unless every recording lists its own edges."""
+    if isinstance(network, Candidates):
+        if network.num_nodes != len(labels):
+            raise InputError(
+                f"The candidates number {network.num_nodes:,} nodes, but {len(labels):,} are tracked "
+                f"({some(labels)}). Give candidates= as pairs of labels."
+            )
+        return network
+    if network is not None:
+        return candidates_among(np.array(labels), read_links(network, notes), notes)
+    if any(data.edge_nodes is None for data in datasets):
+        return Candidates.complete(len(labels))
+    shared = ("labels", "edge_nodes", "triangle_nodes")
+    if all(
+        np.array_equal(getattr(data, key), getattr(datasets[0], key)) for data in datasets for key in shared
+    ):
+        return datasets[0].candidates
+    links = [link for data in datasets for link in read_links(data, notes)]
+    return candidates_among(np.array(labels), links, QuietNotes())  # most links repeat, as they should
+
+
+def _on_nodes(data: Dataset, labels: list[Any], notes: Notes) -> Dataset:
+    """The signals of `data` on these nodes, in their order."""
+    own, names = as_names(data.labels), as_names(labels)
+    data = data.replace(true_edges=None, true_triangles=None)
+    if own == names:
+        return data.replace(labels=labels)
+    place = np.array([names.index(label) for label in own])
+    if absent := [label for label in names if label not in own]:
+        notes.warn(f"It has no signal for {some(absent)}, so their edges are not observed in it.")
+    nodes = None
+    if data.node_signals is not None:
+        nodes = np.full(
+            (len(data.times), len(names), data.node_signals.shape[2]), np.nan, data.node_signals.dtype
+        )
+        nodes[:, place] = data.node_signals
+    edges = None if data.edge_nodes is None else place[data.edge_nodes]
+    return data.replace(labels=labels, node_signals=nodes, edge_nodes=edges, triangle_nodes=None)

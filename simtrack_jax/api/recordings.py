@@ -1,0 +1,155 @@
+"""From what the user gave to named recordings, each with its subject and group."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from simtrack_jax.data.study import EVERYONE, Name, as_name
+from simtrack_jax.errors import InputError, unknown_name
+from simtrack_jax.io.read.dataframe import read_table
+from simtrack_jax.io.read.notes import Notes, some
+from simtrack_jax.io.read.signals import open_input
+from simtrack_jax.io.read.sources import is_path
+from simtrack_jax.io.read.table import as_label, as_names, name_key
+
+_SUBJECT_NAMES = ("subj", "participant", "patient", "person", "animal")  # how such a column's name starts
+
+
+class Entry(NamedTuple):
+    """One recording, not yet read."""
+
+    source: Any
+    subject: Name
+    group: Name
+
+
+def list_recordings(
+    data: Any, by: Any, groups: Any, subjects: Any, reading: Any, notes: Notes
+) -> tuple[dict[Name, Entry], dict[Name, str]]:
+    """The recordings by name, and the reason for each table that could not be split."""
+    by = as_names(by)
+    sources = _sources(data, reading, notes, split=bool(by))
+    stated = {"subjects": subjects, "groups": groups}
+    columns = {role: as_label(value) for role, value in stated.items() if isinstance(value, str)}
+    if by and subjects is None and (column := _subject_column(by, columns.get("groups"), None in sources)):
+        columns["subjects"] = column
+        notes.append(f"Column {column!r} gives the subjects; name another with subjects=.")
+    entries: dict[Name, Entry] = {}
+    failed: dict[Name, str] = {}
+    for name, source in sources.items():
+        try:
+            entries |= _split(name, source, by, columns, reading, notes)
+        except InputError as error:
+            if name is None:
+                raise
+            failed[name] = str(error)
+    for role, value in stated.items():
+        if value is not None and role not in columns:
+            labels = _labels(role, value, list(sources), list(entries), split=bool(by))
+            entries = {name: entry._replace(**{role[:-1]: labels[name]}) for name, entry in entries.items()}
+    return entries, failed
+
+
+def _sources(data: Any, reading: Any, notes: Notes, *, split: bool) -> dict[Any, Any]:
+    """Each source by name; one table that is to be split has the name None."""
+    if split and (is_path(data) or isinstance(data, pd.DataFrame)):
+        return {None: data}
+    if is_path(data):
+        data = opened if isinstance(opened := open_input(data, reading, notes), np.ndarray) else None
+    if isinstance(data, pd.api.typing.DataFrameGroupBy):
+        raise InputError("Give the table itself, and name the columns to group it by with by=.")
+    if not isinstance(data, Iterable) or getattr(data, "ndim", 3) < 3:
+        raise InputError(
+            "Give a list or a mapping of recordings, a (recording, time, node) array, or one table with by= "
+            "to name the columns that tell its recordings apart."
+        )
+    if isinstance(data, Mapping):
+        names, sources = list(map(as_name, data)), list(data.values())
+    else:
+        sources = list(map(_without_padding, data) if hasattr(data, "ndim") else data)
+        names = _file_names(sources) if all(map(is_path, sources)) else list(range(len(sources)))
+    if not sources:
+        raise InputError("There are no recordings.")
+    if (twice := pd.Index(names, tupleize_cols=False).duplicated()).any():
+        raise InputError(f"The recording {names[twice.argmax()]!r} is given twice. Give each once.")
+    return dict(zip(names, sources, strict=True))
+
+
+def _without_padding(recording: Any) -> np.ndarray:
+    """One array holds recordings of unequal length by ending the shorter ones in NaN."""
+    values = np.asanyarray(recording)
+    missing = np.ma.getmaskarray(values) | pd.isna(np.ma.getdata(values))
+    read = np.flatnonzero(~missing.all(axis=tuple(range(1, values.ndim))))
+    return values[: read[-1] + 1] if read.size else values
+
+
+def _file_names(paths: list[Any]) -> list[Any]:
+    short = [Path(path).name.partition(".")[0] for path in paths]
+    return short if len(set(short)) == len(short) else list(map(str, paths))
+
+
+def _subject_column(by: list[str], group: str | None, one_table: bool) -> str | None:
+    """The `by` column with a subject's name, or else the first. Of several tables, each is a subject."""
+    named = [column for column in by if name_key(column).startswith(_SUBJECT_NAMES)]
+    others = [column for column in by if column != group and one_table and len(by) > 1]
+    return next(iter([*named, *others]), None)
+
+
+def _split(
+    table: Any, source: Any, by: list[str], columns: Mapping[str, str], reading: Any, notes: Notes
+) -> Iterator[tuple[Name, Entry]]:
+    """A source's recordings, without the columns that describe them."""
+    if not by and not columns:
+        yield table, Entry(source, table, EVERYONE)
+        return
+    frame, keys = read_table(source, reading, notes), list(dict.fromkeys([*by, *columns.values()]))
+    for key in keys:
+        if key not in frame.columns:
+            raise unknown_name("column", key, frame.columns)
+        if (frame.columns == key).sum() > 1:
+            raise InputError(f"Two columns are named {key!r}. Give each its own name.")
+        if (blank := frame[key].isna() | (frame[key] == "")).any():
+            raise InputError(
+                f"{frame.attrs['origin']} {blank.idxmax()} has no {key!r}. Fill it in or delete the row."
+            )
+    # A column that describes the recordings may be excluded as well, as `track` would need it to be.
+    signals = frame.drop(columns=[key for key in keys if key not in as_names(reading.get("exclude"))])
+    places = frame.groupby(by, sort=False).ngroup().to_numpy() if by else np.zeros(len(frame), int)
+    for rows in np.split(np.argsort(places, kind="stable"), np.cumsum(np.bincount(places))[:-1]):
+        labels = {key: frame[key].iloc[rows].unique() for key in keys}
+        parts = [table] * (table is not None) + [labels[key][0] for key in by]
+        name = as_name(parts if len(parts) > 1 else parts[0])
+        if mixed := [key for key in keys if len(labels[key]) > 1]:
+            raise InputError(
+                f"Column {mixed[0]!r} changes within the recording {name!r} ({some(labels[mixed[0]])}). "
+                "Add it to by=, so that each of its values is a recording."
+            )
+        found = {role: as_name(labels[key][0]) for role, key in columns.items()}
+        subject = found.get("subjects", name if table is None else table)
+        yield name, Entry(signals.iloc[rows], subject, found.get("groups", EVERYONE))
+
+
+def _labels(role: str, given: Any, sources: list[Any], names: list[Name], *, split: bool) -> dict[Name, Name]:
+    """Each recording's label, from one for each source or recording, or from a mapping."""
+    if not isinstance(given, Iterable):
+        raise InputError(f"{role}= must be a column's name, a list or a mapping; got {given!r}.")
+    if isinstance(given, pd.Series) and isinstance(given.index, pd.RangeIndex):
+        given = given.tolist()
+    if isinstance(given, Mapping | pd.Series):
+        keyed = {as_name(key): label for key, label in given.items()}
+    else:
+        listed = list(given)
+        keys = names if None in sources or (split and len(listed) == len(names)) else sources
+        if len(listed) != len(keys):
+            raise InputError(f"{role}= has {len(listed):,} labels for {len(keys):,} recordings.")
+        keyed = dict(zip(keys, listed, strict=True))
+    labels = {}
+    for name in names:
+        label = keyed.get(name, keyed.get(name[0]) if isinstance(name, tuple) else None)
+        if np.ndim(label) == 0 and (pd.isna(label) or label == ""):
+            raise InputError(f"{role}= has no label for the recording {name!r}. Give one for each.")
+        labels[name] = as_name(label)
+    return labels

@@ -1,0 +1,186 @@
+"""`track_many`: one fit for all the recordings, and one padded batch through the filter."""
+
+import collections
+import math
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Unpack
+
+import jax
+import numpy as np
+from jaxtyping import Bool
+from tqdm import tqdm
+
+from simtrack_jax.api.aligning import Ledger, build_problems
+from simtrack_jax.api.checks import check_unit
+from simtrack_jax.api.one_call import as_result, with_defaults
+from simtrack_jax.api.parameters import choose_params
+from simtrack_jax.api.problem import Problem
+from simtrack_jax.api.recordings import list_recordings
+from simtrack_jax.api.running import choose_floor
+from simtrack_jax.data import Result, Study
+from simtrack_jax.data.study import Name
+from simtrack_jax.errors import InputError, unknown_name
+from simtrack_jax.filters import Status, resolve_method
+from simtrack_jax.io.read.notes import WARNING, Notes
+from simtrack_jax.model import Params, Signals
+from simtrack_jax.options import OPTIONS, READING, TrackOptions
+from simtrack_jax.tracking import Tracker, batch
+from simtrack_jax.tracking.scan import FIELDS
+from simtrack_jax.tracking.tracker import require_smoother
+
+_SECONDS_A_ROUND = 5.0  # between rounds Python has control, so the bar moves and Ctrl-C takes effect
+_PARTICULARS = re.compile(r"'[^']*'|[\d\W]")  # what two warnings of one kind may differ in
+
+
+def track_many(
+    recordings: Any,
+    *,
+    by: str | Sequence[str] | None = None,
+    groups: Any = None,
+    subjects: Any = None,
+    **given: Unpack[TrackOptions],
+) -> Study:
+    """Track subjects or trials with one model, one window and one set of parameters.
+
+    Recordings may differ in length. Their nodes are matched by label, and a node may be missing in some.
+    A recording that cannot be used is named in a warning and in `failed`, and the others are kept.
+
+    Args:
+        recordings: a list or a mapping of anything that `track` takes, a (recording, time, node) array,
+            or one table.
+        by: the column or columns whose values tell a table's recordings apart.
+        groups: a column's name, a label for each recording, or a mapping from the recordings' names.
+        subjects: given as `groups` is. By default the `by` column named like "subject", or else the first
+            of several. Without `by`, each recording is its own subject.
+        **given: the options of `track`, but for `resume`.
+    """
+    if unknown := [name for name in given if name not in OPTIONS]:
+        raise unknown_name("option", unknown[0], [*OPTIONS, "by", "groups", "subjects"])
+    options, notes = with_defaults(given), Notes()
+    if options["resume"] is not None:
+        raise InputError("A study cannot be resumed. To track more recordings alike, give its params=.")
+    if options["smooth"]:
+        require_smoother(resolve_method(options["method"] or "belief"))
+    reading = {name: value for name, value in options.items() if name in READING}
+    entries, failed = list_recordings(recordings, by, groups, subjects, reading, notes)
+    ledger = Ledger(failed)
+    with jax.enable_x64():
+        problems = build_problems({name: one.source for name, one in entries.items()}, options, ledger, notes)
+        results = _track(problems, options, ledger, notes)
+    _warn(ledger, results, notes)
+    return Study(
+        results=results,
+        groups={name: entries[name].group for name in results},
+        subjects={name: entries[name].subject for name in results},
+        observed={name: _observed(problems[name]) for name in results},
+        failed=ledger.failed,
+        notes=tuple(dict.fromkeys(notes)),
+    )
+
+
+def _track(
+    problems: Mapping[Name, Problem], options: dict[str, Any], ledger: Ledger, notes: Notes
+) -> dict[Name, Result]:
+    smooth, progress, first = options["smooth"], options["progress"], next(iter(problems.values()))
+    steps = len(problems) * max(len(problem.signals) for problem in problems.values())
+    floor = choose_floor(first.tracker, steps, options["floor"], smooth=smooth)
+    padded = dict(zip(problems, _padded([problem.signals for problem in problems.values()]), strict=True))
+    # The fit reads its starting values off the first recording, so that is the one with most readings.
+    fullest = max(problems, key=lambda name: _observed(problems[name]).sum())
+    lead, *others = (
+        problems[name]._replace(signals=padded[name]) for name in dict.fromkeys([fullest, *padded])
+    )
+    shared = Notes()
+    lead, fitted = choose_params(
+        lead, options["params"], options["learn"], shared, progress=progress, others=others
+    )
+    check_unit(lead.tracker, fitted.params, fitted.learned, lead.signals, shared)
+    notes.extend(shared)
+
+    def label(name: Name, fields: dict[str, Any]) -> Result:
+        problem = problems[name]._replace(tracker=lead.tracker, choices=lead.choices)
+        fields = {key: values[: len(problem.signals)].copy() for key, values in fields.items()}
+        if broken := sorted(set(fields["status"].tolist()) - {Status.OK, Status.NOT_CONVERGED}):
+            raise InputError(Status(broken[0]).advice)
+        fields["triangle_nodes"] = np.asarray(lead.tracker.candidates.triangle_nodes)
+        result = as_result(
+            problem, fitted, fields, [*ledger.notes[name], *shared], options | {"floor": floor}
+        )
+        return result.prune(floor) if floor else result
+
+    runs = _run(lead.tracker, fitted.params, list(padded.values()), smooth=smooth, progress=progress)
+    return ledger.each(label, dict(zip(padded, runs, strict=True)))
+
+
+def _padded(sequences: Sequence[Signals]) -> list[Signals]:
+    """All of one shape, by missing values at the end of each axis. Those tell a filter nothing."""
+    if any(one.elapsed is not None for one in sequences):
+        sequences = [
+            one.replace(elapsed=np.ones(len(one))) if one.elapsed is None else one for one in sequences
+        ]
+    fields: list[dict[str, Any]] = [{} for _ in sequences]
+    for name in (name for name, field in vars(sequences[0]).items() if field is not None):
+        arrays = [np.asarray(getattr(one, name)) for one in sequences]
+        shape, dtype = (
+            np.max([array.shape for array in arrays], 0),
+            np.result_type(*{a.dtype for a in arrays}),
+        )
+        for own, array in zip(fields, arrays, strict=True):
+            own[name] = np.full(shape, np.nan, dtype)
+            own[name][tuple(map(slice, array.shape))] = array
+    return [Signals(**own) for own in fields]
+
+
+def _run(
+    tracker: Tracker, params: Params, sequences: list[Signals], *, smooth: bool, progress: bool
+) -> Iterator[dict[str, np.ndarray]]:
+    """Each recording's estimates. Every round has the same shape, so the filter is compiled once."""
+    seconds = len(sequences) * len(sequences[0]) * tracker.method.seconds_a_step(tracker.candidates)
+    size = max(math.ceil(len(sequences) / math.ceil(seconds / _SECONDS_A_ROUND)), jax.device_count())
+    function = jax.tree_util.Partial(_smoothed if smooth else _filtered, tracker, params)
+    with tqdm(total=len(sequences), desc="Tracking", unit="recording", disable=not progress, delay=1) as bar:
+        for start in range(0, len(sequences), size):
+            some = sequences[start : start + size]
+            stacked = jax.tree.map(lambda *fields: np.stack(fields), *some, *some[:1] * (size - len(some)))
+            fields = jax.device_get(batch(function, stacked))
+            yield from ({name: values[at] for name, values in fields.items()} for at in range(len(some)))
+            bar.update(len(some))
+
+
+def _filtered(tracker: Tracker, params: Params, signals: Signals) -> dict[str, Any]:
+    return _estimates(tracker.filter(params, signals))
+
+
+def _smoothed(tracker: Tracker, params: Params, signals: Signals) -> dict[str, Any]:
+    return _estimates(tracker.smooth(params, signals))
+
+
+def _estimates(track: Any) -> dict[str, Any]:
+    """Without the last state, which has run on through the padding."""
+    return {name: values for name in FIELDS if (values := getattr(track, name)) is not None}
+
+
+def _observed(problem: Problem) -> Bool[np.ndarray, "K E"]:
+    """Where an edge has a reading of its own, or both of its nodes have."""
+    signals, ends = problem.signals, np.asarray(problem.tracker.candidates.edge_nodes)
+    observed = np.zeros((len(signals), len(ends)), bool)
+    if signals.nodes is not None:
+        observed |= (~np.isnan(signals.nodes)).any(2)[:, ends].all(2)
+    if signals.edges is not None:
+        observed |= (~np.isnan(signals.edges)).any(2)
+    return observed
+
+
+def _warn(ledger: Ledger, results: Mapping[Name, Result], notes: Notes) -> None:
+    """One warning for each recording that was left out, and one for each kind of doubt about the rest."""
+    for name, reason in ledger.failed.items():
+        Notes().warn(f"Left out the recording {name!r}: {reason}")  # a study lists them by itself
+    kinds: dict[str, dict[Name, str]] = collections.defaultdict(dict)
+    for name, result in results.items():
+        doubts = [note.removeprefix(WARNING) for note in ledger.notes[name] if note.startswith(WARNING)]
+        for doubt in [*doubts, *result._statuses().values()]:
+            kinds[_PARTICULARS.sub("", doubt)[:20]].setdefault(name, doubt)
+    for doubts_by_name in kinds.values():
+        name, doubt = next(iter(doubts_by_name.items()))
+        notes.warn(f"In {len(doubts_by_name):,} of {len(results):,} recordings, first in {name!r}: {doubt}")
