@@ -193,7 +193,7 @@ class Study:
 
     def export(self, path: PathLike) -> None:
         """Write `to_frame()` to a `.csv` path."""
-        above("io.studies").export_table(self.to_frame(), path)
+        above("io.exporting").export_table(self.to_frame(), path)
 
     def summary(self) -> str:
         """A few lines on the recordings and their groups, with every note."""

@@ -3,18 +3,15 @@
 import collections
 import json
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from simtrack_jax.atomic import PathLike
 from simtrack_jax.data import Result, Study
 from simtrack_jax.data.study import as_name
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.archive import write_archive
-from simtrack_jax.io.exporting import write_csv
 from simtrack_jax.io.saving import result_arrays
 
 Arrays = dict[str, np.ndarray]
@@ -33,12 +30,6 @@ def save_study(study: Study, path: PathLike) -> None:
     for key in dict.fromkeys(key for file in files for key in file if file[key] is not None):
         arrays |= _joined(key, [file.get(key) for file in files])
     write_archive(path, "study", arrays)
-
-
-def export_table(table: pd.DataFrame, path: PathLike) -> None:
-    if Path(path).suffix.lower() != ".csv":
-        raise InputError(f"Cannot write a study's table to {path}: end the name in .csv.")
-    write_csv(table, path)
 
 
 def unpack_study(arrays: Arrays, as_result: Callable[[Arrays], Result]) -> Study:

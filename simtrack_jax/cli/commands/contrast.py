@@ -11,7 +11,7 @@ from simtrack_jax.data import Study
 from simtrack_jax.data.study import FALSE_DISCOVERY_RATE
 from simtrack_jax.errors import InputError
 from simtrack_jax.io import load
-from simtrack_jax.io.studies import export_table
+from simtrack_jax.io.exporting import export_table
 
 _LEAST_ROWS = 10
 
