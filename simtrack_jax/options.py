@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from simtrack_jax.model import Measurement, Params
 
 MEASUREMENTS = "curl, similarity, strengths, strengths-lag, sem, volterra, sem-lag or volterra-lag"
+TWO_WAY = ("net", "mean")
 
 
 class Rule(enum.Enum):
@@ -223,7 +224,11 @@ class ReadOptions(TypedDict, total=False):
     ]
     time_format: Annotated[
         str | None,
-        Option("such as %%d/%%m/%%Y, where the dates are ambiguous", Rule.INHERITED, metavar="FORM"),
+        Option(
+            "where it is ambiguous: such as %%d/%%m/%%Y, or mm:ss, hh:mm, excel, matlab",
+            Rule.INHERITED,
+            metavar="FORM",
+        ),
     ]
     time_unit: Annotated[
         str | None, Option("of numeric times: s (default), ms, min, h, ...", Rule.HELD, metavar="UNIT")
@@ -233,6 +238,15 @@ class ReadOptions(TypedDict, total=False):
         Option(
             "show dates in this zone, and read Unix time as dates: UTC, Asia/Tokyo", Rule.HELD, metavar="ZONE"
         ),
+    ]
+    sheet: Annotated[Any, Option("the sheet of a workbook that has several", Rule.INHERITED, metavar="NAME")]
+    variable: Annotated[
+        str | None,
+        Option("the array of a .mat or .npz file that has several", Rule.INHERITED, metavar="NAME"),
+    ]
+    two_way: Annotated[
+        str | None,
+        Option("flows given both ways: two to net, or quotes of one", Rule.INHERITED, choices=TWO_WAY),
     ]
 
 

@@ -10,10 +10,13 @@ import pandas as pd
 from simtrack_jax.data.study import EVERYONE, Name, as_name
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.io.read.dataframe import read_table
+from simtrack_jax.io.read.names import name_key
 from simtrack_jax.io.read.notes import Notes, some
 from simtrack_jax.io.read.signals import open_input
 from simtrack_jax.io.read.sources import is_path
-from simtrack_jax.io.read.table import as_label, as_names, name_key
+from simtrack_jax.io.read.sources.frames import is_frame
+from simtrack_jax.io.read.sources.xarrays import by_recording, is_xarray
+from simtrack_jax.io.read.table import as_label, as_names
 
 _SUBJECT_NAMES = ("subj", "participant", "patient", "person", "animal")  # how such a column's name starts
 
@@ -55,13 +58,15 @@ def list_recordings(
 
 def _sources(data: Any, reading: Any, notes: Notes, *, split: bool) -> dict[Any, Any]:
     """Each source by name; one table that is to be split has the name None."""
-    if split and (is_path(data) or isinstance(data, pd.DataFrame)):
+    if split and (is_path(data) or is_xarray(data) or is_frame(data)):
         return {None: data}
+    if is_xarray(data):
+        data = by_recording(data)
     if is_path(data):
         data = opened if isinstance(opened := open_input(data, reading, notes), np.ndarray) else None
     if isinstance(data, pd.api.typing.DataFrameGroupBy):
         raise InputError("Give the table itself, and name the columns to group it by with by=.")
-    if not isinstance(data, Iterable) or getattr(data, "ndim", 3) < 3:
+    if not isinstance(data, Iterable) or getattr(data, "ndim", 3) < 3 or is_frame(data):
         raise InputError(
             "Give a list or a mapping of recordings, a (recording, time, node) array, or one table with by= "
             "to name the columns that tell its recordings apart."

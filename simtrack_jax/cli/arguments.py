@@ -188,7 +188,10 @@ CONTACT_OPTIONS = {
     "group": Option("keep only this group, or several: A,B", type=names, metavar="NAME"),
     "pairs": Option("the candidate edges (default: all, unless very many)", choices=("all", "seen")),
     "columns": Option("the time and node columns", type=names, metavar="T,A,B"),
-    **{name: READING[name] for name in ("time_format", "time_unit", "timezone")},
+    **{
+        name: READING[name]
+        for name in ("time_format", "time_unit", "timezone", "decimal", "header", "sheet", "variable")
+    },
 }
 _COMMANDS = {
     declare.__name__.lstrip("_"): declare

@@ -1,11 +1,38 @@
 """A timeline in other tools' terms: HIF, XGI, TopoNetX and NetworkX."""
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from simtrack_jax.data.timeline import Timeline
 from simtrack_jax.extras import import_extra
+
+
+class _IsoTime(str):
+    """ISO 8601 text, which XGI can write as JSON, that still compares and answers as its time does."""
+
+    time: Any
+
+    def __new__(cls, time: Any) -> Self:
+        text = super().__new__(cls, time.isoformat())
+        text.time = time
+        return text
+
+    def __getnewargs__(self) -> tuple[Any]:
+        return (self.time,)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return getattr(self.time, name)
+
+    def __eq__(self, other: object) -> bool:
+        return str.__eq__(self, other) if isinstance(other, str) else self.time == other
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+    __hash__ = str.__hash__
 
 
 def to_hif(timeline: Timeline) -> dict[str, Any]:
@@ -37,7 +64,10 @@ def to_hif(timeline: Timeline) -> dict[str, Any]:
 
 
 def to_xgi(timeline: Timeline, step: int) -> Any:
-    converted = import_extra("xgi").SimplicialComplex(**_about(timeline, step))
+    about = _about(timeline, step)
+    time = about["time"]
+    about["time"] = _IsoTime(time) if hasattr(time, "isoformat") else np.asarray(time).item()
+    converted = import_extra("xgi").SimplicialComplex(**about)
     converted.add_nodes_from(timeline.labels.tolist())
     # One call: `add_simplex` searches every earlier simplex each time.
     converted.add_simplices_from(

@@ -1,6 +1,5 @@
 """Contact lists and timed groups, as one complex for each window of time."""
 
-import codecs
 import dataclasses
 import itertools
 import math
@@ -13,12 +12,15 @@ from jaxtyping import Bool, Int
 
 from simtrack_jax.data.dataset import Dataset
 from simtrack_jax.errors import InputError, unknown_name
-from simtrack_jax.io.read.files import read_bytes
-from simtrack_jax.io.read.groups import is_scholp, read_json_groups, read_scholp
+from simtrack_jax.io.read.clocks import find_stray
+from simtrack_jax.io.read.columns import read_columns, typed
+from simtrack_jax.io.read.groups import holds_json, is_scholp, read_json_groups, read_scholp
 from simtrack_jax.io.read.meetings import Meetings, distinct_rows, from_pairs
+from simtrack_jax.io.read.names import is_usual
 from simtrack_jax.io.read.notes import Notes, some
-from simtrack_jax.io.read.roles import assign, find_time, is_row_numbers, is_usual, named, overlap
-from simtrack_jax.io.read.sources import is_path, parse_content, read_columns
+from simtrack_jax.io.read.roles import assign, find_time, is_row_numbers, named, overlap, without
+from simtrack_jax.io.read.sources import is_path, open_content
+from simtrack_jax.io.read.sources.files import read_bytes
 from simtrack_jax.io.read.table import (
     Column,
     as_names,
@@ -50,6 +52,10 @@ def read_contacts(
     time_unit: str = "s",
     time_format: str | None = None,
     timezone: Any = None,
+    decimal: str | None = None,
+    header: bool | None = None,
+    sheet: Any = None,
+    variable: str | None = None,
 ) -> Dataset:
     """The true complex of each window [start + k·window, start + (k + 1)·window), with its counts.
 
@@ -57,8 +63,8 @@ def read_contacts(
     one time stamp or, in a file of groups, three members of one group.
 
     Args:
-        source: a table of (time, node, node) as a file or DataFrame, an AHORN or HIF file, or any one
-            file of a ScHoLP triple.
+        source: a table of (time, node, node) from any source of `read_signals`, an AHORN or HIF file,
+            or any one file of a ScHoLP triple.
         window: a duration such as "20min", or a number on the file's clock. None gives a step for each stamp.
         start: the start of the first window, on the file's clock; by default the first contact.
         steps: the number of windows; by default enough for the last contact.
@@ -68,15 +74,24 @@ def read_contacts(
             their 3-cliques. The default is "all" unless that is very large.
         columns: the names of the time column and the two node columns, if they are not the first three.
         time_unit: the unit of times that are plain numbers: "s", "ms", "us", "ns", "min", "h" or "d".
-        time_format: the `strptime` form of the dates, where it is ambiguous.
+        time_format: where it is ambiguous, the `strptime` form of the dates; "hh:mm" or "mm:ss"; or
+            "excel" or "matlab" for their serial dates.
         timezone: the zone in which to show dates. Plain numbers then count from 1970, as Unix time does, and
             dates without a zone are local times there.
+        decimal: "." or ",", where it is ambiguous.
+        header: whether the first line holds names, if it is not recognised.
+        sheet: the sheet of a workbook that has several.
+        variable: the array of a mat file that has several.
     """
     notes = Notes()
-    options = ReadOptions(time_unit=time_unit, time_format=time_format, timezone=timezone)
+    options = ReadOptions(window=window, time_unit=time_unit, time_format=time_format, timezone=timezone)
+    options |= ReadOptions(decimal=decimal, header=header, sheet=sheet, variable=variable)
     met = _read_meetings(source, columns, notes, options)
     met = _among(met, _chosen_nodes(met, metadata, as_names(group), notes))
-    first = met.stamps[0] if start is None else read_start(start, met.stamps, met.timezone, time_unit)
+    first = met.stamps[0]
+    if start is not None:
+        first = read_start(start, met.stamps, met.timezone, time_unit, time_format)
+    _warn_of_stray(met, window, first, time_unit, notes, bounded=start is not None and steps is not None)
     times, step = _windows(met.stamps, window, first, steps, time_unit)
     candidates = _candidates(met, len(times), pairs, notes)
     cells = len(times) * (candidates.num_edges + candidates.num_triangles)
@@ -106,12 +121,14 @@ def _read_meetings(source: Any, names: Sequence[str] | None, notes: Notes, optio
         if is_scholp(source):
             return read_scholp(source, notes, options)
         content = read_bytes(source)
-        if content[:4096].removeprefix(codecs.BOM_UTF8).lstrip(b"\xff\xfe\0 \t\r\n").startswith(b"{"):
+        if holds_json(content):
             return read_json_groups(content, str(source), notes, options)
-        source = parse_content(content, str(source), notes, header=None)
-    elif isinstance(source, list | tuple):  # rows, whose labels may be text
+        source = typed(open_content(content, str(source), options, notes), options, notes)
+    elif isinstance(source, list | tuple) or (
+        isinstance(source, np.ndarray) and source.ndim == 2
+    ):  # rows, with any labels
         source = pd.DataFrame(source)
-    table = read_columns(source, notes)
+    table = read_columns(source, options, notes)
     if names is not None:
         table = [find_column(table, name) for name in as_names(names)]
     (time, *ends), unused = _contact_columns(table, chosen=names is not None)
@@ -129,11 +146,11 @@ def _contact_columns(table: list[Column], *, chosen: bool) -> tuple[list[Column]
     time, parts = next((column for column in table if column.key == "t"), None), list[Column]()
     if time is None:
         time, parts = find_time(table)
-    left = [column for column in table if not any(column is taken for taken in (time, *parts))]
+    left = without(table, time, *parts)
     if len(table) > 3 and left and not chosen and is_row_numbers(left[0]):
         left = left[1:]
     time, *ends = assign(left if time is None else [time, *left], ("time", "source", "target"), time=time)
-    found = [time, *ends], [column.name for column in left if not any(column is c for c in (time, *ends))]
+    found = [time, *ends], [column.name for column in without(left, time, *ends)]
     if chosen or len(time.cells) < _ROWS_TO_JUDGE_BY or (named(ends, "source") and named(ends, "target")):
         return found
     # Lists of (node, node, time) are common too, and every cell of one would pass as a time or a label.
@@ -159,7 +176,7 @@ def _groups_of(nodes: Column, groups: Column) -> dict[str, set[str]]:
 def _read_metadata(metadata: Any, notes: Notes) -> Mapping[str, set[str]]:
     if isinstance(metadata, Mapping):
         return {as_names(node)[0]: set(as_names(group)) for node, group in metadata.items()}
-    table = read_columns(metadata, notes)
+    table = read_columns(metadata, {}, notes)
     if is_usual(str(table[0].cells[0]), "node"):  # a header above text looks like one more row
         table = [dataclasses.replace(column[1:], name=str(column.cells[0])) for column in table]
     return _groups_of(*assign(table, ("node", "group")))
@@ -188,6 +205,14 @@ def _among(met: Meetings, labels: list[str]) -> Meetings:
     if not len(pairs):
         raise InputError(f"No two of the {len(labels):,} node(s) ever meet. Check the columns and the group.")
     return dataclasses.replace(met, labels=labels, pairs=pairs, triples=triples)
+
+
+def _warn_of_stray(met: Meetings, window: Any, first: Any, unit: str, notes: Notes, *, bounded: bool) -> None:
+    """Contacts do come in bursts, so a time far from the others is kept."""
+    before = int(np.searchsorted(met.stamps, first))
+    length = None if window is None else read_duration(window, met.stamps, time_unit=unit)
+    if not bounded and (stray := find_stray(met.stamps[before:], length, margin=1 if window else 100)):
+        notes.warn(f"{met.places.origin} {met.places.lines[before + stray[0]]}: {stray[1]}")
 
 
 def _windows(

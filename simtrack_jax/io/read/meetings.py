@@ -9,10 +9,10 @@ import numpy as np
 from jaxtyping import Int
 
 from simtrack_jax.errors import InputError
+from simtrack_jax.io.read.clocks import read_clock
 from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.io.read.table import Column, read_labels, warn_of_lookalikes
 from simtrack_jax.io.read.times import Clock
-from simtrack_jax.io.read.zones import read_clock
 from simtrack_jax.memory import require_memory
 from simtrack_jax.options import ReadOptions
 from simtrack_jax.topology import Candidates
@@ -29,6 +29,7 @@ class Meetings:
         labels: the nodes.
         stamps: the distinct times, ascending.
         pairs, triples: rows of a place in `stamps` and ascending places in `labels`.
+        places: a column whose rows are where each stamp first occurs.
         timezone: the zone in which to show dates.
         groups: each node's group, where the file itself states it.
     """
@@ -37,6 +38,7 @@ class Meetings:
     stamps: Clock
     pairs: Int[np.ndarray, "P 3"]
     triples: Int[np.ndarray, "Q 4"]
+    places: Column
     timezone: str | None = None
     groups: Mapping[str, set[str]] = dataclasses.field(default_factory=dict)
 
@@ -46,14 +48,14 @@ def from_pairs(time: Column, ends: Sequence[Column], notes: Notes, options: Read
     labels, nodes = read_labels(*ends)
     warn_of_lookalikes(labels, notes)
     times, zone = read_clock(time, options, notes)
-    stamps, stamp = np.unique(times, return_inverse=True)
+    stamps, rows, stamp = np.unique(times, return_index=True, return_inverse=True)
     if (alone := nodes[:, 0] == nodes[:, 1]).any():
         first = f"{time.origin} {time.lines[alone][0]}"
         notes.warn(f"Left out {alone.sum():,} contact(s) of a node with itself. The first is at {first}.")
     pairs = distinct_rows(np.column_stack([stamp, np.sort(nodes, axis=1)])[~alone])
     if repeats := (~alone).sum() - len(pairs):
         notes.warn(f"{repeats:,} contact(s) repeat another at the same time, and count once.")
-    return Meetings(labels, stamps, pairs, _closed_triples(pairs, len(labels)), zone)
+    return Meetings(labels, stamps, pairs, _closed_triples(pairs, len(labels)), time[rows], zone)
 
 
 def from_groups(
@@ -63,7 +65,7 @@ def from_groups(
     labels, nodes = read_labels(members)
     warn_of_lookalikes(labels, notes)
     times, zone = read_clock(time, options, notes)
-    stamps, stamp = np.unique(times, return_inverse=True)
+    stamps, rows, stamp = np.unique(times, return_index=True, return_inverse=True)
     group, node = distinct_rows(np.column_stack([np.repeat(np.arange(len(sizes)), sizes), nodes])).T
     if repeats := len(nodes) - len(node):
         notes.warn(f"{repeats:,} member(s) are listed twice in one group, and count once.")
@@ -81,7 +83,7 @@ def from_groups(
             corners = node[sizes[group] == size].reshape(-1, size)[:, subsets].reshape(-1, width)
             found.append(np.column_stack([np.repeat(stamp[sizes == size], len(subsets)), corners]))
         faces.append(np.concatenate(found))
-    return Meetings(labels, stamps, faces[0], faces[1], zone)
+    return Meetings(labels, stamps, faces[0], faces[1], time[rows], zone)
 
 
 def distinct_rows(rows: Int[np.ndarray, "R W"]) -> Int[np.ndarray, "S W"]:

@@ -8,11 +8,13 @@ import pandas as pd
 
 from simtrack_jax.data.dataset import Dataset
 from simtrack_jax.errors import InputError
-from simtrack_jax.io.read.files import archive_members
+from simtrack_jax.io.read.columns import read_columns
 from simtrack_jax.io.read.notes import Notes, some
 from simtrack_jax.io.read.roles import assign
 from simtrack_jax.io.read.signals import load_dataset
-from simtrack_jax.io.read.sources import is_path, read_columns
+from simtrack_jax.io.read.sources import is_path
+from simtrack_jax.io.read.sources.files import archive_members
+from simtrack_jax.io.read.sources.frames import is_frame
 from simtrack_jax.io.read.table import as_label, as_names, read_labels
 from simtrack_jax.topology import Candidates
 
@@ -26,12 +28,12 @@ def read_links(source: Any, notes: Notes) -> list[Link]:
     if isinstance(source, Dataset):
         labels, ends = as_names(source.labels), source.candidates.edge_nodes
     else:
-        if not is_path(source) and not isinstance(source, pd.DataFrame):
+        if not is_path(source) and not is_frame(source):
             try:
                 source = pd.DataFrame(list(source.edges() if hasattr(source, "edges") else source))
             except (TypeError, ValueError) as error:
                 raise InputError(f"The candidates must be pairs of nodes: {error}.") from error
-        labels, ends = read_labels(*assign(read_columns(source, notes), ("source", "target")))
+        labels, ends = read_labels(*assign(read_columns(source, {}, notes), ("source", "target")))
     return [(labels[tail], labels[head]) for tail, head in ends.tolist()]
 
 

@@ -7,12 +7,18 @@ from typing import NamedTuple, Self
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
-from simtrack_jax.errors import InputError
+from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.io.read.notes import Notes, quoted, some
 from simtrack_jax.io.read.times import Clock
 from simtrack_jax.memory import require_memory
+from simtrack_jax.options import TWO_WAY
 
 Channel = tuple[str, ...]  # (node,) or (source, target)
+
+_SURELY_QUOTES = 0.02  # a link's mismatch; independent flows of either sign have 0.7
+_TYPICAL_OF_QUOTES = (
+    0.2  # the table's median, so that a small flow with a wide spread is read as the others are
+)
 
 
 class Origin(NamedTuple):
@@ -142,6 +148,7 @@ def from_flows(
     times: Clock,
     ends: Int[np.ndarray, "rows 2"],
     values: Float[np.ndarray, " rows"],
+    two_way: str | None,
     notes: Notes,
 ) -> Recording:
     """A row for each reading of a link, which keeps the direction that the table gives it."""
@@ -149,29 +156,62 @@ def from_flows(
     links = np.unique(keys)
     channels: list[Channel] = [(labels[link // len(labels)], labels[link % len(labels)]) for link in links]
     recording = from_long(channels, times, np.searchsorted(links, keys), values, notes)
-    place, flows, netted = {link: at for at, link in enumerate(channels)}, recording.values, []
-    unpaired = 0
-    kept = np.array([place.get(link[::-1], len(links)) > at for at, link in enumerate(channels)])
-    for at in np.flatnonzero(~kept):
-        forward, backward = flows[:, place[channels[at][::-1]]], flows[:, at]
-        if (np.abs(forward + backward) > 1e-9 * np.abs(forward)).any():
-            netted.append(channels[at][::-1])
-            unpaired += int((np.isnan(forward) != np.isnan(backward)).sum())
-            forward -= backward
-        else:  # the same flow, written from either end
-            np.copyto(forward, -backward, where=np.isnan(forward))
     if loops := [link for link in channels if link[0] == link[1]]:
         notes.warn(f"Left out the flow from a node to itself: {named(loops)}.")
-    if netted := [link for link in netted if link[0] != link[1]]:
+    place = {link: at for at, link in enumerate(channels)}
+    reverse = [place.get(link[::-1], len(links)) for link in channels]
+    pairs = {
+        channels[other]: (recording.values[:, other], recording.values[:, at])
+        for at, other in enumerate(reverse)
+        if other < at
+    }
+    _fold(pairs, two_way, notes)
+    return recording.keep([other > at for at, other in enumerate(reverse)])
+
+
+def _fold(pairs: dict[Channel, tuple[np.ndarray, np.ndarray]], two_way: str | None, notes: Notes) -> None:
+    """Fold each link's backward readings into its forward ones, in place.
+
+    They are either one flow quoted from both ends, and so nearly opposite, or two flows to be netted.
+    """
+    if two_way not in (None, *TWO_WAY):
+        raise unknown_name("meaning of two_way", two_way, TWO_WAY)
+    mismatch = {link: _mismatch(*pair) for link, pair in pairs.items()}
+    typical = np.median([share for share in mismatch.values() if share] or [0])
+    averaged, netted, unpaired = [], [], 0
+    for link, (forward, backward) in pairs.items():
+        opposite = mismatch[link] <= _SURELY_QUOTES or typical <= _TYPICAL_OF_QUOTES
+        if two_way == "mean" or (two_way is None and opposite):
+            mean = forward / 2 - backward / 2
+            forward[:] = np.where(np.isnan(forward), -backward, np.where(np.isnan(backward), forward, mean))
+            averaged += [link] * (mismatch[link] > 1e-9)
+        else:
+            unpaired += int((np.isnan(forward) != np.isnan(backward)).sum())
+            netted.append(link)
+            forward -= backward
+    if averaged and two_way is None:
         notes.warn(
-            f"Some links have a flow each way at one time, so their net flow is used: {named(netted)}."
+            f"Some links' readings each way are nearly opposite, so they count as quotes of one flow, "
+            f"and their mean is used: {named(averaged)}. Give two_way='net' if they are two flows, "
+            "or two_way='mean' to confirm."
+        )
+    if netted and two_way is None:
+        notes.warn(
+            f"Some links have a flow each way at one time, so their net flow is used: {named(netted)}. "
+            "Give two_way='mean' if they are quotes of one flow (take logarithms of rates), "
+            "or two_way='net' to confirm."
         )
     if unpaired:
         notes.warn(
-            f"{unpaired:,} reading(s) of those links lack the other direction at their time, so they count "
+            f"{unpaired:,} reading(s) of netted links lack the other direction at their time, so they count "
             "as missing. Give 0 where nothing flowed."
         )
-    return recording.keep(kept)
+
+
+def _mismatch(forward: Float[np.ndarray, " samples"], backward: Float[np.ndarray, " samples"]) -> float:
+    """0 for opposite readings, and 1 for readings of one sign."""
+    size = np.nansum(np.abs(forward) + np.abs(backward))
+    return float(np.nansum(np.abs(forward + backward)) / size) if size else 0.0
 
 
 def joined(nodes: Recording, flows: Recording) -> Recording:

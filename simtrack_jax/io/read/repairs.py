@@ -6,14 +6,11 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from simtrack_jax.errors import InputError
+from simtrack_jax.io.read.clocks import find_stray
 from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.io.read.recordings import Recording, named
 from simtrack_jax.model.outages import find_faults
 from simtrack_jax.model.outliers import wild_cells
-
-_STRAY_SHARE = 0.01  # of the times; more, beyond a gap, are a recording of their own
-_FEWEST_TIMES = 10  # fewer have no span to judge a gap by
-_EMPTY_WINDOWS = 50  # fewer are cheap, and leave the fit enough steps with readings
 
 
 def repaired(
@@ -56,27 +53,11 @@ def without_jumps(recording: Recording, notes: Notes) -> Float[np.ndarray, "samp
 
 def check_stray_times(recording: Recording, window: Any = None) -> None:
     """Refuse a few times that lie further from the rest than those span, as a mistyped year does."""
-    times = recording.times
-    if len(times) < _FEWEST_TIMES:
-        return
-    few, gaps = max(2, int(_STRAY_SHARE * len(times))), np.diff(times)
-    wide = gaps > times[-1 - few] - times[few]
-    if window is not None:
-        wide &= gaps / window > _EMPTY_WINDOWS
-    if wide.any():
-        gap = int(wide.argmax())
-        stray, nearest = (gap, gap + 1) if gap < few else (gap + 1, gap)
-        raise InputError(
-            f"{recording.place(stray)}: the time {_written(times[stray])} lies far from the others, of which "
-            f"the nearest is {_written(times[nearest])}. Correct it or delete the row."
-        )
+    if stray := find_stray(recording.times, window):
+        raise InputError(f"{recording.place(stray[0])}: {stray[1]}")
 
 
 def _first(recording: Recording, cells: Bool[np.ndarray, "samples channels"]) -> str:
     row, channel = np.argwhere(cells)[0]
     value, name = recording.values[row, channel], named([recording.channels[channel]])
     return f"The first is {value:g} for {name} ({recording.place(row, channel)})"
-
-
-def _written(time: Any) -> str:
-    return np.datetime_as_string(time, "auto") if isinstance(time, np.datetime64) else str(time)

@@ -1,4 +1,4 @@
-"""Which column is the time, the node, the source, the target and the value."""
+"""Which column is the time, the node, the source, the target and the value, and which names a recording."""
 
 import dataclasses
 import itertools
@@ -8,21 +8,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from simtrack_jax.errors import InputError
+from simtrack_jax.io.read.names import USUAL_NAMES, is_usual, names_a_recording
 from simtrack_jax.io.read.notes import some
-from simtrack_jax.io.read.numbers import read_numbers
-from simtrack_jax.io.read.table import Column, as_names, name_key
+from simtrack_jax.io.read.table import TEXT, Column, as_names
 from simtrack_jax.io.read.times import is_date, is_time_of_day
 
-USUAL_NAMES = {
-    "time": ("timestamp", "datetime", "date", "time", "times"),
-    "source": ("source", "src", "from", "origin", "tail", "node1", "id1", "i"),
-    "target": ("target", "dst", "to", "destination", "head", "node2", "id2", "j"),
-    "node": ("node", "sensor", "station", "channel", "variable", "region", "id", "name", "label"),
-    "value": ("value", "flow", "reading", "signal"),
-    "group": ("group", "class", "department"),
-}
 _END_WORDS = {"source": {"source", "src", "from", "origin"}, "target": {"target", "dst", "to", "destination"}}
+_LETTERS = {"source": "u", "target": "v"}  # of graph theory; they count only together
 _ROW_NUMBER_NAMES = ("", "t", "index", "unnamed0")
+_SHORTEST_RECORDING = 4
+
+
+def without(columns: Sequence[Column], *taken: Column | None) -> list[Column]:
+    return [column for column in columns if not any(column is other for other in taken)]
 
 
 def named(columns: Sequence[Column], role: str) -> Column | None:
@@ -33,22 +31,41 @@ def named(columns: Sequence[Column], role: str) -> Column | None:
     return next(itertools.chain((keys[name] for name in USUAL_NAMES[role] if name in keys), partly), None)
 
 
+def named_ends(columns: Sequence[Column]) -> list[Column]:
+    """The source and the target if both have usual names, and otherwise nothing."""
+    source, target = (named(columns, role) for role in _LETTERS)
+    if source is not None and target is not None:
+        return [source, target]
+    letters = [column for letter in _LETTERS.values() for column in columns if column.key == letter]
+    return letters if len(letters) == 2 and all(c.holds_labels for c in letters) and overlap(*letters) else []
+
+
 def find_time(table: Sequence[Column]) -> tuple[Column | None, list[Column]]:
     """The column of dates or with a time's name, and the two that it was joined from, if it was."""
     dated = [c for c in table if c.cells.dtype.kind in "mM" or (c.is_text and is_date(c.cells[0]))]
-    if len(dated) > 1 and dated[0].is_text and dated[1].is_text:
-        day, hour = dated[:2]
-        if ":" not in day.cells[0] and (hour.key == "time" or is_time_of_day(hour.cells[0])):
-            return dataclasses.replace(day, cells=day.cells + " " + hour.cells), [day, hour]
+    if len(dated) > 1 and (joined := _joined(*dated[:2]) or _joined(*dated[1::-1])):
+        return joined, dated[:2]
     return named(dated, "time") or next(iter(dated), None) or named(table, "time"), []
+
+
+def _joined(day: Column, hour: Column) -> Column | None:
+    """One column from a column of days and one of times of day."""
+    days = day.cells
+    if days.dtype.kind == "M" and day.timezone is None and (days == days.astype("datetime64[D]")).all():
+        if hour.cells.dtype.kind == "m" and is_usual(hour.name, "time"):
+            return dataclasses.replace(day, cells=days + hour.cells.astype("timedelta64[us]"))
+        days = np.datetime_as_string(days, "D").astype(TEXT)
+    if days.dtype != TEXT or not hour.is_text or ":" in days[0] or ":" not in hour.cells[0]:
+        return None
+    if hour.key == "time" or is_time_of_day(hour.cells[0]):
+        return dataclasses.replace(day, cells=days + " " + hour.cells)
+    return None
 
 
 def differences(column: Column) -> np.ndarray | None:
     """Between successive cells, if all are numbers."""
-    try:
-        return np.diff(read_numbers([column])[:, 0])
-    except InputError:
-        return None
+    finite = column.numbers is not None and not np.isinf(column.numbers).any()
+    return np.diff(np.asarray(column.numbers, float)) if finite else None
 
 
 def is_row_numbers(column: Column) -> bool:
@@ -57,14 +74,27 @@ def is_row_numbers(column: Column) -> bool:
     return steps is not None and bool((steps == 1).all())
 
 
+def repeats(column: Column | None) -> bool:
+    return column is not None and len(column.distinct()[1].cells) < len(column.cells)
+
+
+def stretches(column: Column) -> int:
+    """How many runs of equal cells the column has."""
+    return 1 + int(np.count_nonzero(np.diff(column.distinct()[0])))
+
+
+def tells_recordings_apart(column: Column, time: Column | None) -> bool:
+    """Whether it has a name such as "subject", and holds labels that last or that share their times."""
+    if not names_a_recording(column.name) or not column.holds_labels:
+        return False
+    lasting = _SHORTEST_RECORDING * stretches(column) <= len(column.cells)
+    return column.is_index or column.numbers is None or lasting or repeats(time)
+
+
 def overlap(first: Column, second: Column) -> float:
     """The share of labels that two columns have in common. It is high for the two ends of links."""
     ours, theirs = (set(as_names(column.distinct()[1].cells.tolist())) for column in (first, second))
     return len(ours & theirs) / max(len(ours), len(theirs))
-
-
-def is_usual(name: str, role: str) -> bool:
-    return name_key(name) in USUAL_NAMES[role]
 
 
 def assign(columns: Sequence[Column], roles: Sequence[str], **chosen: Column | None) -> list[Column]:
@@ -75,11 +105,8 @@ def assign(columns: Sequence[Column], roles: Sequence[str], **chosen: Column | N
             f"The table needs a column for each of {', '.join(roles)}; "
             f"it has only {some(column.name for column in columns)}."
         )
-
-    def left() -> list[Column]:
-        return [column for column in columns if not any(column is taken for taken in found.values())]
-
     for role in roles:
-        if role not in found and (column := named(left(), role)) is not None:
+        if role not in found and (column := named(without(columns, *found.values()), role)) is not None:
             found[role] = column
-    return [found[role] if role in found else found.setdefault(role, left()[0]) for role in roles]
+    left = iter(without(columns, *found.values()))
+    return [found[role] if role in found else next(left) for role in roles]

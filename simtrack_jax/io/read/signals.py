@@ -12,11 +12,13 @@ from simtrack_jax.data.study import Study
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.io.archive import read_archive
 from simtrack_jax.io.loading import load
-from simtrack_jax.io.read.files import archive_members
+from simtrack_jax.io.read.columns import read_columns, read_source
 from simtrack_jax.io.read.layouts import read_recording
 from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.io.read.recordings import Recording, joined
-from simtrack_jax.io.read.sources import is_path, open_source, read_columns
+from simtrack_jax.io.read.roles import without
+from simtrack_jax.io.read.sources import is_path
+from simtrack_jax.io.read.sources.files import archive_members, choose
 from simtrack_jax.io.read.table import as_names, in_natural_order, typed_labels
 from simtrack_jax.io.read.windows import Stream, cut, extend_stream, start_stream
 from simtrack_jax.model.signals import Signals
@@ -40,7 +42,8 @@ def read_signals(source: Any, flows: Any = None, **options: Unpack[ReadOptions])
     (time, source, target, value). Samples after the last complete window are left out.
 
     Args:
-        source: a DataFrame, a (time, node) array, or a CSV, TSV, Parquet, npy or npz file, packed or not.
+        source: a table of pandas, polars, PyArrow or xarray, a (time, node) array, or a CSV, TSV, xlsx,
+            Parquet, mat, npy or npz file, packed or not.
         flows: a table of flows to go with the node table in `source`.
         window: a number of samples, or a duration such as "6h". The default is the square root of the
             number of samples, and at least 20.
@@ -56,11 +59,16 @@ def read_signals(source: Any, flows: Any = None, **options: Unpack[ReadOptions])
         header: whether the first line holds names, if it is not recognised.
         missing: further words or numbers that mean "missing".
         decimal: "." or ",", where it is ambiguous.
-        time_format: the `strptime` form of the dates, where it is ambiguous.
+        time_format: where it is ambiguous, the `strptime` form of the dates; "hh:mm" or "mm:ss"; or
+            "excel" or "matlab" for their serial dates.
         time_unit: the unit of times that are plain numbers: "s" (default), "ms", "us", "ns", "min", "h", "d".
         timezone: the zone in which to show dates. Plain numbers then count from 1970, as Unix time does, and
             dates without a zone are local times there.
         labels: names for the nodes of an array.
+        sheet: the sheet of a workbook that has several.
+        variable: the array of a mat or npz file, or of an xarray Dataset, that has several.
+        two_way: what a link's readings in both directions are: "net" for two flows, whose difference is
+            used, or "mean" for quotes of one flow from either end. By default, quotes if nearly opposite.
     """
     return read_input(source, flows, options, Notes()).data
 
@@ -123,24 +131,32 @@ def open_input(source: Any, options: ReadOptions, notes: Notes) -> Any:
     """A table's columns, an array, a `Dataset` or `Signals`. Opening one of these again changes nothing."""
     if source is None or isinstance(source, Signals):
         return source
+    options = ReadOptions(sheet=None, variable=None) | options
     members = archive_members(source) if is_path(source) else []
     if members and all(member.endswith(".npy") for member in members):
-        if len(members) > 1 or members[0].removesuffix(".npy") in _NOT_NODE_SIGNALS:
+        names = [member.removesuffix(".npy") for member in members]
+        stored = _NOT_NODE_SIGNALS | {"kind"} | ({"node_signals"} if len(names) > 1 else set())
+        if options["variable"] is None and stored.intersection(names):
             return load_dataset(source)
-        [source] = read_archive(source).values()
+        arrays = read_archive(source)
+        shapes = {name: " × ".join(map(str, array.shape)) for name, array in arrays.items()}
+        source = arrays[choose("variable", shapes, list(arrays), options, str(source))]
     if isinstance(source, Dataset | Result | Study):
         return load_dataset(source)
-    return open_source(source, notes, header=options.get("header"), missing=as_names(options.get("missing")))
+    return read_source(source, options, notes)
 
 
 def _recording(source: Any, options: ReadOptions, notes: Notes) -> Recording:
-    table = read_columns(source, notes)
+    table = read_columns(source, options, notes)
     if labels := as_names(options.get("labels")):
-        if len(labels) != len(table):
+        index = [column for column in table if column.is_index] if len(labels) < len(table) else []
+        if len(labels) != len(table) - len(index):
             raise InputError(
-                f"There are {len(labels):,} labels for {len(table):,} columns. Rows must be times."
+                f"There are {len(labels):,} labels for {len(table) - len(index):,} columns. "
+                "Rows must be times."
             )
-        table = [dataclasses.replace(column, name=name) for column, name in zip(table, labels, strict=True)]
+        renamed = zip(without(table, *index), labels, strict=True)
+        table = index + [dataclasses.replace(column, name=name) for column, name in renamed]
     return read_recording(table, options, notes, plain=isinstance(source, np.ndarray))
 
 
@@ -148,7 +164,7 @@ def _in_steps(source: Any, flows: Any, options: ReadOptions, candidates: Candida
     """Signals that are already cut into steps."""
     for name, value in options.items():
         switched_off = name in ("standardise", "difference", "detrend") and not value
-        if value is not None and name != "labels" and not switched_off:
+        if value is not None and name not in ("labels", "variable") and not switched_off:
             raise InputError(f"These signals are already in steps, and {name}= is for tables. Leave it out.")
     if isinstance(source, list) or isinstance(flows, list | Dataset | Signals):
         raise InputError(

@@ -1,20 +1,37 @@
-"""Named columns of cells that know where they came from."""
+"""Rows of text, and named columns of cells that know where they came from."""
 
 import dataclasses
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
-from typing import Any, Self
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Int, Shaped
+from jaxtyping import Bool, Int, Real, Shaped
 
 from simtrack_jax.errors import InputError, unknown_name
+from simtrack_jax.io.read.names import name_key
 from simtrack_jax.io.read.notes import Notes, quoted, some
 
 TEXT = np.dtypes.StringDType()
 _CELLS_AT_ONCE = 200_000
+
+Row = tuple[int, list[str]]  # a line's number and its cells
+
+
+class Rows(NamedTuple):
+    """The rows of a text file or a sheet, among which the table has yet to be found.
+
+    Attributes:
+        most: no fewer than there are.
+        separator: None for a sheet, whose rows end at their last cell.
+    """
+
+    name: str
+    rows: Iterator[Row]
+    most: int
+    separator: str | None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,7 +44,11 @@ class Column:
         origin: what a message puts before a line's number.
         lines: each cell's line.
         timezone: the zone of dates that came with one; they are held in UTC.
-        is_index: whether it is a DataFrame's only or unnamed index, which is never a signal.
+        is_index: whether it is a level of a DataFrame's index, which is never a signal.
+        numbers: the cells once typed, with NaN for the missing ones. None if some cell is not a number.
+        fault: the message that says which.
+        doubt: the message that asks for the decimal mark, if nothing in the table proves it.
+        caveat: a warning for whoever uses the numbers.
     """
 
     name: str
@@ -36,6 +57,10 @@ class Column:
     lines: Int[np.ndarray, " rows"]
     timezone: str | None = None
     is_index: bool = False
+    numbers: Real[np.ndarray, " rows"] | None = None
+    fault: str = ""
+    doubt: str = ""
+    caveat: str = ""
 
     @property
     def is_text(self) -> bool:
@@ -46,14 +71,24 @@ class Column:
         """The name without case, a unit or punctuation, to compare with usual names."""
         return name_key(self.name)
 
+    @property
+    def holds_labels(self) -> bool:
+        """Whether the cells are words or whole numbers, as names are and most readings are not."""
+        if self.numbers is None:
+            return self.is_text
+        return self.numbers.dtype.kind != "f" or not (self.numbers > np.floor(self.numbers)).any()
+
     def __getitem__(self, rows: Any) -> Self:
-        return dataclasses.replace(self, cells=self.cells[rows], lines=self.lines[rows])
+        numbers = None if self.numbers is None else self.numbers[rows]
+        return dataclasses.replace(self, cells=self.cells[rows], lines=self.lines[rows], numbers=numbers)
+
+    def cell_at(self, row: int) -> str:
+        """A cell and where it stands, to begin a message."""
+        return f"{self.origin} {self.lines[row]}, column {quoted(self.name)}: {quoted(self.cells[row])}"
 
     def error(self, bad: Bool[np.ndarray, " rows"], problem: str) -> InputError:
         """The error for the first of the `bad` cells."""
-        row = int(np.argmax(bad))
-        place = f"{self.origin} {self.lines[row]}, column {quoted(self.name)}"
-        return InputError(f"{place}: {quoted(self.cells[row])} {problem}")
+        return InputError(f"{self.cell_at(int(np.argmax(bad)))} {problem}")
 
     def distinct(self) -> tuple[Int[np.ndarray, " rows"], Self]:
         """Each row's place among the distinct cells, and those cells where they first occur."""
@@ -67,6 +102,14 @@ class Column:
         else:
             codes[:] = pd.factorize(self.cells, use_na_sentinel=False)[0]
         return codes, self[np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))]
+
+
+def filled(cells: list[str]) -> list[str]:
+    """The cells up to the last that holds something."""
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
 
 
 def find_column(columns: Sequence[Column], name: object) -> Column:
@@ -120,10 +163,6 @@ def typed_labels(labels: Sequence[str]) -> list[str] | list[int]:
 def in_natural_order(labels: Iterable[str]) -> list[str]:
     """Sorted with "n2" before "n10"."""
     return sorted(labels, key=lambda label: (re.sub(r"\d+", lambda run: run[0].zfill(24), label), label))
-
-
-def name_key(name: str) -> str:
-    return re.sub(r"\s*[(\[].*|[\W_]", "", name.lower())
 
 
 def as_names(names: Any) -> list[str]:

@@ -13,21 +13,23 @@ from pandas.tseries.api import guess_datetime_format
 
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.io.read.notes import quoted
-from simtrack_jax.io.read.numbers import MISSING, is_number, read_numbers
+from simtrack_jax.io.read.numbers import MISSING, is_number, with_numbers
 from simtrack_jax.io.read.table import TEXT, Column
 
 Clock = Shaped[np.ndarray, " rows"]
 
 MAX_STEPS = 1_000_000
 SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86400}
+SERIAL_DAYS = {"excel": 25569, "matlab": 719529}  # the number of 1 January 1970
+_CLOCK_FORMS = ("hh:mm", "mm:ss")
 _DIGITS = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
-_TIME_OF_DAY = re.compile(r"\d+:\d\d(:\d\d(\.\d+)?)?")
+_TIME_OF_DAY = re.compile(r"\d+:\d\d(:\d\d)?([.,]\d+)?")
 _DATE = re.compile(
     r"\d{1,4}([-/.])\d{1,2}\1 ?\d{1,4}(?!\d)|\d{4}-\d\d$|\d{8}T\d|\d+:\d\d"
     r"|.{0,16}\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/., ]+\d",
     re.IGNORECASE,
 )
-_OFFSET = re.compile(r":\d\d(?:\.\d+)? ?(Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$")
+_OFFSET = re.compile(r"(?::\d\d|T\d{2,6})(?:\.\d+)? ?(Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$")
 _LARGEST = 2**62  # so that differences fit in int64
 _MOST_SECONDS = 10**11  # over 3,000 years; milliseconds since 1970 passed it in 1973
 
@@ -41,42 +43,63 @@ def is_time_of_day(cell: str) -> bool:
     return _TIME_OF_DAY.fullmatch(cell) is not None
 
 
-def read_times(column: Column, *, time_format: str | None = None, decimal: str | None = None) -> Clock:
-    """The column as a clock. Times with a zone become UTC, and times of day become seconds."""
+def read_times(column: Column, time_format: str | None = None) -> Clock:
+    """The typed column as a clock. Times with a zone become UTC, and times of day become seconds."""
     codes, column = column.distinct()
     cells = column.cells
-    if column.is_text:
-        absent = np.array([cell.lower() in MISSING for cell in cells.tolist()], bool)
+    if column.numbers is not None:
+        absent = np.isnan(column.numbers)
     else:
-        absent = pd.isna(cells)
+        absent = (
+            np.array([c.lower() in MISSING for c in cells.tolist()]) if column.is_text else pd.isna(cells)
+        )
     if absent.any():
         raise column.error(absent, "is not a time. Fill it in or delete the row.")
     if cells.dtype.kind == "M":
         return cells.astype("datetime64[us]")[codes]
     if cells.dtype.kind == "m":
         return (cells / np.timedelta64(1, "s"))[codes]
-    if time_format is not None:
+    if time_format in SERIAL_DAYS:
+        return _serial_dates(column, SERIAL_DAYS[time_format])[codes]
+    if time_format is not None and time_format not in _CLOCK_FORMS:
+        if "%" not in str(time_format) and time_format not in ("ISO8601", "mixed"):
+            raise unknown_name("time format", time_format, [*_CLOCK_FORMS, *SERIAL_DAYS, "%d/%m/%Y"])
         return _dates(column, [time_format])[codes]
-    if column.is_text and all(map(_TIME_OF_DAY.fullmatch, cells)):
-        return _times_of_day(column, last=codes[-1])[codes]
-    if column.is_text and not is_number(cells[0]):
+    if column.is_text and 2 * sum(map(is_time_of_day, cells[:9])) > len(cells[:9]):
+        return _times_of_day(column, _clock_form(column, time_format), last=codes[-1])[codes]
+    if column.is_text and 2 * sum(map(is_number, cells[:9])) <= len(cells[:9]) - is_number(cells[0]):
         return _dates(column, _likely_formats(cells))[codes]
-    return _numeric(column, decimal)[codes]
+    return _numeric(column)[codes]
+
+
+def open_hours(column: Column, time_format: str | None) -> int | None:
+    """The row of a cell such as 12:30, if nothing says whether it starts with hours or minutes."""
+    if not column.is_text or _clock_form(column, time_format):
+        return None
+    return next(iter(np.flatnonzero(np.strings.count(column.cells, ":") == 1)), None)
 
 
 def read_zone(column: Column) -> str | None:
     """The zone in which to show the column's times: its own, its one offset, or UTC if it has several."""
-    if not column.is_text or not _OFFSET.search(column.cells[0]):
+    if not column.is_text or column.numbers is not None:
         return column.timezone
-    offsets = {found[1] for cell in column.distinct()[1].cells if (found := _OFFSET.search(cell))}
+    cells = column.distinct()[1].cells
+    if not (offsets := {found[1] for cell in cells.tolist() if (found := _OFFSET.search(cell))}):
+        return None
     offset = offsets.pop().replace(":", "")
     return f"UTC{offset[:3]}:{offset[3:] or '00'}" if not offsets and offset.strip("+-0ZUTCGM") else "UTC"
 
 
-def read_start(value: Any, clock: Clock, timezone: str | None, time_unit: str) -> Any:
+def read_start(
+    value: Any, clock: Clock, timezone: str | None, time_unit: str, time_format: str | None
+) -> Any:
     """A time that the user gave, on this clock. A time of day is on the first day."""
     dated, text = clock.dtype.kind == "M", str(value)
-    moment = read_times(Column("start", np.array([text], TEXT), "Option", np.ones(1, int)))[0]
+    column = Column("start", np.array([text], TEXT), "Option", np.ones(1, int))
+    form = time_format if time_format in _CLOCK_FORMS else None
+    moment = read_times(
+        with_numbers([column], missing=(), decimal="." if "," not in text else None)[0], form
+    )[0]
     if _TIME_OF_DAY.fullmatch(text):
         if not dated:
             return read_duration(f"{moment}s", clock, time_unit=time_unit) if moment else 0
@@ -106,7 +129,8 @@ def read_duration(value: Any, clock: Clock, *, time_unit: str) -> Any:
         else:
             check_unit(clock, time_unit)
             with warnings.catch_warnings(action="ignore"):  # pandas frowns on "1d" and "1H"
-                length = pd.Timedelta(value).total_seconds() / SECONDS["us" if dated else time_unit]
+                seconds = pd.Timedelta(value).to_timedelta64() / np.timedelta64(1, "s")
+            length = float(seconds) / SECONDS["us" if dated else time_unit]
         if not (1 if dated else 1e-300) <= length < _LARGEST:
             raise ValueError("it must be above zero and finite")
     except InputError:
@@ -151,21 +175,60 @@ def steps_from(first: Any, length: Any, count: int) -> Clock:
     return _whole_if_possible(np.round(times, digits))
 
 
-def _times_of_day(column: Column, *, last: int) -> Clock:
+def _clock_form(column: Column, time_format: str | None) -> str | None:
+    """What 12:30 means, by the option, the column's name or a fraction of a second."""
+    if time_format is not None:
+        return time_format
+    if stated := re.search(r"(?i)\b(?:(h+|hrs?):m|(m+|mins?):s)", column.name):
+        return "hh:mm" if stated[1] else "mm:ss"
+    return "mm:ss" if any(re.fullmatch(r"\d+:\d\d[.,]\d+", cell) for cell in column.cells[:1000]) else None
+
+
+def _times_of_day(column: Column, form: str | None, *, last: int) -> Clock:
     """Seconds, for distinct cells in the file's order. `last` is the one on its last row."""
-    parts = [[*map(float, cell.split(":")), 0][:3] for cell in column.cells]
-    seconds = np.array(parts) @ [3600, 60, 1]
+    cells = column.cells.tolist()
+    if (wrong := ~np.array([is_time_of_day(cell) for cell in cells])).any():
+        raise column.error(
+            wrong, "is not a time of day, as the other times are. Correct it or delete the row."
+        )
+    parts = [[*map(float, cell.replace(",", ".").split(":"))] for cell in cells]
+    seconds = np.array([[0, *part][-3:] if form == "mm:ss" else [*part, 0][:3] for part in parts]) @ [
+        3600,
+        60,
+        1,
+    ]
     steps = np.diff(seconds, prepend=seconds[0])
     # Sorting these would put the morning before the evening that led to it.
-    if (steps < 0).sum() == 1 and steps.min() < -SECONDS["d"] / 2 and seconds[last] < seconds[0]:
-        raise column.error(steps < 0, "seems to be past midnight. Add the dates, or count on from 24:00.")
+    turn, advice = (
+        (SECONDS["h"], "the hour. Add the hours, or count on from 60:00")
+        if form == "mm:ss"
+        else (SECONDS["d"], "midnight. Add the dates, or count on from 24:00")
+    )
+    if (steps < 0).sum() == 1 and steps.min() < -turn / 2 and seconds[last] < seconds[0]:
+        raise column.error(steps < 0, f"seems to be past {advice}.")
     return _whole_if_possible(seconds)
 
 
-def _numeric(column: Column, decimal: str | None) -> Clock:
+def _serial_dates(column: Column, epoch: int) -> Clock:
+    """Days and their fractions, which are seldom written to better than a hundredth of a second."""
+    seconds = (_numbers(column) - epoch) * SECONDS["d"]
+    if (outside := np.abs(seconds) > _MOST_SECONDS).any():
+        raise column.error(outside, "is not a serial date. Check time_format=.")
+    whole = np.round(seconds)
+    seconds = whole if np.abs(seconds - whole).max() < 0.05 and len(set(whole)) == len(whole) else seconds
+    return np.round(seconds * 1e3).astype(np.int64).view("datetime64[ms]").astype("datetime64[us]")
+
+
+def _numbers(column: Column) -> Clock:
+    if column.numbers is not None:
+        return column.numbers.astype(float)
     if column.is_text and (wrong := ~np.array([is_number(cell) for cell in column.cells])).any():
         raise column.error(wrong, "is not a number, as the other times are. Correct it or delete the row.")
-    values = read_numbers([column], decimal=decimal)[:, 0]
+    raise InputError(column.fault)
+
+
+def _numeric(column: Column) -> Clock:
+    values = _numbers(column)
     if (huge := np.abs(values) >= _LARGEST).any():
         raise column.error(huge, "is too large for a time. Use a coarser unit.")
     values = _whole_if_possible(values)
@@ -210,6 +273,8 @@ def _dates(column: Column, formats: list[str]) -> Clock:
     whole = {form: dates for form, dates in readings.items() if not np.isnat(dates).any()}
     if not whole:
         failed = min((np.isnat(dates) for dates in readings.values()), key=np.sum)
+        if not re.search(r"\d", str(column.cells[failed.argmax()])):
+            raise column.error(failed, "cannot be read as a time. Correct it or delete the row.")
         raise column.error(
             failed,
             "cannot be read as a time. Write all alike, or give their form, as in time_format='%d/%m/%Y'.",
@@ -219,10 +284,14 @@ def _dates(column: Column, formats: list[str]) -> Clock:
         if form != "ISO8601" and (differ := dates != rival).any():
             parts = "the year first or last" if form.startswith("%y") else "the day or the month first"
             raise column.error(differ, f"may have {parts}. Give time_format={form!r} or {other!r}.")
-    zoned = np.array([_OFFSET.search(cell) is not None for cell in column.cells.astype(TEXT).tolist()])
-    if zoned.any() and not zoned.all():
-        raise column.error(~zoned, "has no time zone, though other times do. Write all alike.")
-    return dates
+    cells = column.cells.astype(TEXT).tolist()
+    zoned = np.array([_OFFSET.search(cell) is not None for cell in cells])
+    if not zoned.any() or zoned.all():
+        return dates
+    if (bare := ~zoned & np.array([":" in cell or "T" in cell for cell in cells])).any():
+        raise column.error(bare, "has no time zone, though other times do. Write all alike.")
+    offset = pd.Timestamp(0, tz=read_zone(column)).utcoffset()  # a bare day starts at the others' midnight
+    return np.where(zoned, dates, dates - np.timedelta64(offset, "us"))
 
 
 def _in_format(cells: Shaped[np.ndarray, " rows"], form: str) -> Clock:
@@ -230,5 +299,20 @@ def _in_format(cells: Shaped[np.ndarray, " rows"], form: str) -> Clock:
         dates = pd.to_datetime(cells.astype(object), format=form, errors="coerce", utc=True)
     except (ValueError, re.error) as error:
         raise InputError(f"Cannot read times in the form {form!r}: {error}.") from error
-    spoken = (cells == "now") | (cells == "today")  # pandas reads these in any format
-    return np.where(spoken, np.datetime64("NaT", "us"), dates.tz_localize(None).to_numpy("datetime64[us]"))
+    found = dates.tz_localize(None).to_numpy("datetime64[us]", copy=True)
+    found[(cells == "now") | (cells == "today")] = np.datetime64(
+        "NaT", "us"
+    )  # pandas reads these in any format
+    for row in np.flatnonzero(np.isnat(found)):  # before release 3, pandas stops at the years 1677 and 2262
+        try:
+            iso = form == "ISO8601"
+            moment = (
+                datetime.datetime.fromisoformat(cells[row])
+                if iso
+                else datetime.datetime.strptime(cells[row], form)
+            )
+        except ValueError:
+            break
+        offset = np.timedelta64(moment.utcoffset() or datetime.timedelta(), "us")
+        found[row] = np.datetime64(moment.replace(tzinfo=None), "us") - offset
+    return found

@@ -102,7 +102,8 @@ def as_leaf(value: Any) -> Any:
             return np.asarray(value, np.float64)
     except ValueError:
         pass
-    raise InputError(f"A parameter must be a number or an array of numbers; got {value!r}.")
+    advice = ", which is text. Write it without quotes, with a decimal point" * isinstance(value, str)
+    raise InputError(f"A parameter must be a number or an array of numbers; got {value!r}{advice}.")
 
 
 def parameter(default: float, domain: Domain, prior: Prior | None = None, **more: Any) -> Any:

@@ -137,7 +137,13 @@ def read_values(source: PathLike | Mapping[str, Any]) -> dict[str, Any]:
     """The parameters that a TOML file or a mapping states or implies, and no others, under dotted keys."""
     document = dict(source) if isinstance(source, Mapping) else _read_toml(Path(source))
     version = document.pop("format_version", FORMAT_VERSION)
-    if type(version) is not int or not 1 <= version <= FORMAT_VERSION:
+    if isinstance(version, str):
+        raise InputError(
+            f"format_version is the text {version!r}. Write it, and every number, without quotes."
+        )
+    if type(version) is not int or version < 1:
+        raise InputError(f"format_version must be a whole number from 1; got {version!r}.")
+    if version > FORMAT_VERSION:
         raise InputError(
             f"The parameters have format version {version!r}, and this release reads up to {FORMAT_VERSION}. "
             "Upgrade simtrack_jax to read a newer file."

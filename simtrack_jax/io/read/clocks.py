@@ -1,0 +1,177 @@
+"""A column as the recording's clock: its zone, and the doubts that a window would turn into wrong steps."""
+
+import datetime
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simtrack_jax.data.axes import UNIX_TIME, looks_like_unix_time, zone_name
+from simtrack_jax.errors import InputError
+from simtrack_jax.io.read.notes import Notes
+from simtrack_jax.io.read.numbers import is_number
+from simtrack_jax.io.read.table import Column
+from simtrack_jax.io.read.times import (
+    SECONDS,
+    SERIAL_DAYS,
+    Clock,
+    check_unit,
+    open_hours,
+    read_duration,
+    read_times,
+    read_zone,
+    seconds_in,
+)
+from simtrack_jax.options import ReadOptions
+
+_YEAR = 365.25 * 86400
+_YEARS_1_TO_9999 = (-1968 * _YEAR, 8029 * _YEAR)
+_SERIAL_YEARS = (-15 * 365, 90 * 365)  # in days from 1970
+_UNIT_NAMES = {
+    "ns": "ns|nanos(econds)?",
+    "us": "us|µs|μs|micros(econds)?",
+    "ms": "ms|msec|millis(econds)?",
+    "min": "mins?|minutes?",
+    "h": "h|hrs?|hours?",
+    "d": "d|days?",
+}
+_STRAY_SHARE = 0.01  # of the times; more, beyond a gap, are a recording of their own
+_FEWEST_TIMES = 10  # fewer have little span to judge a gap by
+_EMPTY_WINDOWS = 50  # fewer are cheap, and leave the fit enough steps with readings
+
+
+def read_clock(column: Column, options: ReadOptions, notes: Notes) -> tuple[Clock, str | None]:
+    """The column's times, with dates in UTC if they have a zone, and that zone."""
+    form, unit = options.get("time_format"), options.get("time_unit") or "s"
+    clock, own = read_times(column, form), read_zone(column)
+    if clock.dtype.kind != "M":
+        window = _duration(options.get("window")) or _duration(options.get("cycle"))
+        seconds = None if window is None else read_duration(window, np.zeros(1), time_unit="s")
+        if column.numbers is None:
+            _warn_if_minutes(column, clock, form, seconds, notes)
+        elif unit == "s":
+            _check_seconds(column, clock, seconds, notes)
+        if column.caveat:
+            notes.warn(column.caveat)
+    if (wanted := options.get("timezone")) is None:
+        if looks_like_unix_time(clock):
+            notes.append(UNIX_TIME)
+        return clock, own
+    if (zone := zone_name(wanted)) is None:
+        raise InputError(f"Unknown time zone {str(wanted)!r}. Give one such as 'UTC' or 'Europe/Paris'.")
+    if clock.dtype.kind != "M":
+        return _since_1970(column, clock, unit, notes), zone
+    return (clock if own else _from_wall_clock(column, clock, zone)), zone
+
+
+def find_stray(times: Clock, window: Any = None, *, margin: int = 1) -> tuple[int, str] | None:
+    """The place of a time that lies `margin` times further from the rest than those span, and a remark.
+
+    `times` are distinct and ascending. A mistyped year or an unset clock gives such a time.
+    """
+    if len(times) < 3:
+        return None
+    few, gaps = max(2, int(_STRAY_SHARE * len(times))), np.diff(times)
+    if len(times) < _FEWEST_TIMES:
+        wide = (gaps / (100 * margin) > times[-1] - times[0] - gaps) & (
+            np.arange(len(gaps)) % (len(gaps) - 1) == 0
+        )
+    else:
+        wide = gaps / margin > times[-1 - few] - times[few]
+    if window is not None:
+        wide &= gaps / window > _EMPTY_WINDOWS
+    if not wide.any():
+        return None
+    gap = int(wide.argmax())
+    stray, nearest = (gap, gap + 1) if 2 * gap < len(gaps) - 1 else (gap + 1, gap)
+    return stray, (
+        f"the time {_written(times[stray])} lies far from the others, of which the nearest is "
+        f"{_written(times[nearest])}. Correct it or delete the row."
+    )
+
+
+def _duration(value: Any) -> Any:
+    """The option's value if it has a unit of time."""
+    if isinstance(value, str):
+        value = value.partition(",")[0]
+        return None if value == "auto" or is_number(value) else value
+    return value if isinstance(value, datetime.timedelta | np.timedelta64) else None
+
+
+def _warn_if_minutes(column: Column, clock: Clock, form: str | None, window: Any, notes: Notes) -> None:
+    """Nothing in 12:30 says which it is. Whole hours of one day pass, unless the window is shorter."""
+    hourly = not (clock % 3600).any() and clock.max() <= SECONDS["d"] and (window or 3600) >= 3600
+    if not hourly and (row := open_hours(column, form)) is not None:
+        notes.warn(
+            f"{column.cell_at(row)} was read as hours and minutes. Give time_format='mm:ss' if it is minutes "
+            "and seconds, or time_format='hh:mm' to confirm."
+        )
+
+
+def _check_seconds(column: Column, clock: Clock, window: float | None, notes: Notes) -> None:
+    """Plain numbers count seconds, unless the user says otherwise. These may count something else."""
+    first = column.cell_at(0)
+    swallowed = window is not None and 0 < clock.max() - clock.min() < window
+    for unit, spellings in _UNIT_NAMES.items():
+        if window and re.search(rf"(?i)(^(?=..)|[\s_(\[/])({spellings})[)\]]?$", column.name):
+            raise InputError(
+                f"{first} does not seem to count seconds. Give time_unit={unit!r}, or rename the column."
+            )
+    if window and column.key == "year":
+        raise InputError(f"{first} is a year. Give window= as a plain number, without a unit.")
+    if swallowed and column.doubt:
+        raise InputError(column.doubt)
+    for form, epoch in SERIAL_DAYS.items():
+        if _SERIAL_YEARS[0] < clock.min() - epoch and clock.max() - epoch < _SERIAL_YEARS[1]:
+            offer = f"{first} may be a serial date, which counts days. Give time_format={form!r} if it is"
+            if window and (_are_clock_readings(clock) or (swallowed and clock.dtype.kind == "f")):
+                raise InputError(f"{offer}, or window= without a unit if it counts seconds.")
+            if swallowed or (window and column.key == "date"):
+                notes.warn(f"{offer}; it was read as seconds.")
+            elif column.key == "date" or _are_clock_readings(clock):
+                notes.append(f"{offer}.")
+
+
+def _are_clock_readings(days: Clock) -> bool:
+    """Whether long fractions, such as .3865740741, all come to whole seconds of a day."""
+    days = np.unique(days[:10_000])
+    long = np.abs(days * 1e4 - np.round(days * 1e4)) > 0.01
+    return long.sum() > 2 and bool((np.abs(days * 86400 - np.round(days * 86400)) < 0.005).all())
+
+
+def _since_1970(column: Column, clock: Clock, unit: str, notes: Notes) -> Clock:
+    check_unit(clock, unit)
+    seconds = clock * float(seconds_in(unit))
+    if (outside := (seconds < _YEARS_1_TO_9999[0]) | (seconds > _YEARS_1_TO_9999[1])).any():
+        raise column.error(outside, f"is not a date when counted in {unit} from 1970. Check time_unit=.")
+    if np.abs(seconds).max() < _YEAR:
+        notes.warn(
+            f"Counted from 1970, times such as {clock[0]} fall within a year of it. If they count from "
+            "something else, leave out timezone=."
+        )
+    if clock.dtype.kind == "f":
+        return np.round(seconds * 1e6).astype(np.int64).view("datetime64[us]")
+    microseconds = clock // 1000 if unit == "ns" else clock * round(seconds_in(unit) * 1e6)
+    return microseconds.view("datetime64[us]")
+
+
+def _from_wall_clock(column: Column, clock: Clock, zone: str) -> Clock:
+    """The hour that repeats in autumn is told apart by the order of the rows."""
+    starts = np.append(True, clock[1:] != clock[:-1])
+    wall, run = pd.DatetimeIndex(clock[starts]), starts.cumsum() - 1
+    try:
+        dates = wall.tz_localize(zone, ambiguous="infer", nonexistent="NaT")
+    except Exception:  # its class depends on the release of pandas
+        dates = wall.tz_localize(zone, ambiguous="NaT", nonexistent="NaT")
+    if dates.hasnans:
+        raise column.error(
+            dates.isna()[run],
+            f"is skipped or repeated when the clocks change in {zone}. Write the times with their offsets, "
+            "or if the clock never changed, give its offset, as in timezone='UTC+01:00'.",
+        )
+    return dates.tz_convert(None).to_numpy("datetime64[us]")[run]
+
+
+def _written(time: Any) -> str:
+    return np.datetime_as_string(time, "auto") if isinstance(time, np.datetime64) else str(time)

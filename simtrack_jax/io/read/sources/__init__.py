@@ -1,0 +1,76 @@
+"""Opening a file or an object of any supported kind."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simtrack_jax.errors import InputError
+from simtrack_jax.io.read.notes import Notes
+from simtrack_jax.io.read.sources.arrays import check_not_recordings, read_npy, read_parquet
+from simtrack_jax.io.read.sources.delimited import read_delimited
+from simtrack_jax.io.read.sources.files import ZIP, open_text, read_bytes
+from simtrack_jax.io.read.sources.frames import from_frame
+from simtrack_jax.io.read.sources.matlab import is_matlab, read_matlab
+from simtrack_jax.io.read.sources.workbooks import read_workbook
+from simtrack_jax.io.read.sources.xarrays import from_xarray, is_xarray
+from simtrack_jax.io.read.table import Column, Rows
+from simtrack_jax.model.signals import as_real
+from simtrack_jax.options import ReadOptions
+
+Opened = Rows | list[Column] | np.ndarray
+
+
+def is_path(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def open_source(source: Any, options: ReadOptions, notes: Notes) -> Opened:
+    """Rows of text, named columns that are not yet typed, or an array of real numbers."""
+    if is_path(source):
+        return open_content(read_bytes(source), str(source), options, notes)
+    if is_xarray(source):
+        source = from_xarray(source, options, notes)
+    elif isinstance(source, Mapping):
+        check_not_recordings(source.values(), notes, steps=False)
+        source = _as_frame(dict(source))
+    elif isinstance(source, list | tuple) and source:
+        if all(map(is_path, source)):
+            raise InputError("One file is read at a time. For several recordings, use st.track_many(files).")
+        numeric = all(isinstance(part, np.ndarray) or not hasattr(part, "columns") for part in source)
+        check_not_recordings(source, notes, steps=numeric or all(map(_is_numeric_frame, source)))
+        source = _as_frame(source) if isinstance(source[0], Mapping) else source
+    return _in_memory(source, None)
+
+
+def open_content(content: bytes, name: str, options: ReadOptions, notes: Notes) -> Opened:
+    """A file's kind is told by its content."""
+    if content.startswith(b"\x93NUMPY"):
+        return _in_memory(read_npy(content, name), name)
+    if content.startswith(b"PAR1") and b"\0" in content:
+        return _in_memory(read_parquet(content, name), name)
+    if is_matlab(content, name):
+        return _in_memory(read_matlab(content, name, options, notes), name)
+    if content.startswith(ZIP):
+        return read_workbook(content, name, options)
+    return read_delimited(open_text(content, name, notes), name)
+
+
+def _in_memory(source: Any, name: str | None) -> list[Column] | np.ndarray:
+    if isinstance(source, np.ndarray) and source.dtype.names and source.ndim == 1:
+        source = _as_frame(source)
+    table = from_frame(source, name or "The table")
+    return np.asarray(as_real(name or "The signals", source)) if table is None else table
+
+
+def _as_frame(source: Any) -> pd.DataFrame:
+    try:
+        return pd.DataFrame(source)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"These columns do not make a table: {error}.") from error
+
+
+def _is_numeric_frame(part: Any) -> bool:
+    return isinstance(part, pd.DataFrame) and all(map(pd.api.types.is_numeric_dtype, part.dtypes))

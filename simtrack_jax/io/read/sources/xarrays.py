@@ -1,0 +1,99 @@
+"""An xarray object as a pandas table, whichever way round its dimensions are."""
+
+import sys
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from simtrack_jax.errors import InputError
+from simtrack_jax.io.read.names import is_usual, name_key, names_a_recording
+from simtrack_jax.io.read.notes import Notes, some
+from simtrack_jax.io.read.sources.files import choose
+from simtrack_jax.options import ReadOptions
+
+
+def is_xarray(source: Any) -> bool:
+    xarray = sys.modules.get("xarray")
+    return xarray is not None and isinstance(source, xarray.DataArray | xarray.Dataset)
+
+
+def from_xarray(source: Any, options: ReadOptions, notes: Notes) -> pd.DataFrame | np.ndarray:
+    """Rows are times, under any subjects and runs. An array already in steps stays an array."""
+    if hasattr(source, "data_vars"):
+        arrays = {str(name): array for name, array in source.data_vars.items() if array.ndim}
+        matrices = [
+            name for name, array in arrays.items() if sum(not names_a_recording(d) for d in array.dims) > 1
+        ]
+        if not arrays:
+            raise InputError("The xarray Dataset has no data variables.")
+        if not matrices and options.get("variable") is None:  # a variable for each column
+            source = _indexed(source[list(arrays)])
+            return source.reset_coords(drop=True).to_dataframe()
+        dims = {name: ", ".join(map(str, array.dims)) for name, array in arrays.items()}
+        source = arrays[choose("variable", dims, matrices, options, "The xarray Dataset")]
+    if all(dim == f"dim_{axis}" for axis, dim in enumerate(source.dims)) and not source.indexes:
+        return source.to_numpy()
+    array = _indexed(source)
+    recordings = [dim for dim in array.dims if names_a_recording(dim)] if array.ndim > 2 else []
+    time, *others = _time_first(array, [dim for dim in array.dims if dim not in recordings], notes)
+    ends = [dim for role in ("source", "target") for dim in others if is_usual(dim, role)]
+    if len(ends) == 2 == len(others):
+        return array.transpose(*recordings, time, *ends).to_series().dropna().to_frame("value")
+    if (
+        len(others) == 2
+        and not recordings
+        and any(name_key(d) in ("sample", "feature", "dim2") for d in others)
+    ):
+        others.sort(key=lambda dim: name_key(dim) in ("sample", "feature", "dim2"))
+        return array.transpose(time, *others).to_numpy()
+    others = [dim for dim in others if array.sizes[dim] > 1] or others
+    if len(others) != 1:
+        raise InputError(
+            f"The array has the dimensions {some(array.dims)}, where a table has the time and the nodes. "
+            "Select or stack the others, or name one 'subject' or 'run' for st.track_many. "
+            "If the signals are already in steps, pass their .values."
+        )
+    array = array.squeeze([dim for dim in array.dims if dim not in (*recordings, time, *others)], drop=True)
+    rows = [array.get_index(dim) for dim in (*recordings, time)]
+    values = array.transpose(*recordings, time, *others).to_numpy().reshape(-1, array.sizes[others[0]])
+    index = pd.MultiIndex.from_product(rows) if recordings else rows[0]
+    return pd.DataFrame(values, index, array.get_index(others[0]).to_flat_index().rename(None))
+
+
+def by_recording(source: Any) -> dict[Any, Any]:
+    """The parts along the dimension that names recordings, or else along the first."""
+    dims = [dim for dim in source.sizes if names_a_recording(dim)]
+    if len(dims) > 1 or (not dims and getattr(source, "ndim", 0) != 3):
+        raise InputError(
+            f"Name the dimensions that tell recordings apart with by=, from {some(source.sizes)}."
+        )
+    dim = next(iter(dims or source.sizes))
+    return {name: source.isel({dim: at}, drop=True) for at, name in enumerate(source.get_index(dim))}
+
+
+def _indexed(source: Any) -> Any:
+    """A dimension without an index takes the dates or names that lie along it."""
+    for name, coordinate in source.coords.items():
+        telling = coordinate.dtype.kind in "MmOUT" or is_usual(name, "time")
+        free = coordinate.ndim == 1 and coordinate.dims[0] not in source.indexes
+        if telling and free and coordinate.to_index().is_unique:
+            source = source.swap_dims({coordinate.dims[0]: name})
+    return source
+
+
+def _time_first(array: Any, dims: list[Any], notes: Notes) -> list[Any]:
+    def evidence(dim: Any) -> tuple[bool, ...]:
+        kind = array.get_index(dim).dtype.kind
+        clock = kind in "Mm" or is_usual(dim, "time")
+        labels = kind in "OUT" or is_usual(str(dim).removesuffix("s"), "node", "source", "target")
+        return clock, not labels, name_key(dim) in ("step", "window"), is_usual(dim, "counter")
+
+    if not dims:
+        raise InputError(f"The array has no dimension of time among {some(array.dims)}. Name one 'time'.")
+    first, *rest = sorted(dims, key=lambda dim: (evidence(dim), array.sizes[dim]), reverse=True)
+    if rest and evidence(first) == evidence(rest[0]):
+        notes.warn(
+            f"The longer dimension, {first!r}, was taken as the time. If it is not, name the other 'time'."
+        )
+    return [first, *(dim for dim in dims if dim != first)]
