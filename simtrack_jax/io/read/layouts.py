@@ -138,10 +138,11 @@ def _of_recordings(
     found = [column for column in columns if column.is_index or tells_recordings_apart(column, time)]
     keys = [c.name for c in found if stretches(c) > 1 and repeats(c) and not is_usual(c.name, "counter")]
     if keys and not options.get("columns"):
+        join = " To join them into one instead, leave these out with exclude=." * (not repeats(time))
         raise InputError(
             f"The table holds several recordings, told apart by {some(keys)}. Track each with "
-            f"st.track_many(table, by={keys!r}), or --by {','.join(keys)}. To join them into one instead, "
-            "leave these out with exclude=; or if they are signals, list all the signals with columns=."
+            f"st.track_many(table, by={keys!r}), or --by {','.join(keys)}.{join} If these are signals, "
+            "list all the signals with columns=."
         )
     if keys and not repeats(time):
         notes.warn(f"The recordings that {some(keys)} tell apart are joined. st.track_many keeps them apart.")
