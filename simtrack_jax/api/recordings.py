@@ -1,5 +1,6 @@
 """From what the user gave to named recordings, each with its subject and group."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,7 +19,7 @@ from simtrack_jax.io.read.sources.frames import is_frame
 from simtrack_jax.io.read.sources.xarrays import by_recording, is_xarray
 from simtrack_jax.io.read.table import as_label, as_names
 
-_SUBJECT_NAMES = ("subj", "participant", "patient", "person", "animal")  # how such a column's name starts
+_SUBJECT_NAME = re.compile("(subj|subject|participant|patient|person|animal)(id|name|number|no)?")
 
 
 class Entry(NamedTuple):
@@ -37,14 +38,11 @@ def list_recordings(
     sources = _sources(data, reading, notes, split=bool(by))
     stated = {"subjects": subjects, "groups": groups}
     columns = {role: as_label(value) for role, value in stated.items() if isinstance(value, str)}
-    if by and subjects is None and (column := _subject_column(by, columns.get("groups"), None in sources)):
-        columns["subjects"] = column
-        notes.append(f"Column {column!r} gives the subjects; name another with subjects=.")
     entries: dict[Name, Entry] = {}
     failed: dict[Name, str] = {}
     for name, source in sources.items():
         try:
-            entries |= _split(name, source, by, columns, reading, notes)
+            entries |= _split(name, source, by, columns, reading, notes, find_subjects=subjects is None)
         except InputError as error:
             if name is None:
                 raise
@@ -96,21 +94,32 @@ def _file_names(paths: list[Any]) -> list[Any]:
     return short if len(set(short)) == len(short) else list(map(str, paths))
 
 
-def _subject_column(by: list[str], group: str | None, one_table: bool) -> str | None:
-    """The `by` column with a subject's name, or else the first. Of several tables, each is a subject."""
-    named = [column for column in by if name_key(column).startswith(_SUBJECT_NAMES)]
-    others = [column for column in by if column != group and one_table and len(by) > 1]
-    return next(iter([*named, *others]), None)
+def _subject_column(header: Iterable[str], by: list[str], group: str | None, *, alone: bool) -> str | None:
+    """One with a subject's name; or else the first of `by`, unless each of several tables is a subject."""
+    named = [column for column in header if _SUBJECT_NAME.fullmatch(name_key(column))]
+    others = by if alone and len(by) > 1 else []
+    return next((column for column in [*named, *others] if column != group), None)
 
 
 def _split(
-    table: Any, source: Any, by: list[str], columns: Mapping[str, str], reading: Any, notes: Notes
+    table: Any,
+    source: Any,
+    by: list[str],
+    columns: dict[str, str],
+    reading: Any,
+    notes: Notes,
+    *,
+    find_subjects: bool,
 ) -> Iterator[tuple[Name, Entry]]:
     """A source's recordings, without the columns that describe them."""
     if not by and not columns:
         yield table, Entry(source, table, EVERYONE)
         return
-    frame, keys = read_table(source, reading, notes), list(dict.fromkeys([*by, *columns.values()]))
+    frame = read_table(source, reading, notes)
+    if find_subjects and (column := _subject_column(frame, by, columns.get("groups"), alone=table is None)):
+        columns = columns | {"subjects": column}
+        notes.append(f"Column {column!r} gives the subjects; name another with subjects=.")
+    keys = list(dict.fromkeys([*by, *columns.values()]))
     for key in keys:
         if key not in frame.columns:
             raise unknown_name("column", key, frame.columns)

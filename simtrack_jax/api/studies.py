@@ -51,8 +51,8 @@ def track_many(
             or one table.
         by: the column or columns whose values tell a table's recordings apart.
         groups: a column's name, a label for each recording, or a mapping from the recordings' names.
-        subjects: given as `groups` is. By default the `by` column named like "subject", or else the first
-            of several. Without `by`, each recording is its own subject.
+        subjects: given as `groups` is. By default a column named like "subject", or else the first of
+            several in `by`. Failing those, each recording is its own subject.
         **given: the options of `track`, but for `resume`.
     """
     if unknown := [name for name in given if name not in OPTIONS]:

@@ -1,0 +1,113 @@
+"""A study's false alarms, its power, and its time beside a loop over `st.track`.
+
+python -m benchmarks.studies [netsim] [eeg]
+
+It needs the public files in ../shared/data beside the checkout.
+"""
+
+import collections
+import multiprocessing
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+import scipy.io
+
+import simtrack_jax as st
+from benchmarks.table import header, row, run_jobs
+from simtrack_jax import cli
+
+DATA = Path(__file__).resolve().parents[2] / "shared/data"
+EEG = DATA / "signals/eeg.csv.gz"
+SHUFFLES, RATE = 200, 0.05
+TIMED_IN_THE_LOOP = 6  # of the 100 recordings, evenly spaced; the first pays for compiling
+
+
+def discoveries(study: st.Study) -> pd.DataFrame:
+    return study.contrast().query("q_value <= @RATE")
+
+
+def false_alarms(study: st.Study) -> str:
+    """The contrasts that find anything once the subjects are dealt into two halves at random."""
+    subjects, random, alarms = list(dict.fromkeys(study.subjects.values())), np.random.default_rng(0), 0
+    for _ in range(SHUFFLES):
+        halves = dict(zip(subjects, random.permutation(len(subjects)) % 2, strict=True))
+        groups = {name: halves[subject] for name, subject in study.subjects.items()}
+        alarms += not discoveries(study.replace(groups=groups)).empty
+    return f"{alarms} of {SHUFFLES} shuffles find anything"
+
+
+def netsim() -> None:
+    """Each node in turn is cut loose in 15 of 30 subjects, by taking its series from 15 others."""
+    stored = scipy.io.loadmat(DATA / "truth/netsim_sim3.mat")
+    series, linked = stored["ts"].reshape(50, 200, 15), stored["net"][0] != 0
+    edges = set(map(tuple, np.argwhere(np.triu(linked | linked.T, 1)).tolist()))
+    whole = st.track_many(series[:30])
+    print(f"NetSim, model {whole.measurement}: {false_alarms(whole)}\n")
+    header("smooth", "node", "its true edges", "of those, found", "other edges found")
+    for smooth in (False, True):
+        for node in range(15):
+            cut = series[:30].copy()
+            cut[:15, :, node] = series[30:45, :, node]
+            study = st.track_many(
+                cut, groups=["cut"] * 15 + ["whole"] * 15, params=whole.params, smooth=smooth
+            )
+            found, true = set(discoveries(study)["simplex"]), {edge for edge in edges if node in edge}
+            row(smooth, node, len(true), len(found & true), sorted(found - true) or "")
+
+
+def eeg() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        output = Path(folder) / "eeg.npz"
+        together, compiled = afresh(one_command, output)
+        study = st.load(output)
+    print(f"\nEEG, model {study.measurement}: {false_alarms(study)}")
+    print(f"Compiled in the command, with the fit's: {compiled}\n")
+    first, *later = afresh(loop)
+    apart = first + (len(study.results) - 1) * np.mean(later)
+    header("CPU seconds: one command", "the loop's first", "its later ones", "the loop of 100", "ratio")
+    row(round(together), round(first), np.round(later, 1).tolist(), round(apart), float(together / apart))
+
+
+def afresh(function: Callable[..., Any], *arguments: Any) -> Any:
+    with multiprocessing.get_context("spawn").Pool(1, uncached) as pool:
+        return pool.apply(function, arguments)
+
+
+def uncached() -> None:
+    warnings.simplefilter("ignore", st.DataWarning)
+    jax.config.update("jax_enable_compilation_cache", False)
+
+
+def one_command(output: Path) -> tuple[float, dict[str, int]]:
+    """Its CPU time, and how often it compiled each function that took over a second."""
+    compiled: collections.Counter[str] = collections.Counter()
+
+    def listen(event: str, seconds: float, fun_name: str = "", **_: Any) -> None:
+        if event.endswith("backend_compile_duration") and (seconds > 1 or "batch" in fun_name):
+            compiled[fun_name] += 1
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    if cli.main(["track", str(EEG), "--by", "subject,trial", "--groups", "group", "-o", str(output)]):
+        raise RuntimeError("The command failed.")
+    return time.process_time(), dict(compiled)
+
+
+def loop() -> list[float]:
+    trials = [trial for _, trial in pd.read_csv(EEG).groupby(["subject", "trial"], sort=False)]
+    clock = [0.0]
+    for place in np.linspace(0, len(trials) - 1, TIMED_IN_THE_LOOP).astype(int):
+        st.track(trials[place], exclude=["subject", "group", "trial"])
+        clock.append(time.process_time())
+    return np.diff(clock).tolist()
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", st.DataWarning)
+    run_jobs(netsim, eeg)
