@@ -1,4 +1,4 @@
-"""Writes docs/api.md from the docstrings: python -m docs.reference"""
+"""Writes docs/api.md from the source: python -m docs.reference"""
 
 import dataclasses
 import enum
@@ -11,12 +11,26 @@ from types import ModuleType
 from typing import Any
 
 import simtrack_jax as st
+from docs import declarations
+from simtrack_jax import options
 
 PAGE = Path(__file__).with_name("api.md")
 _INTRODUCTION = """# API reference
 
 `import simtrack_jax as st`. The names on this page are the public ones, and later releases keep them working.
-`python -m docs.reference` writes the page from the docstrings; the source has the types and shapes.
+`python -m docs.reference` writes the page from the source.
+
+Shapes are in [jaxtyping's notation](https://docs.kidger.site/jaxtyping/): `Float[Array, "K E"]` is a JAX
+array of K × E real numbers. `""` is a scalar, and `*K` stands for any leading axes, or none.
+
+| axis | counts |
+|---|---|
+| K | steps |
+| N, E, T | nodes, candidate edges and candidate triangles |
+| D | E + T: the edges, and then the triangles |
+| M, M0, M1 | samples a step: of any signal, of a node and of an edge |
+
+Any other letter is a length that the arrays of one class or call share.
 """
 
 
@@ -45,10 +59,18 @@ def page() -> str:
     for name, value in public_objects().items():
         is_member = name.rpartition(".")[0].rpartition(".")[2][:1].isupper()
         depth = 2 if inspect.ismodule(value) else 4 if is_member else 3
-        parts.append(f"{'#' * depth} `{name}{signature(value) or ''}`\n")
+        parts.append(f"{'#' * depth} `{name}`\n")
+        if declared := declarations.declaration(name.rpartition(".")[2], value):
+            parts.append(_code(declared))
         if text := _description(value):
             parts.append(text + "\n")
-    return "\n".join(parts)
+    parts.append("## Options\n\nThe keywords behind `**given` and `**reading`. Each may be left out.\n")
+    groups = options.ModelOptions, options.RunOptions, options.ReadOptions, options.TrackOptions
+    return "\n".join([*parts, *(_code(declarations.declaration(one.__name__, one)) for one in groups)])
+
+
+def _code(text: str) -> str:
+    return f"```python notest\n{text}\n```\n"
 
 
 def _contents(prefix: str, module: ModuleType, seen: list[Any]) -> Iterator[tuple[str, Any]]:

@@ -66,7 +66,7 @@ def _contacts(parser: argparse.ArgumentParser) -> None:
 def _track(parser: argparse.ArgumentParser) -> None:
     """estimate the complex behind some signals"""
     add = parser.add_argument
-    add("inputs", type=Path, nargs="+", metavar="INPUT", help="a table of signals or flows, or a data file")
+    add("data", type=Path, nargs="+", metavar="INPUT", help="a table of signals or flows, or a data file")
     _output(parser, "RESULT.npz")
     add("--edge-signals", type=Path, metavar="FILE", help="a table of flows to go with a node table")
     _add(add, RUN)

@@ -10,11 +10,11 @@ from simtrack_jax.errors import InputError
 from simtrack_jax.options import STUDY
 
 
-def run(*, inputs: list[Path], output: Path, **options: Any) -> None:
+def run(*, data: list[Path], output: Path, **options: Any) -> None:
     design = {name: words for name in STUDY if (words := options.pop(name)) is not None}
-    if len(inputs) > 1 or design:
-        return _run_study(inputs, output, design, options)
-    result = track(inputs[0], **options)
+    if len(data) > 1 or design:
+        return _run_study(data, output, design, options)
+    result = track(data[0], **options)
     result.save(output)
     warned = result._statuses().values()
     return finish(output, [line for line in result.summary().splitlines() if line.strip() not in warned])
