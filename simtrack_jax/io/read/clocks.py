@@ -27,6 +27,7 @@ from simtrack_jax.options import ReadOptions
 
 _YEAR = 365.25 * 86400
 _YEARS_1_TO_9999 = (-1968 * _YEAR, 8029 * _YEAR)
+_YEARS = (1500, 2100)
 _SERIAL_YEARS = (-15 * 365, 90 * 365)  # in days from 1970
 _UNIT_NAMES = {
     "ns": "ns|nanos(econds)?",
@@ -51,7 +52,7 @@ def read_clock(column: Column, options: ReadOptions, notes: Notes) -> tuple[Cloc
         if column.numbers is None:
             _warn_if_minutes(column, clock, form, seconds, notes)
         elif unit == "s":
-            _check_seconds(column, clock, seconds, notes)
+            _check_seconds(column, clock, seconds, options.get("decimal"), notes)
         if column.caveat:
             notes.warn(column.caveat)
     if (wanted := options.get("timezone")) is None:
@@ -109,7 +110,7 @@ def _warn_if_minutes(column: Column, clock: Clock, form: str | None, window: Any
         )
 
 
-def _check_seconds(column: Column, clock: Clock, window: float | None, notes: Notes) -> None:
+def _check_seconds(column: Column, clock: Clock, window: Any, decimal: str | None, notes: Notes) -> None:
     """Plain numbers count seconds, unless the user says otherwise. These may count something else."""
     first = column.cell_at(0)
     swallowed = window is not None and 0 < clock.max() - clock.min() < window
@@ -120,8 +121,14 @@ def _check_seconds(column: Column, clock: Clock, window: float | None, notes: No
             )
     if window and column.key == "year":
         raise InputError(f"{first} is a year. Give window= as a plain number, without a unit.")
-    if swallowed and column.doubt:
-        raise InputError(column.doubt)
+    if swallowed and window >= SECONDS["d"] and _YEARS[0] <= clock.min() and clock.max() <= _YEARS[1]:
+        notes.warn(f"{first} was read as seconds. If it is a year, give window= as a plain number.")
+    if window and column.is_text and decimal is None and _may_be_thousands(column):
+        doubt = f"{first} may have decimals or thousands. Name the decimal mark: decimal=',' or decimal='.'."
+        if swallowed:
+            raise InputError(doubt)
+        if column.doubt and not column.caveat:
+            notes.warn(doubt)
     for form, epoch in SERIAL_DAYS.items():
         if _SERIAL_YEARS[0] < clock.min() - epoch and clock.max() - epoch < _SERIAL_YEARS[1]:
             offer = f"{first} may be a serial date, which counts days. Give time_format={form!r} if it is"
@@ -131,6 +138,11 @@ def _check_seconds(column: Column, clock: Clock, window: float | None, notes: No
                 notes.warn(f"{offer}; it was read as seconds.")
             elif column.key == "date" or _are_clock_readings(clock):
                 notes.append(f"{offer}.")
+
+
+def _may_be_thousands(column: Column) -> bool:
+    cells = column.cells[:: 1 + len(column.cells) // 1000].tolist()
+    return "." in "".join(cells) and all(re.fullmatch(r"0|[1-9]\d{0,2}(\.\d{3})?", cell) for cell in cells)
 
 
 def _are_clock_readings(days: Clock) -> bool:

@@ -150,6 +150,11 @@ def _contact_columns(table: list[Column], *, chosen: bool) -> tuple[list[Column]
     if len(table) > 3 and left and not chosen and is_row_numbers(left[0]):
         left = left[1:]
     time, *ends = assign(left if time is None else [time, *left], ("time", "source", "target"), time=time)
+    if not chosen and (time.key == "weight" or is_usual(time.name, "value")):
+        raise InputError(
+            f"Contacts need times, and the table has only {some(column.name for column in table)}. "
+            "If one of these is the time, name it and the two nodes with columns=."
+        )
     found = [time, *ends], [column.name for column in without(left, time, *ends)]
     if chosen or len(time.cells) < _ROWS_TO_JUDGE_BY or (named(ends, "source") and named(ends, "target")):
         return found

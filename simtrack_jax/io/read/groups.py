@@ -111,7 +111,7 @@ def _ahorn(lines: list[str], name: str) -> tuple[list[Group], list[str]]:
     nodes: list[str] = []
     for number, line in enumerate(lines, 1):
         listed, brace, attributes = line.partition("{")
-        if brace and not listed.strip() and not attributes.strip():
+        if brace and not listed.strip() and (not attributes.strip() or '"incidences"' in attributes):
             raise InputError(
                 f"{name} has text above its JSON, which starts at line {number}. Delete that text."
             )

@@ -8,13 +8,17 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from simtrack_jax.errors import InputError
-from simtrack_jax.io.read.names import USUAL_NAMES, is_usual, name_key
+from simtrack_jax.io.read.names import USUAL_NAMES, is_sheet_error, is_usual, name_key
 from simtrack_jax.io.read.notes import Notes
-from simtrack_jax.io.read.numbers import MISSING, is_amount, is_number, is_sheet_error, is_word
+from simtrack_jax.io.read.numbers import MISSING, is_amount, is_number, is_word
 from simtrack_jax.io.read.table import Row, as_label, filled
 from simtrack_jax.io.read.times import is_date
 
-_COMMENT = re.compile(r"(#+|%+|//+|!)\s*")
+_COMMENT = re.compile(r"(#+|%+|//+)\s*")
+_FAULT = re.compile(r"(?i)err(or)?|[-+]?inf(inity)?|bad|fail(ed)?|invalid|void|overflow|n\.d\.|[<>*].*")
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|\w{1,3}/\w{1,3}|°.?|deg.?|[%-]|[kMhcmµun]?(s|m|g|V|A|W|Wh|Hz|Pa|N|K|T|l)|sec|min|h|hr|yr|mo|dy"
+)
 _KONECT = re.compile(r"% ?(sym|asym|bip) \w+")
 _KONECT_NAMES = ["source", "target", "weight", "time"]
 _MOST_HEADER_ROWS = 5
@@ -88,7 +92,8 @@ def _split_title(rows: list[Row]) -> tuple[list[Row], list[Row]]:
     for place, (_, cells) in enumerate(rows):
         found = filled(cells)
         above_values = any(is_value(cell.strip()) for _, row in rows[place + 1 : place + 2] for cell in row)
-        if not is_comment(found[0]) and (
+        too_long = not above_values and len(found) > max((len(row) for _, row in rows[place + 1 :]), default=math.inf)
+        if not (is_comment(found[0]) or too_long) and (
             len(found) >= width
             or (len(cells) == width - 1 > 1 and above_values)
             or all(is_value(cell) or cell.lower() in MISSING or is_sheet_error(cell) for cell in found)
@@ -111,7 +116,8 @@ def _commented_headers(above: list[Row], body: list[list[str]], width: int, *, s
         first, *rest = filled(cells)
         if not is_comment(first) or not re.search(r"\w", "".join(cells)):
             continue
-        names = [_COMMENT.sub("", first, count=1), *rest]
+        all_marked = rest and all(map(is_comment, rest))  # then the mark is part of each name
+        names = [first if all_marked else _COMMENT.sub("", first, count=1), *rest]
         text = re.sub(r"(?i)^\s*(columns?|fields?|names?|format) ?[:=]", "", " ".join(names))
         splits = [names, names[1:] * (not names[0]), [cell.strip() for cell in re.split("[,;\t]", text)]]
         splits += [text.split()] * (_has_usual_name(text.split()) or text != " ".join(names))
@@ -145,8 +151,8 @@ def _names(headers: list[Row], name: str, *, last_wins: bool) -> tuple[list[str]
         line
         for line, cells in rows.items()
         if len({*cells[first + 1 :]} - {""}) == width - first - 1
-        and not all(re.fullmatch(r"[(\[].*[)\]]", cell) for cell in cells[first + 1 :])
     ]
+    distinct = [line for line in distinct if not all(map(_UNIT.fullmatch, rows[line][first + 1 :]))] or distinct
     chosen = [line for line in distinct if _has_usual_name(rows[line])] or distinct
     if len(chosen) > 1 and not last_wins:
         raise InputError(
@@ -188,18 +194,21 @@ def _is_header(first: list[str], body: list[list[str]]) -> tuple[bool, bool]:
         return not body and is_word(first[0]) and not is_date(first[0]), False
     # Words above numbers are names, unless the rest of the row is like the rows below: then they are faults.
     rest = [at for at, cell in enumerate(first) if at not in odd and cell.lower() not in MISSING]
+    rest = [at for at in rest if not _FAULT.fullmatch(first[at])]
     alike = [at for at in rest if _is_like(first[at], below[at])]
     if _has_usual_name([first[at] for at in odd]) or 2 * len(alike) <= len(rest):
         return True, False
     numbers = [_as_float(first[at]) for at in rest]
-    counted = odd == [0] and len(rest) > 1 and all(a < b for a, b in itertools.pairwise(numbers))
-    clock = [_as_float(cell) for cell in below[0]]
-    return counted, counted and not all(a < b for a, b in itertools.pairwise(clock))
+    ascending = len(rest) > 1 and all(a < b for a, b in itertools.pairwise(numbers))
+    numbered = all(first[at].isdecimal() for at in rest) and len(set(first)) == len(first)
+    could_be_names = max(odd) < min(rest) and (ascending or numbered)
+    timed = all(map(is_date, below[0])) or all(a < b for a, b in itertools.pairwise(map(_as_float, below[0])))
+    return could_be_names, could_be_names and not (timed and odd == [0])
 
 
 def _is_out_of_place(cell: str, below: list[str]) -> bool:
     """Whether a word stands above numbers or dates."""
-    if not is_word(cell) or is_date(cell) or is_sheet_error(cell) or cell in below:
+    if not is_word(cell) or is_date(cell) or is_sheet_error(cell) or _FAULT.fullmatch(cell) or cell in below:
         return False
     if is_amount(cell) and any(is_amount(other) and not is_number(other) for other in below):
         return False

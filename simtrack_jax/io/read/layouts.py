@@ -228,7 +228,10 @@ def _named_layout(time: Column | None, others: list[Column]) -> str | None:
         )
 
     if len(others) > 2 and (ends := named_ends(others)) and hold_labels(*ends):
-        return "flows"
+        # Whole readings of a wind's u and v would often be equal, and would not fill a grid with the time.
+        alike = ends[0].key == "u" and ends[0].numbers is not None and (ends[0].numbers == ends[1].numbers).any()
+        if not alike or (time is not None and _is_keyed(time, ends, 0.8)):
+            return "flows"
     if (node := named(others, "node")) and (valued or (time is not None and len(others) == 2)):
         return "long" if hold_labels(node) else None
     return None
@@ -274,7 +277,7 @@ def _is_keyed(stamps: Column, keys: Sequence[Column], least: float) -> bool:
     stamp, rows = stamps.distinct()[0], len(stamps.cells)
     if 1.5 * (stamp.max() + 1) > rows:
         return False
-    if any(column.numbers is None and column.is_text and is_word(column.cells[0]) for column in keys):
+    if least < 1 and any(column.is_text and all(map(is_word, column.cells[[0, -1]])) for column in keys):
         return True
     channel = np.zeros(rows, np.int64)
     for column in keys:

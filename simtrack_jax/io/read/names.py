@@ -1,4 +1,4 @@
-"""What people call their columns."""
+"""What people call their columns, and what spreadsheets write in place of a value."""
 
 import re
 
@@ -15,6 +15,7 @@ _RECORDING = re.compile(
     r"(sub|subj|subject|participant|patient|animal|run|trial|ses|sess|session|epoch|block|recording"
     r"|rep|replicate|repetition|condition|group|cohort)s?(id|no|nr|num|number|idx|index|name|code|label)?"
 )
+_SHEET_ERROR = re.compile(r"#[A-Z/0_]+[!?]|#N/A|#{3,}|Err:\d+")
 
 
 def name_key(name: object) -> str:
@@ -29,3 +30,8 @@ def is_usual(name: object, *roles: str) -> bool:
 def names_a_recording(name: object) -> bool:
     """Whether it is a name such as "subject" or "trial_no", which tells recordings apart."""
     return _RECORDING.fullmatch(name_key(name)) is not None
+
+
+def is_sheet_error(cell: str) -> bool:
+    """Whether a cell is what a spreadsheet shows for a failed formula, such as #DIV/0!."""
+    return _SHEET_ERROR.fullmatch(cell) is not None

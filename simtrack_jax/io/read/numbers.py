@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Shaped
 
 from simtrack_jax.errors import InputError
+from simtrack_jax.io.read.names import is_sheet_error
 from simtrack_jax.io.read.notes import Notes, quoted
 from simtrack_jax.io.read.table import Column
 
@@ -27,7 +28,6 @@ _NUMBER = {
 }
 _SYMBOL = re.compile(r" ?[$€£¥%] ?")
 _NEGATED = re.compile(r"\( ?([\d.,][^()]*?) ?\)|([\d.,].*?) ?-")
-_SHEET_ERROR = re.compile(r"#[A-Z/0_]+[!?]|#{3,}|Err:\d+")
 _EVIDENCE_ROWS = 1000
 _WHICH_MARK = "may have decimals or thousands. Name the decimal mark: decimal=',' or decimal='.'."
 
@@ -44,11 +44,6 @@ def is_amount(cell: str) -> bool:
 def is_word(cell: str) -> bool:
     """Whether a cell is neither a number nor a usual spelling of "missing"."""
     return cell.lower() not in MISSING and not is_number(cell)
-
-
-def is_sheet_error(cell: str) -> bool:
-    """Whether a cell is what a spreadsheet shows for a failed formula, such as #DIV/0!."""
-    return _SHEET_ERROR.fullmatch(cell) is not None
 
 
 def with_numbers(
@@ -178,8 +173,12 @@ def _not_a_number(column: Column, row: int, point: str) -> InputError:
         advice = "The column was too narrow to show it. Widen the column, and save the file again."
     elif re.fullmatch(r"(?i)[-+]?inf(inity)?", cell):
         advice = "It is infinite. Correct it, or leave the cell empty if it is missing."
+    elif re.match(r"\d{1,4}([-/.])\d\d?\1\d|\d+:\d\d", cell) and not any(map(is_amount, sample)):
+        advice = "The column holds times. Name it with time=, or leave it out with exclude=."
     elif re.match(r"\W*\d", cell):
         advice = "Write the number alone, without a unit, a bound or a remark."
+    elif any(re.match(r"\d+[-/.:]\d", other) for other in sample) and not any(map(is_amount, sample)):
+        advice = "The rest of the column looks like times. Correct it or delete the row."
     elif not any(map(is_amount, sample)) and not is_sheet_error(cell):
         advice = (
             "The column holds text. If it names recordings, use st.track_many(table, by=...) or --by; if it "

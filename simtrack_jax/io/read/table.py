@@ -11,7 +11,7 @@ import pandas as pd
 from jaxtyping import Bool, Int, Real, Shaped
 
 from simtrack_jax.errors import InputError, unknown_name
-from simtrack_jax.io.read.names import name_key
+from simtrack_jax.io.read.names import is_sheet_error, name_key
 from simtrack_jax.io.read.notes import Notes, quoted, some
 
 TEXT = np.dtypes.StringDType()
@@ -127,8 +127,8 @@ def read_labels(*columns: Column) -> tuple[list[str], Int[np.ndarray, "rows colu
     for column in columns:
         codes, distinct = column.distinct()
         names = ["" if pd.isna(cell) else as_label(cell) for cell in distinct.cells.tolist()]
-        if "" in names:
-            raise distinct.error(np.array(names) == "", "does not name a node. Fill it in or delete the row.")
+        if (bad := np.array([not name or is_sheet_error(name) for name in names])).any():
+            raise distinct.error(bad, "does not name a node. Fill it in or delete the row.")
         found.append((codes, names))
     labels = in_natural_order({name for _, names in found for name in names})
     place = {label: index for index, label in enumerate(labels)}

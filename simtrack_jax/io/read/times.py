@@ -1,5 +1,6 @@
 """Times and durations as people write them. A clock is an array of int64, float64 or datetime64[us]."""
 
+import contextlib
 import datetime
 import math
 import re
@@ -24,6 +25,7 @@ SERIAL_DAYS = {"excel": 25569, "matlab": 719529}  # the number of 1 January 1970
 _CLOCK_FORMS = ("hh:mm", "mm:ss")
 _DIGITS = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _TIME_OF_DAY = re.compile(r"\d+:\d\d(:\d\d)?([.,]\d+)?")
+_DAYS_AND_CLOCK = re.compile(r"-?\d+ days \+?\d\d:\d\d:\d\d(\.\d+)?")
 _DATE = re.compile(
     r"\d{1,4}([-/.])\d{1,2}\1 ?\d{1,4}(?!\d)|\d{4}-\d\d$|\d{8}T\d|\d+:\d\d"
     r"|.{0,16}\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/., ]+\d",
@@ -65,6 +67,9 @@ def read_times(column: Column, time_format: str | None = None) -> Clock:
         if "%" not in str(time_format) and time_format not in ("ISO8601", "mixed"):
             raise unknown_name("time format", time_format, [*_CLOCK_FORMS, *SERIAL_DAYS, "%d/%m/%Y"])
         return _dates(column, [time_format])[codes]
+    if column.is_text and all(map(_DAYS_AND_CLOCK.fullmatch, cells)):  # as pandas writes durations
+        with contextlib.suppress(OverflowError, ValueError):
+            return (pd.to_timedelta(cells.astype(object)).to_numpy() / np.timedelta64(1, "s"))[codes]
     if column.is_text and 2 * sum(map(is_time_of_day, cells[:9])) > len(cells[:9]):
         return _times_of_day(column, _clock_form(column, time_format), last=codes[-1])[codes]
     if column.is_text and 2 * sum(map(is_number, cells[:9])) <= len(cells[:9]) - is_number(cells[0]):

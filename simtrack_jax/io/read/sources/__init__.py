@@ -12,7 +12,7 @@ from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.io.read.sources.arrays import check_not_recordings, read_npy, read_parquet
 from simtrack_jax.io.read.sources.delimited import read_delimited
 from simtrack_jax.io.read.sources.files import ZIP, open_text, read_bytes
-from simtrack_jax.io.read.sources.frames import from_frame
+from simtrack_jax.io.read.sources.frames import from_frame, is_frame
 from simtrack_jax.io.read.sources.matlab import is_matlab, read_matlab
 from simtrack_jax.io.read.sources.workbooks import read_workbook
 from simtrack_jax.io.read.sources.xarrays import from_xarray, is_xarray
@@ -39,8 +39,7 @@ def open_source(source: Any, options: ReadOptions, notes: Notes) -> Opened:
     elif isinstance(source, list | tuple) and source:
         if all(map(is_path, source)):
             raise InputError("One file is read at a time. For several recordings, use st.track_many(files).")
-        numeric = all(isinstance(part, np.ndarray) or not hasattr(part, "columns") for part in source)
-        check_not_recordings(source, notes, steps=numeric or all(map(_is_numeric_frame, source)))
+        check_not_recordings(source, notes, steps=all(map(_may_be_a_step, source)))
         source = _as_frame(source) if isinstance(source[0], Mapping) else source
     return _in_memory(source, None)
 
@@ -72,5 +71,7 @@ def _as_frame(source: Any) -> pd.DataFrame:
         raise InputError(f"These columns do not make a table: {error}.") from error
 
 
-def _is_numeric_frame(part: Any) -> bool:
-    return isinstance(part, pd.DataFrame) and all(map(pd.api.types.is_numeric_dtype, part.dtypes))
+def _may_be_a_step(part: Any) -> bool:
+    if isinstance(part, pd.DataFrame):
+        return all(map(pd.api.types.is_numeric_dtype, part.dtypes))
+    return isinstance(part, list | np.ndarray) or not is_frame(part)

@@ -21,17 +21,22 @@ _STORED_INDEX = re.compile(r"__index_level_\d+__")
 
 
 def is_frame(source: Any) -> bool:
+    if isinstance(source, pd.DataFrame) or _is_arrow(source):
+        return True
     return isinstance(nw.from_native(source, pass_through=True), nw.DataFrame | nw.LazyFrame)
+
+
+def _is_arrow(source: Any) -> bool:
+    return type(source).__module__.startswith("pyarrow") and hasattr(source, "schema")
 
 
 def from_frame(source: Any, name: str) -> list[Column] | None:
     """None if `source` is no data frame or series."""
-    if getattr(getattr(source, "schema", None), "pandas_metadata", None):  # Arrow, with the index of pandas
-        source = source.to_pandas()
+    if _is_arrow(source):
+        indexed = source.schema.pandas_metadata
+        source = source.to_pandas() if indexed else nw.from_arrow(source, backend="pyarrow")
     if isinstance(source, pd.DataFrame | pd.Series):
         return _from_pandas(pd.DataFrame(source), name)
-    if hasattr(source, "__arrow_c_array__") and hasattr(source, "schema"):  # a record batch
-        source = nw.from_arrow(source, backend="pyarrow")
     frame = nw.from_native(source, pass_through=True)
     if not isinstance(frame, nw.DataFrame | nw.LazyFrame):
         return None

@@ -51,7 +51,7 @@ def read_matlab(content: bytes, name: str, options: ReadOptions, notes: Notes) -
         options = options | {"variable": None}
     numbers = {key: value for key, value in variables.items() if value.dtype.kind != "U" and value.size > 1}
     matrices = [key for key, value in numbers.items() if value.size > max(value.shape)]
-    if not numbers:
+    if not any(value.size > 1 for value in variables.values()):
         raise InputError(
             f"{name} holds no matrix of numbers. MATLAB alone can open a table or a timetable: "
             "save that with writetable."
