@@ -53,7 +53,10 @@ def _write_group(group: h5py.Group, variables: dict[str, Any]) -> None:
             _write_group(group.create_group(name), value)
         elif isinstance(value, list):
             cells = group.file.require_group("#refs#")
-            texts = {text: cells.create_dataset(f"{name}{at}", data=_codes(text)) for at, text in enumerate(set(value))}
+            texts = {
+                text: cells.create_dataset(f"{name}{at}", data=_codes(text))
+                for at, text in enumerate(set(value))
+            }
             for text in texts.values():
                 text.attrs["MATLAB_class"] = np.bytes_("char")
             group.create_dataset(name, data=[[texts[text].ref for text in value]], dtype=h5py.ref_dtype)

@@ -70,7 +70,10 @@ def _numbers(spell: Callable[[float], str], **options: Any) -> Callable[[pd.Data
 def _times(dated: Callable[[Any], Any] | str = str, plain: Any = str, **options: Any) -> Callable[..., str]:
     def write(table: pd.DataFrame) -> str:
         spell = dated if table["time"].dtype.kind == "M" else plain
-        return _csv(table.assign(time=table["time"].map(f"{{:{spell}}}".format if isinstance(spell, str) else spell)), **options)
+        return _csv(
+            table.assign(time=table["time"].map(f"{{:{spell}}}".format if isinstance(spell, str) else spell)),
+            **options,
+        )
 
     return write
 
@@ -112,7 +115,10 @@ def _units(lines: list[str]) -> str:
 _FIRST_LINE = r"line 1, column '\d': '{}'"
 FORMS = {
     "clean": Form(_csv),
-    **{f"separator {mark!r}": Form(lambda table, mark=mark: _csv(table, sep=mark, na_rep="NA")) for mark in ";\t| "},
+    **{
+        f"separator {mark!r}": Form(lambda table, mark=mark: _csv(table, sep=mark, na_rep="NA"))
+        for mark in ";\t| "
+    },
     **{code: Form(lambda table, code=code: _csv(table).encode(code)) for code in ("utf-8-sig", "utf-16")},
     "gzip": Form(lambda table: gzip.compress(_csv(table).encode())),
     "Windows line ends": Form(lambda table: _csv(table, lineterminator="\r\n")),
@@ -120,17 +126,47 @@ FORMS = {
     "row numbers": Form(lambda table: _csv(table, index=True)),
     "reversed rows": Form(lambda table: _csv(table[::-1])),
     "time last": Form(lambda table: _csv(table[[*table.columns[1:], "time"]])),
-    "capitals": Form(lambda table: _csv(table.rename(columns=lambda c: c.upper() if c in ("time", "node", "source", "target", "value") else c))),
-    "u, v, t, w": Form(lambda table: _csv(table[[*table.columns[1:3], "time", *table.columns[3:]]].rename(columns={"source": "u", "target": "v", "time": "t", "value": "w"}) if "source" in table else table)),
+    "capitals": Form(
+        lambda table: _csv(
+            table.rename(
+                columns=lambda c: c.upper() if c in ("time", "node", "source", "target", "value") else c
+            )
+        )
+    ),
+    "u, v, t, w": Form(
+        lambda table: _csv(
+            table[[*table.columns[1:3], "time", *table.columns[3:]]].rename(
+                columns={"source": "u", "target": "v", "time": "t", "value": "w"}
+            )
+            if "source" in table
+            else table
+        )
+    ),
     "blank rows": Form(_lines(lambda lines: [part for line in lines for part in (line, "", ",,")])),
     "empty margin": Form(_lines(lambda lines: [f",,{line},," for line in lines])),
     "title": Form(_lines(lambda lines: ["Survey of the valley", "", *lines])),
-    "title with commas": Form(_lines(lambda lines: ["Survey,of the valley,in March,2024,by hand"[: 7 + 20 * (lines[0].count(",") > 2)], *lines])),
-    **{f"names behind {mark!r}": Form(_lines(lambda lines, mark=mark: [mark + lines[0], *lines[1:]])) for mark in ("#", "# ", "## ", "% ", "// ", "# Columns: ")},
-    "commented names and units": Form(_lines(lambda lines: [f"#{lines[0]}", f"#{_units(lines)}", *lines[1:]])),
-    "commented names, ruled off": Form(_lines(lambda lines: ["# logger 7", f"# {lines[0]}", "# -----", *lines[1:]])),
+    "title with commas": Form(
+        _lines(
+            lambda lines: [
+                "Survey,of the valley,in March,2024,by hand"[: 7 + 20 * (lines[0].count(",") > 2)],
+                *lines,
+            ]
+        )
+    ),
+    **{
+        f"names behind {mark!r}": Form(_lines(lambda lines, mark=mark: [mark + lines[0], *lines[1:]]))
+        for mark in ("#", "# ", "## ", "% ", "// ", "# Columns: ")
+    },
+    "commented names and units": Form(
+        _lines(lambda lines: [f"#{lines[0]}", f"#{_units(lines)}", *lines[1:]])
+    ),
+    "commented names, ruled off": Form(
+        _lines(lambda lines: ["# logger 7", f"# {lines[0]}", "# -----", *lines[1:]])
+    ),
     "units below names": Form(_lines(lambda lines: [lines[0], _units(lines), *lines[1:]])),
-    "groups above names": Form(_lines(lambda lines: ["Details" + "," * lines[0].count(",") + "Values", *lines])),
+    "groups above names": Form(
+        _lines(lambda lines: ["Details" + "," * lines[0].count(",") + "Values", *lines])
+    ),
     "repeated header": Form(_lines(lambda lines: [*lines[:5], lines[0], *lines[5:]])),
     "totals": Form(_lines(lambda lines: [*lines, "Total" + ",7" * lines[0].count(",")]), "'Total'"),
     "decimal commas": Form(lambda table: _csv(table, sep=";", decimal=",")),
@@ -142,18 +178,44 @@ FORMS = {
     "currency": Form(_numbers(lambda x: f"{'-' * (x < 0)}${abs(x):,}")),
     "per cent": Form(_numbers(lambda x: f"{100 * x:.0f}%")),
     "units in cells": Form(_numbers("{} kg".format), "without a unit"),
-    **{f"dates as {form}": Form(_times(form)) for form in ("%d/%m/%Y %H:%M:%S", "%m/%d/%Y %I:%M:%S %p", "%d.%m.%Y %H:%M:%S", "%Y%m%d%H%M%S", "%d %b %Y %H:%M:%S", "%Y%m%dT%H%M%S")},
+    **{
+        f"dates as {form}": Form(_times(form))
+        for form in (
+            "%d/%m/%Y %H:%M:%S",
+            "%m/%d/%Y %I:%M:%S %p",
+            "%d.%m.%Y %H:%M:%S",
+            "%Y%m%d%H%M%S",
+            "%d %b %Y %H:%M:%S",
+            "%Y%m%dT%H%M%S",
+        )
+    },
     "thousands points in times": Form(_times(plain=_continental, sep=";"), "thousands"),
-    "thousands points in times, tabs": Form(lambda table: _times(plain=_continental, sep="\t", decimal=",")(table), "thousands"),
+    "thousands points in times, tabs": Form(
+        lambda table: _times(plain=_continental, sep="\t", decimal=",")(table), "thousands"
+    ),
     "thousands commas in times": Form(_times(plain=","), "thousands"),
     "serial dates": Form(_times(_serial), "serial date"),
     "minutes and seconds": Form(_times(plain=lambda s: f"{s // 60}:{s % 60:02}"), "mm:ss"),
     "minutes, seconds and tenths": Form(_times(plain=lambda s: f"{s // 60}:{s % 60:02}.0")),
     "hours, minutes and seconds": Form(_times(plain=lambda s: f"{s // 3600}:{s // 60 % 60:02}:{s % 60:02}")),
-    "milliseconds": Form(lambda table: _times(plain=lambda s: 1000 * s)(table).replace("time", "time (ms)", table["time"].dtype.kind != "M"), "time_unit='ms'"),
+    "milliseconds": Form(
+        lambda table: _times(plain=lambda s: 1000 * s)(table).replace(
+            "time", "time (ms)", table["time"].dtype.kind != "M"
+        ),
+        "time_unit='ms'",
+    ),
     "stray time": Form(_stray, "line 9: the time"),
-    **{f"{text} in line {line + 1}": Form(_cell(line, -1, text), f"line {line + 1}, .*'{re.escape(text)}'") for text in ("#DIV/0!", "ERR", "<0.5") for line in (1, 6)},
-    **{f"{text} in line 1, no header": Form(_cell(0, -1, text, header=False), _FIRST_LINE.format(re.escape(text))) for text in ("#DIV/0!", "ERR", "<0.5")},
+    **{
+        f"{text} in line {line + 1}": Form(_cell(line, -1, text), f"line {line + 1}, .*'{re.escape(text)}'")
+        for text in ("#DIV/0!", "ERR", "<0.5")
+        for line in (1, 6)
+    },
+    **{
+        f"{text} in line 1, no header": Form(
+            _cell(0, -1, text, header=False), _FIRST_LINE.format(re.escape(text))
+        )
+        for text in ("#DIV/0!", "ERR", "<0.5")
+    },
     "named subjects": Form(lambda table: _two_subjects(table, "s1", "s2"), "track_many|'subject'"),
     "numbered subjects": Form(lambda table: _two_subjects(table, 1, 2), "track_many|'subject'"),
 }
@@ -245,7 +307,14 @@ def scaling() -> None:
                 table.insert(0, "time", np.arange(rows) if form.startswith("mat") else times)
                 costs.append(_cost(SOURCES[form](table, Path(folder)), repeats=3))
             (seconds, peak), ratios = costs[1], costs[1] / costs[0]
-            row(form, f"{most:,}", f"{seconds:.2f}", f"{ratios[0]:.1f}", f"{peak / 1e6:.0f}", f"{ratios[1]:.1f}")
+            row(
+                form,
+                f"{most:,}",
+                f"{seconds:.2f}",
+                f"{ratios[0]:.1f}",
+                f"{peak / 1e6:.0f}",
+                f"{ratios[1]:.1f}",
+            )
 
 
 def write_bombs(folder: Path, size: int = 3 * 10**9) -> dict[str, Path]:

@@ -3,6 +3,7 @@ import sys
 
 import jsonschema
 import numpy as np
+import pandas as pd
 import pytest
 import xgi
 
@@ -73,3 +74,11 @@ def test_a_missing_extra_names_its_install_command(monkeypatch, package):
     monkeypatch.setitem(sys.modules, package, None)
     with pytest.raises(ImportError, match=rf"pip install 'simtrack-jax\[{package}\]'"):
         getattr(kite(), f"to_{package}")()
+
+
+@pytest.mark.parametrize("times", [TIMES, [5, 6, 7], [0.5, 1.5, 2.5], pd.to_timedelta([1, 2, 3], "h")])
+def test_xgi_can_write_what_it_is_given(tmp_path, times):
+    converted = kite(times=times).to_xgi(2)
+    xgi.write_hif(converted.copy(), tmp_path / "a.json")
+    written = json.loads((tmp_path / "a.json").read_text())["metadata"]["time"]
+    assert type(times[2])(written) == times[2] == converted["time"]

@@ -1,5 +1,6 @@
 """The three formats of timed groups: ScHoLP, AHORN and HIF."""
 
+import codecs
 import contextlib
 import dataclasses
 import re
@@ -24,7 +25,7 @@ Group = tuple[int, Any, Sequence[Any]]  # a line or record number, the attribute
 _SCHOLP = re.compile(r"(.*-)(nverts|simplices|times)(\.txt(?:\.\w+)?)")
 _TIME_KEYS = ("time", "timestamp", "times", "datetime", "date", "year")
 _COMMENTS = re.compile(r"(?:\s*(?:(?:#|//|%)[^\n]*|/\*.*?\*/))++", re.DOTALL)
-_JSON_LINE = re.compile(rb'\[?\{|[^{}"\n\t;]*[^{}"\s,;] *\{ *["}]')
+_JSON_LINE = re.compile(r'\[?\{|[^{}"\n\t;]*[^{}"\s,;] *\{ *["}]')
 
 
 def is_scholp(path: PathLike) -> bool:
@@ -33,12 +34,12 @@ def is_scholp(path: PathLike) -> bool:
 
 def holds_json(content: bytes) -> bool:
     """Whether some line is JSON, or ends in JSON as those of AHORN do."""
-    if content.startswith((b"\xff\xfe", b"\xfe\xff")):
-        content = content[2:100_000].replace(b"\0", b"")
-    if b"\0" in content[:1024] or (brace := content.find(b"{")) < 0:
+    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    if b"{" not in content or (b"\0" in content[:1024] and not wide):
         return False
-    line = content[content.rfind(b"\n", 0, brace) + 1 : brace + 9].removeprefix(b"\xef\xbb\xbf")
-    return bool(_JSON_LINE.match(line.lstrip()) or line.lstrip().startswith((b"/*", b"//")))
+    text = content[: content.find(b"{") + 10_000].decode("utf-16" if wide else "utf-8-sig", "replace")
+    text = text[comments.end() :] if (comments := _COMMENTS.match(text)) else text
+    return _JSON_LINE.match(text[text.rfind("\n", 0, max(text.find("{"), 0)) + 1 :].lstrip()) is not None
 
 
 def read_scholp(path: PathLike, notes: Notes, options: ReadOptions) -> Meetings:

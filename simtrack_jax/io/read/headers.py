@@ -17,7 +17,7 @@ from simtrack_jax.io.read.times import is_date
 _COMMENT = re.compile(r"(#+|%+|//+)\s*")
 _FAULT = re.compile(r"(?i)err(or)?|[-+]?inf(inity)?|bad|fail(ed)?|invalid|void|overflow|n\.d\.|[<>*].*")
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|\w{1,3}/\w{1,3}|°.?|deg.?|[%-]|[kMhcmµun]?(s|m|g|V|A|W|Wh|Hz|Pa|N|K|T|l)|sec|min|h|hr|yr|mo|dy"
+    r"[(\[].*[)\]]|\w{1,3}/\w{1,3}|°.?|deg.?|%|[-=]+|[kMhcmµun]?(s|m|g|V|A|W|Wh|Hz|Pa|N|K|T|l)|sec|min|h|hr|yr|mo|dy"
 )
 _KONECT = re.compile(r"% ?(sym|asym|bip) \w+")
 _KONECT_NAMES = ["source", "target", "weight", "time"]
@@ -92,7 +92,9 @@ def _split_title(rows: list[Row]) -> tuple[list[Row], list[Row]]:
     for place, (_, cells) in enumerate(rows):
         found = filled(cells)
         above_values = any(is_value(cell.strip()) for _, row in rows[place + 1 : place + 2] for cell in row)
-        too_long = not above_values and len(found) > max((len(row) for _, row in rows[place + 1 :]), default=math.inf)
+        too_long = not above_values and len(found) > max(
+            (len(row) for _, row in rows[place + 1 :]), default=math.inf
+        )
         if not (is_comment(found[0]) or too_long) and (
             len(found) >= width
             or (len(cells) == width - 1 > 1 and above_values)
@@ -119,7 +121,9 @@ def _commented_headers(above: list[Row], body: list[list[str]], width: int, *, s
         all_marked = rest and all(map(is_comment, rest))  # then the mark is part of each name
         names = [first if all_marked else _COMMENT.sub("", first, count=1), *rest]
         text = re.sub(r"(?i)^\s*(columns?|fields?|names?|format) ?[:=]", "", " ".join(names))
-        splits = [names, names[1:] * (not names[0]), [cell.strip() for cell in re.split("[,;\t]", text)]]
+        counted = all(row[0].isdecimal() for row in body)  # then a lone mark may head the row numbers
+        splits = [names if names[0] or counted else [], names[1:] * (not names[0])]
+        splits += [[cell.strip() for cell in re.split("[,;\t]", text)]]
         splits += [text.split()] * (_has_usual_name(text.split()) or text != " ".join(names))
         names = next((split for split in splits if len(split) == width), [])
         if names and (sure or _is_header(names, body)[0]):
@@ -134,7 +138,8 @@ def _count_headers(rows: list[list[str]]) -> int:
     count = 1
     while count < min(_MOST_HEADER_ROWS, len(rows) - 1) and (row := rows[count]) != rows[0]:
         wordy = _has_usual_name(row) or not any(is_value(cell) and cell != "1" for cell in row)
-        if not wordy or not _is_header(row, rows[count + 1 :])[0]:
+        ruler = _has_usual_name(rows[0]) and not "".join(row).strip("-= ")  # without times it may be a gap
+        if not ruler and not (wordy and _is_header(row, rows[count + 1 :])[0]):
             break
         count += 1
     return count
@@ -148,11 +153,11 @@ def _names(headers: list[Row], name: str, *, last_wins: bool) -> tuple[list[str]
     rows = {line: cells + [""] * (width - len(cells)) for line, cells in headers}
     first = min(next((at for at, cell in enumerate(cells) if cell), 0) for cells in rows.values())
     distinct = [
-        line
-        for line, cells in rows.items()
-        if len({*cells[first + 1 :]} - {""}) == width - first - 1
+        line for line, cells in rows.items() if len({*cells[first + 1 :]} - {""}) == width - first - 1
     ]
-    distinct = [line for line in distinct if not all(map(_UNIT.fullmatch, rows[line][first + 1 :]))] or distinct
+    distinct = [
+        line for line in distinct if not all(map(_UNIT.fullmatch, rows[line][first + 1 :]))
+    ] or distinct
     chosen = [line for line in distinct if _has_usual_name(rows[line])] or distinct
     if len(chosen) > 1 and not last_wins:
         raise InputError(
@@ -196,7 +201,8 @@ def _is_header(first: list[str], body: list[list[str]]) -> tuple[bool, bool]:
     rest = [at for at, cell in enumerate(first) if at not in odd and cell.lower() not in MISSING]
     rest = [at for at in rest if not _FAULT.fullmatch(first[at])]
     alike = [at for at in rest if _is_like(first[at], below[at])]
-    if _has_usual_name([first[at] for at in odd]) or 2 * len(alike) <= len(rest):
+    words = {first[at] for at in odd}
+    if len(words) > 1 or _has_usual_name([*words]) or 2 * len(alike) <= len(rest):
         return True, False
     numbers = [_as_float(first[at]) for at in rest]
     ascending = len(rest) > 1 and all(a < b for a, b in itertools.pairwise(numbers))

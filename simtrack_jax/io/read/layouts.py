@@ -56,11 +56,11 @@ def read_recording(
     if unused := [column.name for column in without(others, *used)]:
         notes.warn(f"These columns are not used: {some(unused)}. Choose others with columns=.")
     notes.append(f"Read in long form, with {some(column.name for column in used)} as {', '.join(roles)}.")
+    times, zone = read_clock(time, options, notes)
     labels, nodes = read_labels(*ends)
     warn_of_lookalikes(labels, notes)
     if unknown := [name for name in excluded if name not in labels]:
         raise unknown_name("column or node", unknown[0], [*(column.name for column in table), *labels])
-    times, zone = read_clock(time, options, notes)
     readings = read_numbers([value], notes, missing=missing)[:, 0]
     if layout == "flows":
         recording = from_flows(labels, times, nodes, readings, options.get("two_way"), notes)
@@ -229,7 +229,9 @@ def _named_layout(time: Column | None, others: list[Column]) -> str | None:
 
     if len(others) > 2 and (ends := named_ends(others)) and hold_labels(*ends):
         # Whole readings of a wind's u and v would often be equal, and would not fill a grid with the time.
-        alike = ends[0].key == "u" and ends[0].numbers is not None and (ends[0].numbers == ends[1].numbers).any()
+        alike = (
+            ends[0].key == "u" and ends[0].numbers is not None and (ends[0].numbers == ends[1].numbers).any()
+        )
         if not alike or (time is not None and _is_keyed(time, ends, 0.8)):
             return "flows"
     if (node := named(others, "node")) and (valued or (time is not None and len(others) == 2)):

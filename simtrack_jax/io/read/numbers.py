@@ -18,7 +18,7 @@ MISSING = frozenset(
 )
 _SPELLINGS = sorted({form for word in MISSING for form in (word, word.upper(), word.title())} | {"NaN"})
 _TRUTH = {"true": 1.0, "false": 0.0}
-_PLAIN = str.maketrans({"−": "-", "–": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ", "’": " ", "'": " "})
+_PLAIN = str.maketrans("−–－．\u00a0\u202f\u2009’'", "---.     ")
 _NUMBER = {
     point: re.compile(
         rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other} ]\d{{3}})+)(?:[{point}]\d*)?|[{point}]\d+)"
@@ -29,6 +29,7 @@ _NUMBER = {
 _SYMBOL = re.compile(r" ?[$€£¥%] ?")
 _NEGATED = re.compile(r"\( ?([\d.,][^()]*?) ?\)|([\d.,].*?) ?-")
 _EVIDENCE_ROWS = 1000
+_INFINITE = "is infinite. Correct it, or leave the cell empty if it is missing."
 _WHICH_MARK = "may have decimals or thousands. Name the decimal mark: decimal=',' or decimal='.'."
 
 
@@ -84,7 +85,7 @@ def read_numbers(
             raise InputError(column.fault)
         values[:, place] = column.numbers
         if (infinite := np.isinf(values[:, place])).any():
-            raise column.error(infinite, "is infinite. Correct it, or leave the cell empty if it is missing.")
+            raise column.error(infinite, _INFINITE)
     doubt = next((column.doubt for column in columns if column.doubt), None)
     if doubt and any(_has_bare(column, r"-?\d{3}", missing) for column in columns if column.is_text):
         raise InputError(doubt)
@@ -165,14 +166,14 @@ def _parsed(column: Column, missing: Sequence[str], point: str) -> Column:
 def _not_a_number(column: Column, row: int, point: str) -> InputError:
     """Only a cell that can hold no reading may be declared missing, and only a column of text left out."""
     cell, sample = column.cells[row], column.cells[:: 1 + len(column.cells) // 50].tolist()
+    if re.fullmatch(r"(?i)[-+]?inf(inity)?", cell):
+        return InputError(f"{column.cell_at(row)} {_INFINITE}")
     if cell.startswith("="):
         advice = "It is a formula without its value. Open the file in a spreadsheet program, and save it."
     elif is_amount(cell):
         advice = f"The other numbers have {point!r} as their decimal mark. Use one mark throughout."
     elif re.fullmatch("#+", cell):
         advice = "The column was too narrow to show it. Widen the column, and save the file again."
-    elif re.fullmatch(r"(?i)[-+]?inf(inity)?", cell):
-        advice = "It is infinite. Correct it, or leave the cell empty if it is missing."
     elif re.match(r"\d{1,4}([-/.])\d\d?\1\d|\d+:\d\d", cell) and not any(map(is_amount, sample)):
         advice = "The column holds times. Name it with time=, or leave it out with exclude=."
     elif re.match(r"\W*\d", cell):

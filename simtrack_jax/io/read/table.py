@@ -130,6 +130,8 @@ def read_labels(*columns: Column) -> tuple[list[str], Int[np.ndarray, "rows colu
         if (bad := np.array([not name or is_sheet_error(name) for name in names])).any():
             raise distinct.error(bad, "does not name a node. Fill it in or delete the row.")
         found.append((codes, names))
+    if all(re.fullmatch(r"[0-9]+\.0", name) for _, names in found for name in names):  # saved as floats
+        found = [(codes, [name[:-2] for name in names]) for codes, names in found]
     labels = in_natural_order({name for _, names in found for name in names})
     place = {label: index for index, label in enumerate(labels)}
     places = [np.array([place[name] for name in names], np.int32)[codes] for codes, names in found]

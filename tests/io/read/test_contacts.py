@@ -212,3 +212,68 @@ def test_a_column_that_is_not_used_is_named():
     table = pd.DataFrame([(0, "a", "b", 5), (0, "b", "c", 1), (0, "a", "c", 2)], columns=[*"tij", "weight"])
     with pytest.warns(DataWarning, match="not used: 'weight'"):
         assert read_contacts(table).counts.tolist() == [[3, 1]]
+
+
+@pytest.fixture
+def read_text(tmp_path):
+    def read(text, **options):
+        (tmp_path / "groups").write_text(text, encoding="utf-8")
+        return read_contacts(tmp_path / "groups", **options)
+
+    return read
+
+
+@pytest.mark.parametrize(
+    "top", ["", "1\n", '2 {"age": 3}\n', '{"name": "a { b"}\n', '{"_num-networks": 1}\n{"id": "only"}\n']
+)
+def test_ahorn_with_or_without_its_first_line(read_text, top):
+    data = read_text(top + '1,2,3 {"time": "2020-01-01"}\n2,3 {"time": "2020-01-02T10:00:00+01:00"}\n')
+    assert present(data) == [faces([1, 2, 3]), faces([2, 3])]
+    assert (str(data.times[0])[:16], data.timezone) == ("2019-12-31T23:00", "UTC+01:00")
+
+
+def test_groups_dated_by_their_year(read_text):
+    text = '{}\n1,2,3 {"year": 2001}\n2,3 {"year": 2003}\n'
+    assert read_text(text).times.tolist() == [2001, 2003]
+    assert present(read_text(text, window=1)) == [faces([1, 2, 3]), set(), faces([2, 3])]
+    with pytest.raises(InputError, match="is a year"):
+        read_text(text, window="365d")
+    assert (
+        str(read_text(text.replace("}\n", ', "month": 2}\n').replace("{, ", "{")).times[1])[:10]
+        == "2003-02-01"
+    )
+    with pytest.warns(DataWarning, match="If one of 'season' is the time"):
+        read_text(text.replace("year", "season"))
+
+
+def hif(*nodes, **more):
+    return json.dumps(
+        {"incidences": [{"edge": 1.0, "node": node, "attrs": {"time": 5}} for node in nodes]}, **more
+    )
+
+
+def test_hif_ids_may_be_whole_floats_and_incidences_timed(read_text):
+    data = read_text(hif(1.0, 2, 3))
+    assert (present(data), data.times.tolist()) == ([faces([1, 2, 3])], [5])
+
+
+@pytest.mark.parametrize("comment", ["// exported today\n", "# a\n# b\n", "/* a\n b */ "])
+def test_a_comment_above_json_is_skipped_aloud(read_text, comment):
+    with pytest.warns(DataWarning, match="comment above the JSON"):
+        assert present(read_text(comment + hif(1, 2, 3, indent=1))) == [faces([1, 2, 3])]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (hif("anna", " anna ", "ben"), "'anna' and ' anna ', which differ only in the spaces"),
+        (hif(7, "7", 8), "7 and '7', which differ only as a number and text do"),
+        (hif(1.5, 2), "text or whole numbers"),
+        ("Exported today\n" + hif(1, 2), "text above its JSON"),
+        ('{"_num-networks": 2}\n{"id": 1}\n1,2\n{"id": 2}\n1,2\n', "line 4 starts another network"),
+        ("0,1,2\n0,#REF!,3\n", "line 2.*'#REF!' does not name a node"),
+    ],
+)
+def test_bad_groups_name_the_cause(read_text, text, message):
+    with pytest.raises(InputError, match=message):
+        read_text(text)

@@ -349,3 +349,29 @@ def test_ends_saved_as_floats_are_still_flows(read):
     with pytest.warns(DataWarning, match=r"look alike.*'2', '2.0'"):
         data = read("time,source,target,value\n0,1,2.0,5\n0,2,3.0,6\n1,1,2.0,7\n1,2,3.0,9\n")
     np.testing.assert_array_equal(data.edge_signals, [[[5, 7], [6, 9]]])
+
+
+def test_flows_quoted_both_ways():
+    table = flows(
+        (0, "a", "b", 1), (0, "b", "a", -1.0001), (1, "a", "b", 2), (1, "b", "a", -2), (2, "b", "a", -3)
+    )
+    with pytest.warns(DataWarning, match="quotes of one flow.*two_way='net'"):
+        np.testing.assert_allclose(read_signals(table, window=3).edge_signals, [[[1.00005, 2, 3]]])
+    np.testing.assert_allclose(
+        read_signals(table, window=3, two_way="mean").edge_signals, [[[1.00005, 2, 3]]]
+    )
+    np.testing.assert_allclose(read_signals(table[:4], window=2, two_way="net").edge_signals, [[[2.0001, 4]]])
+    with pytest.raises(InputError, match="two_way"):
+        read_signals(table, two_way="sum")
+
+
+def test_a_small_flow_with_a_wide_spread_is_a_quote_like_the_others():
+    rates = {("a", "b"): 1.0, ("b", "c"): 2.0, ("a", "c"): 0.001}
+    rows = [
+        (t, *link[::way], way * rate * (t + 1) - 0.01)
+        for link, rate in rates.items()
+        for t in (0, 1)
+        for way in (1, -1)
+    ]
+    with pytest.warns(DataWarning, match="quotes of one flow"):
+        np.testing.assert_allclose(read_signals(flows(*rows), window=2).edge_signals[0, :, 0], [1, 0.001, 2])

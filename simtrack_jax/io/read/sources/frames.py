@@ -36,7 +36,7 @@ def from_frame(source: Any, name: str) -> list[Column] | None:
         indexed = source.schema.pandas_metadata
         source = source.to_pandas() if indexed else nw.from_arrow(source, backend="pyarrow")
     if isinstance(source, pd.DataFrame | pd.Series):
-        return _from_pandas(pd.DataFrame(source), name)
+        return _from_pandas(source.to_frame() if isinstance(source, pd.Series) else source, name)
     frame = nw.from_native(source, pass_through=True)
     if not isinstance(frame, nw.DataFrame | nw.LazyFrame):
         return None
