@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import butter, filtfilt, lfilter
 
@@ -63,29 +64,28 @@ def gappy(random: Random) -> np.ndarray:
     return series
 
 
-def flows(random: Random, filled: Callable[[int], bool] = lambda step: True) -> dict[str, Any]:
+def flows(random: Random, filled: Callable[[int], bool] = lambda step: True) -> st.Signals:
     """Flows on six nodes, in which the first triangle's curl is small while it is `filled`."""
     sides = st.Candidates.complete(6).triangle_edges[0]
     values, curl = random.normal(size=(SAMPLES, 15)), np.array([1, 1, -1]) / np.sqrt(3)
     shrink = 0.8 * np.array([filled(sample // WINDOW) for sample in range(SAMPLES)])
     values[:, sides] -= (shrink * (values[:, sides] @ curl))[:, None] * curl
     values = lfilter([1], [1, -0.6], values, axis=0) * loudness(random, 15)
-    return {"edge_signals": values.reshape(-1, WINDOW, 15).swapaxes(1, 2), "window": None}
+    return st.Signals(edges=values.reshape(-1, WINDOW, 15).swapaxes(1, 2))
 
 
-def contacts(random: Random) -> dict[str, Any]:
+def contacts(random: Random) -> st.Dataset:
     """Meetings that last ten steps, among pairs of unequal habits, with busier and quieter hours."""
     rates, present = 0.004 * random.lognormal(size=190), np.zeros((300, 190), bool)
     for step, busy in enumerate(np.exp(0.7 * np.sin(np.arange(300) / 20))):
         present[step] = random.random(190) < np.where(present[step - 1], 0.9, busy * rates)
-    return {"data": st.Dataset(true_edges=present[60:]), "window": None}
+    return st.Dataset(true_edges=present[60:])
 
 
-def cusum(series: np.ndarray, window: int, random: Random) -> float:
+def cusum(windows: np.ndarray, random: Random) -> float:
     """The peer: the largest summed squared CUSUM of the windows' Fisher z, against permuted windows."""
-    windows = series[: len(series) // window * window].reshape(-1, window, series.shape[1])
-    upper, steps = np.triu_indices(series.shape[1], 1), len(windows)
-    z = np.arctanh([np.corrcoef(one.T)[upper] for one in windows])
+    upper, steps = np.triu_indices(windows.shape[1], 1), len(windows)
+    z = np.arctanh([np.corrcoef(one)[upper] for one in windows])
     z, before = z - z.mean(axis=0), np.arange(1, steps)
     orders = [np.arange(steps), *(random.permutation(steps) for _ in range(RESAMPLES))]
     largest = [
@@ -94,15 +94,17 @@ def cusum(series: np.ndarray, window: int, random: Random) -> float:
     return float(np.mean(np.array(largest) >= largest[0]))
 
 
-def alarms(draw: Callable[[Random], Any], trials: int = TRIALS, **options: Any) -> list[str]:
+def alarms(
+    draw: Callable[[Random], Any], trials: int = TRIALS, window: int = WINDOW, stride: int = 0
+) -> list[str]:
     """The shares of the trials in which the test, and the peer where it applies, reject at 5 %."""
     own, peer = [], []
     for seed in range(trials):
         data = draw(random := np.random.default_rng(seed))
-        given = {"window": WINDOW, **options, **(data if isinstance(data, dict) else {"data": data})}
-        own.append(st.change_test(**given, resamples=RESAMPLES, seed=seed).p_value)
-        if isinstance(data, np.ndarray) and np.isfinite(data).all() and "stride" not in options:
-            peer.append(cusum(data, given["window"], random))
+        if isinstance(data, np.ndarray):
+            data = sliding_window_view(data, window, axis=0)[:: stride or window]
+            peer += [cusum(data, random)] if np.isfinite(data).all() else []
+        own.append(st.change_test(data, resamples=RESAMPLES, seed=seed).p_value)
     return [f"{np.mean(np.array(found) <= 0.05):.1%}" if found else "" for found in (own, peer)]
 
 
@@ -129,9 +131,12 @@ def harder() -> None:
 
 
 def netsim() -> None:
-    subjects = [runpy.run_path(str(CASES))["netsim"](first)[0] for first in range(50)]
+    subjects = runpy.run_path(str(CASES))["netsim"](0, 50)[0].reshape(50, 200, 15)
     own = sum(st.change_test(series, window=20).p_value <= 0.05 for series in subjects)
-    peer = sum(cusum(series, 20, np.random.default_rng(0)) <= 0.05 for series in subjects)
+    peer = sum(
+        cusum(sliding_window_view(series, 20, axis=0)[::20], np.random.default_rng(0)) <= 0.05
+        for series in subjects
+    )
     header("", "change_test", "CUSUM")
     row("alarms among 50 still NetSim subjects", own, peer)
 

@@ -31,7 +31,7 @@ def change_test(
     Args:
         data, edge_signals: node signals or flows in any form that `track` takes, or contacts from
             `io.read_contacts`. A tracked result will not do: its steps are not independent.
-        alpha: about the probability of any false date, and the false discovery rate of a date's simplices.
+        alpha: the level of the test, and about the share of false ones among the dates and their simplices.
         resamples: the least p-value is 1 / (resamples + 1).
         seed: of the resamples.
         **reading: `window`, `difference` and the other options of `io.read_signals`. Give those of the
@@ -44,35 +44,25 @@ def change_test(
     seen = _views(recording)
     for doubt in seen.doubts:
         notes.warn(doubt)
-    blocks, steps = len(seen.bounds) - 1, len(recording.times)
-    measures = " and ".join(dict.fromkeys(view.measure for view in seen.features))
-    notes.append(
-        f"The test compared the {measures} in {blocks:,} blocks, each of about {steps / blocks:.2g} step(s)."
-    )
-    found = segmentation.segment(seen.features, alpha=alpha, resamples=resamples, seed=int(seed))
-
-    step_of = np.minimum(np.floor(seen.bounds[:-1] + 0.5).astype(int), steps - 1)
-    dates, rows = [0, *found.changes, blocks], []
-    for around in zip(dates, dates[1:], dates[2:], strict=False):
-        for view in seen.features:
-            simplices, measure, *values = segmentation.attribute(view, *around, alpha)
-            corners = np.pad(simplices, [(0, 0), (0, 3 - simplices.shape[1])], constant_values=-1)
-            rows += [
-                (step_of[around[1]], nodes, measure, row)
-                for nodes, *row in zip(corners, *values, strict=True)
-            ]
-    rows.sort(key=lambda row: (row[0], row[3][2]))
-    evidence = np.full(steps, np.nan)
-    np.fmax.at(evidence, step_of, found.evidence)
+    measures = " and ".join(dict.fromkeys(view.measure for view in seen.whole.features))
+    notes.append(f"The test compared {len(seen.whole.bounds) - 1:,} blocks of time by their {measures}.")
+    found = segmentation.segment(seen, len(recording.times), alpha=alpha, resamples=resamples, seed=int(seed))
+    rows = [
+        (change.step, [*nodes, -1][:3], measure, values)
+        for change in found.changes
+        for simplices, measure, *columns in change.shifts
+        for nodes, *values in zip(simplices, *columns, strict=True)
+    ]
+    rows.sort(key=lambda row: (row[0], row[3][-1]))
     return ChangeTest(
         p_value=found.p_value,
         alpha=float(alpha),
         labels=recording.labels,
         times=recording.times,
         timezone=recording.timezone,
-        evidence=evidence,
-        steps=step_of[dates[1:-1]],
-        p_values=np.array([*found.changes.values()], float),
+        evidence=found.evidence,
+        steps=np.array([change.step for change in found.changes], int),
+        p_values=np.array([change.p_value for change in found.changes], float),
         shift_steps=np.array([row[0] for row in rows], int),
         shift_nodes=np.array([row[1] for row in rows], int).reshape(-1, 3),
         shift_measures=np.array([row[2] for row in rows], str),
@@ -81,7 +71,7 @@ def change_test(
     )
 
 
-def _views(data: Dataset) -> views.Views:
+def _views(data: Dataset) -> views.Recording:
     if data.node_signals is not None or data.edge_signals is not None:
         network = None if data.edge_signals is None else data.candidates
         return views.of_signals(data.node_signals, data.edge_signals, network)

@@ -13,7 +13,6 @@ from scipy.stats import rankdata
 
 from simtrack_jax.learning.changes.features import Features
 
-SHORTEST = 6  # blocks. The signs of fewer cannot reach a p-value of 0.05
 _DENSE_GROUPS, _SPARSE_GROUPS = 32, 12  # a stretch that differs starts and ends at one of so many places
 _MOST_SINGLE_FEATURES = 1000
 _RESAMPLES_AT_ONCE = 100
@@ -33,12 +32,12 @@ def test_stretch(views: Sequence[Features], random: np.random.Generator, resampl
     statistics, evidence = [], []
     for view in views:
         whitened, single = view.whitened(), _single_features(view)
-        gram = distant_gram(whitened)
-        found = [_many_at_once(gram, signs), _drift(gram, signs)]
+        gram = distant_gram(focused := whitened * view.relevance())
+        found = [_many_at_once(gram, signs), _drift(gram, signs), _drift(distant_gram(whitened), signs)]
         largest, column = _one_alone(single, signs)
         largest[0] /= _variance_inflation(single)
         statistics += [*found, largest]
-        evidence += [whitened, whitened, single[:, [column]]]
+        evidence += [focused, focused, whitened, single[:, [column]]]
     table = np.stack(statistics).astype(float)
     scores = (table - table.mean(axis=1, keepdims=True)) / np.maximum(table.std(axis=1, keepdims=True), 1e-30)
     # Each statistic has a resample of the top rank, and the scores break those ties.

@@ -5,12 +5,14 @@ from typing import Self
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
+from scipy import special
 
 from simtrack_jax.learning.changes.samples import Samples
 from simtrack_jax.topology import Candidates
 
 _FARTHEST = 20  # samples between two that are compared, which keeps the cost linear in the block's length
 _FEWEST_PAIRS = 3
+_NOTABLE_T = 2
 _RIDGE = 0.1  # on a mean τ matrix before it is inverted
 
 
@@ -43,6 +45,16 @@ class Features:
         deviations = self.deviations()
         power = (deviations**2).mean(axis=0)
         return _ratio(deviations, np.sqrt(power + power.mean()))
+
+    def relevance(self) -> Float[np.ndarray, " F"]:
+        """Near 1 for a simplex that shows in the stretch as a whole, and ⅓ for one that does not.
+
+        One that is never there cannot have changed. A mean is independent of the contrasts about it.
+        """
+        direct = self.direct()
+        noise = (direct.deviations() ** 2).mean(axis=0)
+        squared_t = len(self.values) * _ratio(direct.mean() ** 2, (noise + noise.mean()) / 2)
+        return np.sqrt(special.expit((squared_t - _NOTABLE_T**2) / 2))
 
     def direct(self) -> "Features":
         """The features by which a change is put down to single simplices."""
@@ -105,7 +117,7 @@ def lagged_pairs(samples: Samples, bounds: Float[np.ndarray, " B+1"]) -> Feature
     return Features(*_concordance(both, bounds, pairs + np.array([0, nodes])), pairs, "lagged tau")
 
 
-def cancellation(samples: Samples, bounds: Float[np.ndarray, " B+1"], candidates: Candidates) -> Features:
+def cancellation(samples: Samples, candidates: Candidates, bounds: Float[np.ndarray, " B+1"]) -> Features:
     """How far the flows round each triangle cancel: minus the mean τ of its sides, all pointing one way."""
     sides, signs = np.asarray(candidates.triangle_edges), np.asarray(candidates.triangle_signs)
     corners = np.array([(0, 1), (1, 2), (0, 2)])
@@ -116,13 +128,12 @@ def cancellation(samples: Samples, bounds: Float[np.ndarray, " B+1"], candidates
 
 
 def meetings(
-    starts: Bool[np.ndarray, "K S"], bounds: Int[np.ndarray, " B+1"], simplices: Int[np.ndarray, "S width"]
+    starts: Bool[np.ndarray, "K S"], firsts: Int[np.ndarray, " B"], simplices: Int[np.ndarray, "S width"]
 ) -> Features:
     """Each simplex's share of the meetings that start in a block. A busier hour leaves it as it is."""
-    ever = starts.any(axis=0)
-    counts = np.add.reduceat(starts[:, ever], bounds[:-1], axis=0, dtype=np.float32)
+    counts = np.add.reduceat(starts, firsts, axis=0, dtype=np.float32)
     totals = np.broadcast_to(counts.sum(axis=1, keepdims=True), counts.shape)
-    return Features(_ratio(counts, totals), totals, simplices[ever], "share of meetings")
+    return Features(_ratio(counts, totals), totals, simplices, "share of meetings")
 
 
 def _concordance(

@@ -9,12 +9,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from simtrack_jax.errors import InputError
 
 FEWEST_BLOCKS, _ENOUGH_BLOCKS, MOST_BLOCKS = 10, 24, 1024
-_SHORTEST_BLOCK, _SHORT_BLOCK = 5, 10  # samples. Kendall's τ of 10 keeps 72 % of its efficiency
+FEWEST_SAMPLES = 5 * FEWEST_BLOCKS
+_SHORT_BLOCK = 10  # samples. Kendall's τ of so few keeps 72 % of its efficiency
 _HIGHEST_ORDER = 8
 _SAMPLES_A_COEFFICIENT = 15
 _MOST_TIES = 0.2  # past this a signal is discrete, and a filter would break its ties by the past alone
 _STRETCH = 20  # samples over which loudness is taken as constant
-_FAINT = 0.03  # an autocorrelation of the products that no longer counts as memory
+_FAINT = 0.01  # an autocorrelation of the products that no longer counts as memory
 
 
 class Samples(NamedTuple):
@@ -100,7 +101,10 @@ def memory(values: Float[np.ndarray, "n C"]) -> int:
     covariances = np.fft.irfft(spectrum, axis=0)[: len(signs) // 2]
     varying = covariances[0] > 1e-9
     squares = ((covariances[:, varying] / covariances[0, varying]) ** 2).sum(axis=1) / max(varying.sum(), 1)
-    return int(np.append(squares[1:] > _FAINT + 1 / len(signs), False).argmin())
+    # An oscillation passes through 0 and comes back, so the mean over the next few lags must be faint.
+    sums, lags = np.cumsum(squares), np.arange((len(squares) - 3) // 2)
+    ahead = (sums[2 * lags + 3] - sums[lags]) / (lags + 3)
+    return int(np.append(ahead > _FAINT + 2 * sums[lags] / len(signs), False).argmin())
 
 
 def cut(samples: Samples, lags: int, most: int) -> Float[np.ndarray, " B+1"]:
@@ -110,11 +114,6 @@ def cut(samples: Samples, lags: int, most: int) -> Float[np.ndarray, " B+1"]:
         length //= 2
     length = max(length, _SHORT_BLOCK, 2 * lags, -(-count // most))
     length = min(length, count // FEWEST_BLOCKS)
-    if length < _SHORTEST_BLOCK:
-        raise InputError(
-            f"A test for change needs at least {FEWEST_BLOCKS * _SHORTEST_BLOCK} samples, and the windows "
-            f"hold {count:,}. Give a longer recording."
-        )
     firsts = np.flatnonzero(np.diff(np.floor(samples.places), prepend=-1))
     pieces = [
         first + size * np.arange(parts := max(size // length, 1)) // parts

@@ -2,18 +2,18 @@
 
 import functools
 import itertools
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from jaxtyping import Float, Int
+from jaxtyping import ArrayLike, Float, Int
 from scipy import stats
 
-from simtrack_jax.learning.changes.bootstrap import SHORTEST, Verdict, test_stretch
+from simtrack_jax.learning.changes.bootstrap import test_stretch
 from simtrack_jax.learning.changes.features import Features
+from simtrack_jax.learning.changes.views import Recording, Views
 
 _MARGIN = 2  # blocks between two dates: one odd block is an outlier, not two changes
-_ROUNDS = 2  # of moving each date between its neighbours
+_ROUNDS = 2  # of splitting, moving each date between its neighbours, and dropping those that fail
 
 
 class Shifts(NamedTuple):
@@ -26,55 +26,84 @@ class Shifts(NamedTuple):
     q_values: Float[np.ndarray, " D"]
 
 
+class Change(NamedTuple):
+    """The step nearest to a date, the p-value between the dates beside it, and what differs there."""
+
+    step: int
+    p_value: float
+    shifts: list[Shifts]
+
+
 class Segmentation(NamedTuple):
     """What the test found.
 
     Attributes:
-        changes: the p-value of each block with which something new starts.
-        evidence: the `profile` between the dates on either side of each date; NaN where none could lie.
+        evidence: at each step, the `profile` between the dates beside a date; NaN where none could lie.
     """
 
     p_value: float
-    changes: dict[int, float]
-    evidence: Float[np.ndarray, " B"]
+    changes: list[Change]
+    evidence: Float[np.ndarray, " K"]
 
 
-def segment(views: Sequence[Features], *, alpha: float, resamples: int, seed: int) -> Segmentation:
+class _Stretch(NamedTuple):
+    """The test of one stretch, and where it would split: by the `local` profile, or by the `plain` one."""
+
+    p_value: float
+    places: Float[np.ndarray, " B"]
+    local: Float[np.ndarray, " B"]
+    plain: Float[np.ndarray, " B"]
+
+
+def segment(recording: Recording, steps: int, *, alpha: float, resamples: int, seed: int) -> Segmentation:
     """Split while a stretch fails the test, then keep the dates that hold between their neighbours.
 
-    A stretch is tested at its share of `alpha`, so all the still ones together have about that level.
+    C changes leave C + 1 still stretches, each tested at `alpha`: about that share of the dates is false.
     """
-    blocks = len(views[0].values)
+
+    def views_of(start: float, stop: float) -> Views | None:
+        return recording.whole if (start, stop) == (0, steps) else recording.between(start, stop)
 
     @functools.cache
-    def verdict(start: int, stop: int) -> Verdict:
-        random = np.random.default_rng([seed, start, stop])
-        return test_stretch([view[start:stop] for view in views], random, resamples)
+    def tested(start: float, stop: float) -> _Stretch:
+        if (views := views_of(start, stop)) is None:
+            return _Stretch(1.0, *np.zeros((3, 0)))
+        random = np.random.default_rng([seed, int(start), int(stop)])
+        p_value, columns = test_stretch(views.features, random, resamples)
+        return _Stretch(p_value, views.bounds[:-1], profile(columns), profile(columns, local=False))
 
-    def excess(start: int, stop: int) -> float:
-        if stop - start < SHORTEST:
-            return np.inf
-        return verdict(start, stop).p_value / max(alpha * (stop - start) / blocks, min(alpha, 2 / resamples))
+    def split(start: float, stop: float) -> list[float]:
+        """The ends of the stretches that pass."""
+        if (stretch := tested(start, stop)).p_value > alpha:
+            return [stop]
+        date = stretch.places[stretch.local.argmax()]
+        return [*split(start, date), *split(date, stop)]
 
-    def split(start: int, stop: int) -> list[int]:
-        if excess(start, stop) > 1:
-            return []
-        date = start + int(profile(verdict(start, stop).evidence).argmax())
-        return [*split(start, date), date, *split(date, stop)]
+    def step_of(places: Float[ArrayLike, "*B"]) -> Int[np.ndarray, "*B"]:
+        return np.clip(np.floor(np.add(places, 0.5)), 1, steps - 1).astype(int)
 
-    bounds = [0, *split(0, blocks), blocks]
+    def doubt(start: float, date: float, stop: float) -> float:
+        return 1.0 if start and step_of(start) == step_of(date) else tested(start, stop).p_value
+
+    dates: list[float] = [0, steps]
     for _ in range(_ROUNDS):
-        for at in range(1, len(bounds) - 1):
-            if excess(start := bounds[at - 1], stop := bounds[at + 1]) <= 1:
-                bounds[at] = start + int(profile(verdict(start, stop).evidence, local=False).argmax())
-        while max(ratios := [*map(excess, bounds, bounds[2:])], default=0) > 1:
-            del bounds[1 + int(np.argmax(ratios))]
-    stretches, evidence = [*zip(bounds, bounds[2:], strict=False)], np.full(blocks, -np.inf)
-    for start, stop in stretches or [(0, blocks)]:
-        shown = verdict(start, stop).evidence if stretches else views[0].whitened()
-        evidence[start:stop] = np.maximum(evidence[start:stop], profile(shown, local=False))
-    changes = {date: verdict(*around).p_value for date, around in zip(bounds[1:-1], stretches, strict=True)}
-    return Segmentation(verdict(0, blocks).p_value, changes, np.where(np.isinf(evidence), np.nan, evidence))
+        dates = [0, *itertools.chain.from_iterable(map(split, dates, dates[1:]))]
+        for at in range(1, len(dates) - 1):
+            if (stretch := tested(dates[at - 1], dates[at + 1])).p_value <= alpha:
+                dates[at] = stretch.places[stretch.plain.argmax()]
+        while max(doubts := [*map(doubt, dates, dates[1:], dates[2:])], default=0) > alpha:
+            del dates[1 + int(np.argmax(doubts))]
+
+    changes, evidence = [], np.full(steps, -np.inf)
+    for start, date, stop in zip(dates, dates[1:], dates[2:], strict=False):
+        views = views_of(start, stop)
+        assert views is not None
+        first = int(np.abs(views.bounds[1:-1] - date).argmin()) + 1
+        shifts = [attribute(view, first, alpha) for view in views.features]
+        changes.append(Change(int(step_of(date)), tested(start, stop).p_value, shifts))
+    for stretch in [*map(tested, dates, dates[2:])] or [tested(0, steps)]:
+        np.maximum.at(evidence, step_of(stretch.places), stretch.plain)
+    return Segmentation(tested(0, steps).p_value, changes, np.where(np.isinf(evidence), np.nan, evidence))
 
 
 def profile(features: Float[np.ndarray, "B F"], *, local: bool = True) -> Float[np.ndarray, " B"]:
@@ -105,9 +134,9 @@ def profile(features: Float[np.ndarray, "B F"], *, local: bool = True) -> Float[
     return scores
 
 
-def attribute(view: Features, start: int, date: int, stop: int, alpha: float) -> Shifts:
+def attribute(view: Features, first: int, alpha: float) -> Shifts:
     """A t-test for each simplex, with the blocks as its samples, at a false discovery rate of `alpha`."""
-    sides = view[start:date].direct(), view[date:stop].direct()
+    sides = view[:first].direct(), view[first:].direct()
     before, after = (side.mean() for side in sides)
     totals = [side.weights.sum(axis=0) for side in sides]
     freedom = sum((side.weights > 0).sum(axis=0) for side in sides) - 2
