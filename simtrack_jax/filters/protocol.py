@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int, PyTree
+from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree
 
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.model.component import Component
@@ -196,6 +196,30 @@ class Method(Component):
     def smooth(self, candidates: Candidates, params: Params, forward: ForwardPass) -> Estimate:
         """Every step's estimate given the whole recording, stacked over time."""
         raise NotImplementedError
+
+    def sampler(
+        self, candidates: Candidates, params: Params, forward: ForwardPass
+    ) -> Callable[[PRNGKeyArray], Complex]:
+        """A pytree that, called with a key, draws one trajectory from the posterior."""
+        raise NotImplementedError
+
+    def marginals(self, candidates: Candidates, state: PyTree) -> Complex:
+        """The state's probabilities, from which a forecast follows the model's chain in closed form.
+
+        Without it a forecast is the method's own `step`, with no data.
+        """
+        raise NotImplementedError
+
+    def _forecast_latent(
+        self,
+        candidates: Candidates,
+        params: Params,
+        measurement: Measurement,
+        states: tuple[PyTree, PyTree],
+        transitions: Int[Array, " H"],
+    ) -> Complex | None:
+        """The forecast, if it needs the latent state."""
+        return None
 
     def check(self, candidates: Candidates) -> None:
         """Raise an `InputError` if the method cannot run on these candidates, as for lack of memory."""

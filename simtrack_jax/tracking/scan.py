@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, Int, PyTree
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.filters import Estimate, ForwardPass, Method, Status
@@ -121,16 +121,31 @@ def run(tracker: Components, params: Params, state: State, signals: Signals, kee
 @eqx.filter_jit
 def smooth(tracker: Components, params: Params, state: State, signals: Signals) -> tuple[Track, PyTree]:
     """The smoothed track, and the method's statistics of the recording if it has any."""
+    end, forward = _forward_pass(tracker, params, state, signals)
+    smoothed, statistics = tracker.method._smooth_and_summarise(tracker.candidates, params, forward)
+    return Track(**vars(smoothed), state=end), statistics
+
+
+@eqx.filter_jit
+def sampler(
+    tracker: Components, params: Params, state: State, signals: Signals
+) -> tuple[Callable[[PRNGKeyArray], Complex], Estimate]:
+    """What draws trajectories from the posterior, and the filter's estimates."""
+    _, forward = _forward_pass(tracker, params, state, signals)
+    return tracker.method.sampler(tracker.candidates, params, forward), forward.estimates
+
+
+def _forward_pass(
+    tracker: Components, params: Params, state: State, signals: Signals
+) -> tuple[State, ForwardPass]:
     end, (carried, estimates) = _scan(tracker, params, state, signals, lambda at, now: (at.measurement, now))
     signals, transitions, _ = jax.vmap(lambda now: screen(tracker.candidates, now))(signals)
     carried = tracker.measurement.smooth_states(params, signals, carried)
     likelihood = _by_step(lambda inputs: _observe(tracker, params, *inputs), (signals, carried))
     transitions = transitions.at[0].multiply(state.started)
-    forward = ForwardPass(
+    return end, ForwardPass(
         state.belief, state.latent, estimates, signals, transitions, likelihood, tracker.measurement
     )
-    smoothed, statistics = tracker.method._smooth_and_summarise(tracker.candidates, params, forward)
-    return Track(**vars(smoothed), state=end), statistics
 
 
 def _scan(

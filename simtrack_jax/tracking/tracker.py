@@ -1,25 +1,26 @@
 """`Tracker`: candidates, a method and a measurement model, as pure functions of parameters and signals."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import PyTree
+from jaxtyping import PRNGKeyArray, PyTree
 
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.filters import Estimate, Method, resolve_method
 from simtrack_jax.forking import refuse_fork
+from simtrack_jax.memory import require_memory
 from simtrack_jax.model import Measurement, Parameter, Params, Signals
 from simtrack_jax.model.dynamics import check_shapes
 from simtrack_jax.model.measurements import resolve_measurement
 from simtrack_jax.model.measurements.smoothness.fusion import Fusion
 from simtrack_jax.model.params.tree import declared, with_defaults
 from simtrack_jax.topology import Candidates, Complex
-from simtrack_jax.tracking import scan, screening
+from simtrack_jax.tracking import forecasting, scan, screening
 from simtrack_jax.tracking.scan import State, Track
 
 _COMPONENTS = "candidates", "method", "measurement"
@@ -116,6 +117,41 @@ class Tracker:
     def smooth(self, params: Params, signals: Signals, *, state: State | Complex | None = None) -> Track:
         """The estimate at each step from the whole recording. Its `.state` is the filter's."""
         return self._smooth_and_summarise(params, signals, state)[0]
+
+    def sample(
+        self, key: PRNGKeyArray, params: Params, signals: Signals, *, state: State | Complex | None = None
+    ) -> Complex:
+        """One trajectory from the posterior, as (K, E) and (K, T) booleans that form a complex at each step.
+
+        Under `jax.vmap` over keys the smoother runs once for all of them.
+        """
+        return self._sampler(params, signals, state)[0](key)
+
+    def forecast(self, params: Params, state: State | Complex, steps: int = 1) -> Complex:
+        """The probabilities at each of the next `steps`, as (steps, E) and (steps, T).
+
+        Args:
+            state: a run's `.state`, or the complex that holds now, as booleans or probabilities.
+        """
+        if isinstance(steps, bool) or not isinstance(steps, int | np.integer) or steps < 1:
+            raise InputError(f"steps must be a whole number, at least 1; got {steps!r}.")
+        size = self.candidates.num_edges + self.candidates.num_triangles
+        require_memory(32.0 * steps * size, f"A forecast of {steps:,} steps", "Ask for fewer.")
+        if isinstance(state, State):
+            return forecasting.forecast(self, *self._arguments(params, state, Signals())[:2], int(steps))
+        now = screening.check_known(self.candidates, state)
+        return forecasting.forecast(self, *_cast((self.complete(params), now), self._dtype(None)), int(steps))
+
+    def _sampler(
+        self, params: Params, signals: Signals, state: State | Complex | None = None
+    ) -> tuple[Callable[[PRNGKeyArray], Complex], Estimate]:
+        if not self.method.offers("sampler"):
+            raise InputError(
+                f"{type(self.method).__name__} has no posterior over trajectories to draw from. "
+                "Only the belief filter has one built in: choose method='belief'."
+            )
+        self.check(signals)
+        return scan.sampler(self, *self._arguments(params, state, signals))
 
     def _smooth_and_summarise(
         self, params: Params, signals: Signals, state: State | Complex | None = None

@@ -9,8 +9,9 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PyTree
 
 from simtrack_jax.errors import InputError
-from simtrack_jax.filters.belief import chain, latent, smoother, strengths
+from simtrack_jax.filters.belief import chain, forecast, latent, persistence, smoother, strengths
 from simtrack_jax.filters.belief.modes import Modes
+from simtrack_jax.filters.belief.sampler import Sampler
 from simtrack_jax.filters.belief.schedule import Schedule, choose_schedule
 from simtrack_jax.filters.belief.update import Update
 from simtrack_jax.filters.protocol import Calibration, Estimate, ForwardPass, Method, Status
@@ -110,6 +111,23 @@ class Belief(Method):
 
     def smooth(self, candidates: Candidates, params: Params, forward: ForwardPass) -> Estimate:
         return self._smoothed(candidates, params, forward)[0]
+
+    def sampler(self, candidates: Candidates, params: Params, forward: ForwardPass) -> Sampler:
+        smoothed, statistics = self._smooth_and_summarise(candidates, params, forward)
+        lasting = persistence.of_posterior(candidates, params, forward, smoothed, statistics)
+        tied = forward.signals.counts is not None or forward.measurement.informs_triangles(forward.signals)
+        return Sampler(candidates, Complex(smoothed.edges, smoothed.triangles), lasting, tied=tied)
+
+    def _forecast_latent(
+        self,
+        candidates: Candidates,
+        params: Params,
+        measurement: Measurement,
+        states: tuple[PyTree, PyTree],
+        transitions: Int[Array, " H"],
+    ) -> Complex:
+        modes = Modes.of(params, measurement.levels(candidates, params))
+        return forecast.of_modes(candidates, params, modes, states, transitions)
 
     def _init_latent(self, candidates: Candidates, params: Params, measurement: Measurement) -> PyTree:
         edges, triangles = Modes.of(params, measurement.levels(candidates, params))

@@ -65,6 +65,9 @@ class GaussianFilter(Method):
         """The state after one transition."""
         return prediction.predict(candidates, params, state)
 
+    def marginals(self, candidates: Candidates, state: Gaussian) -> Complex:
+        return close(candidates, _levels(candidates, jnp.clip(state.mean, 0, 1)))
+
     def solve(self, candidates: Candidates, objective: Objective, weights: Barrier | None = None) -> Solution:
         """`gaussian.solve` with this filter's settings."""
         return solver.solve(
