@@ -1,63 +1,25 @@
 """Recordings read with one window, and put on the same nodes and candidates."""
 
 import collections
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from simtrack_jax.api.ledger import Ledger, QuietNotes
 from simtrack_jax.api.problem import Problem, build_problem
+from simtrack_jax.api.recordings import own_options
 from simtrack_jax.data import Dataset
 from simtrack_jax.data.study import Name
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.networks import candidates_among, on_candidates, read_links
-from simtrack_jax.io.read.notes import WARNING, Notes, some
+from simtrack_jax.io.read.notes import Notes, some
 from simtrack_jax.io.read.signals import Reading, open_input, read_input
 from simtrack_jax.io.read.table import as_names, typed_labels
 from simtrack_jax.options import MODEL, RUN
 from simtrack_jax.topology import Candidates
 
 _FIELDS = ("node_signals", "edge_signals", "counts", "known_edges")
-
-
-class QuietNotes(Notes):
-    """One recording's notes. The study warns once for all the recordings that have the same fault."""
-
-    def warn(self, text: str) -> None:
-        self.append(WARNING + text)
-
-
-class Ledger:
-    """What has been noted of each recording, and why some were left out."""
-
-    def __init__(self, failed: Mapping[Name, str]) -> None:
-        self.failed = dict(failed)
-        self.notes: dict[Name, Notes] = collections.defaultdict(QuietNotes)
-
-    def each(self, work: Callable[[Name, Any], Any], items: Mapping[Name, Any]) -> dict[Name, Any]:
-        """`work` on each recording. One that raises an `InputError` is left out, unless all do."""
-        done = {}
-        for name, item in items.items():
-            try:
-                done[name] = work(name, item)
-            except InputError as error:
-                self.failed[name] = str(error)
-        if not done:
-            name = next(iter(items or self.failed))
-            raise InputError(f"No recording can be tracked. The first is {name!r}: {self.failed[name]}")
-        return done
-
-    def alike(self, items: Mapping[Name, Any], traits: Mapping[Name, str], fix: str) -> dict[Name, Any]:
-        """Without the recordings that have a trait other than the commonest."""
-        counts = collections.Counter(traits[name] for name in items if name in traits)
-        usual = max(counts, key=counts.__getitem__, default=None)
-
-        def check(name: Name, item: Any) -> Any:
-            if traits.get(name, usual) != usual:
-                raise InputError(f"It has {traits[name]}, where the others have {usual}. {fix}")
-            return item
-
-        return self.each(check, items)
 
 
 def build_problems(
@@ -69,6 +31,14 @@ def build_problems(
     labels = list(dict.fromkeys(label for data in widest for label in as_names(data.labels)))
     typed = typed_labels(labels) if all(data.labels.dtype.kind in "iu" for data in widest) else labels
     candidates = _candidates(widest, labels, options["candidates"], notes)
+    held = collections.Counter(label for data in widest for label in as_names(data.labels))
+    if lacking := [
+        f"{label!r} in {len(widest) - held[label]:,}" for label in labels if held[label] < len(widest)
+    ]:
+        notes.warn(
+            f"{len(lacking):,} node(s) are missing in some of the {len(widest):,} recordings: "
+            f"{', '.join(lacking[:6])}. Their edges are left out of those recordings' means."
+        )
     model = {name: options[name] for name in MODEL} | {"candidates": None}
 
     def build(name: Name, reading: Reading) -> Problem:
@@ -88,9 +58,11 @@ def _read(
     """A window that is left to the data is the median of the recordings' own. It is set in `options`."""
     fixed = options["candidates"] if isinstance(options["candidates"], Candidates) else None
     widths: dict[Name, str] = {}
+    own = own_options(sources, options)
 
     def read(name: Name, source: Any) -> Reading:
         reading: Any = {key: value for key, value in options.items() if key not in MODEL | RUN}
+        reading |= own.get(name, {})
         ledger.notes[name].clear()
         source = open_input(source, reading, ledger.notes[name])
         if isinstance(source, np.ndarray) and source.ndim > 1:
@@ -163,7 +135,7 @@ def _on_nodes(data: Dataset, labels: list[Any], notes: Notes) -> Dataset:
         return data.replace(labels=labels)
     place = np.array([names.index(label) for label in own])
     if absent := [label for label in names if label not in own]:
-        notes.warn(f"It has no signal for {some(absent)}, so their edges are not observed in it.")
+        notes.append(f"It has no signal for {some(absent)}: those nodes' edges are only the prior's.")
     nodes = None
     if data.node_signals is not None:
         nodes = np.full(

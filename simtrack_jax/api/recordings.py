@@ -1,5 +1,6 @@
 """From what the user gave to named recordings, each with its subject and group."""
 
+import contextlib
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from simtrack_jax.api.ledger import QuietNotes
 from simtrack_jax.data.study import EVERYONE, Name, as_name
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.io.read.dataframe import read_table
@@ -150,8 +152,15 @@ def _labels(role: str, given: Any, sources: list[Any], names: list[Name], *, spl
     """Each recording's label, from one for each source or recording, or from a mapping."""
     if not isinstance(given, Iterable):
         raise InputError(f"{role}= must be a column's name, a list or a mapping; got {given!r}.")
-    if isinstance(given, pd.Series) and isinstance(given.index, pd.RangeIndex):
-        given = given.tolist()
+    if isinstance(given, pd.Series) and given.index.name is None and given.index.dtype.kind in "iu":
+        firsts = list(dict.fromkeys(name[0] if isinstance(name, tuple) else name for name in names))
+        if set(firsts).isdisjoint(given.index):
+            given = given.tolist()
+        elif given.index.tolist() != firsts and given.index.tolist() != sources:
+            raise InputError(
+                f"The index of {role}= may name the recordings or only count rows. Give a list in the "
+                "recordings' order, a dict from their names, or the name of a column."
+            )
     if isinstance(given, Mapping | pd.Series):
         keyed = {as_name(key): label for key, label in given.items()}
     else:
@@ -167,3 +176,29 @@ def _labels(role: str, given: Any, sources: list[Any], names: list[Name], *, spl
             raise InputError(f"{role}= has no label for the recording {name!r}. Give one for each.")
         labels[name] = as_name(label)
     return labels
+
+
+def own_options(sources: Mapping[Name, Any], reading: Any) -> dict[Name, dict[str, Any]]:
+    """Each recording's `columns` and `exclude`, without the channels that only the others have."""
+    asked = {
+        key: as_names(reading.get(key)) for key in ("columns", "exclude") if reading.get(key) is not None
+    }
+    wanted = {label for labels in asked.values() for label in labels}
+    if not wanted or reading.get("labels") is not None:
+        return {}
+    has: dict[Name, set[str]] = {}
+    for name, source in sources.items():
+        with contextlib.suppress(InputError):  # reading it will say why
+            frame = read_table(source, reading, QuietNotes())
+            has[name] = wanted.intersection(frame.columns)
+            if has[name] != wanted:  # in long form, a node is named in the cells
+                for _, cells in frame.select_dtypes(exclude="floating").items():
+                    has[name] |= wanted.intersection(as_names(cells.unique()))
+    known = set().union(*has.values())
+    return {
+        name: {
+            key: [one for one in labels if one in own or one not in known] for key, labels in asked.items()
+        }
+        for name, own in has.items()
+        if not asked.get("columns") or own.intersection(asked["columns"])
+    }

@@ -1,8 +1,6 @@
 """`track_many`: one fit for all the recordings, and one padded batch through the filter."""
 
-import collections
 import math
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Unpack
 
@@ -11,8 +9,9 @@ import numpy as np
 from jaxtyping import Bool
 from tqdm import tqdm
 
-from simtrack_jax.api.aligning import Ledger, build_problems
+from simtrack_jax.api.aligning import build_problems
 from simtrack_jax.api.checks import check_unit
+from simtrack_jax.api.ledger import Ledger
 from simtrack_jax.api.one_call import as_result, with_defaults
 from simtrack_jax.api.parameters import choose_params
 from simtrack_jax.api.problem import Problem
@@ -22,7 +21,7 @@ from simtrack_jax.data import Result, Study
 from simtrack_jax.data.study import Name
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.filters import Status, resolve_method
-from simtrack_jax.io.read.notes import WARNING, Notes
+from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.options import OPTIONS, READING, TrackOptions
 from simtrack_jax.tracking import Tracker, batch
@@ -30,7 +29,6 @@ from simtrack_jax.tracking.scan import FIELDS
 from simtrack_jax.tracking.tracker import require_smoother
 
 _SECONDS_A_ROUND = 5.0  # between rounds Python has control, so the bar moves and Ctrl-C takes effect
-_PARTICULARS = re.compile(r"'[^']*'|[\d\W]")  # what two warnings of one kind may differ in
 
 
 def track_many(
@@ -68,7 +66,7 @@ def track_many(
     with jax.enable_x64():
         problems = build_problems({name: one.source for name, one in entries.items()}, options, ledger, notes)
         results = _track(problems, options, ledger, notes)
-    _warn(ledger, results, notes)
+    ledger.warn(results, notes)
     return Study(
         results=results,
         groups={name: entries[name].group for name in results},
@@ -170,17 +168,3 @@ def _observed(problem: Problem) -> Bool[np.ndarray, "K E"]:
     if signals.edges is not None:
         observed |= (~np.isnan(signals.edges)).any(2)
     return observed
-
-
-def _warn(ledger: Ledger, results: Mapping[Name, Result], notes: Notes) -> None:
-    """One warning for each recording that was left out, and one for each kind of doubt about the rest."""
-    for name, reason in ledger.failed.items():
-        Notes().warn(f"Left out the recording {name!r}: {reason}")  # a study lists them by itself
-    kinds: dict[str, dict[Name, str]] = collections.defaultdict(dict)
-    for name, result in results.items():
-        doubts = [note.removeprefix(WARNING) for note in ledger.notes[name] if note.startswith(WARNING)]
-        for doubt in [*doubts, *result._statuses().values()]:
-            kinds[_PARTICULARS.sub("", doubt)[:20]].setdefault(name, doubt)
-    for doubts_by_name in kinds.values():
-        name, doubt = next(iter(doubts_by_name.items()))
-        notes.warn(f"In {len(doubts_by_name):,} of {len(results):,} recordings, first in {name!r}: {doubt}")

@@ -1,5 +1,7 @@
 """`track_many` gives each recording what `track` would, whatever form the study comes in."""
 
+import warnings
+
 import jax
 import numpy as np
 import pandas as pd
@@ -88,7 +90,7 @@ def test_other_forms_give_the_same_and_compile_nothing(study, tables, long_table
 
 def test_a_missing_channel_is_left_out_of_the_means(study, tables):
     lacking = tables | {("s1", 0): tables["s1", 0].drop(columns="b")}
-    with pytest.warns(st.DataWarning, match="1 of 4 recordings.* no signal for 'b'"):
+    with pytest.warns(st.DataWarning, match="missing in some of the 4 recordings: 'b' in 1"):
         found = st.track_many(lacking, **GIVEN)
     assert found.labels.tolist() == NODES
     assert_same_estimates(list(found.results.values())[1:], list(study.results.values())[1:])
@@ -114,6 +116,21 @@ def test_a_bad_recording_is_named_and_the_others_are_kept(study, tables, bad, re
     assert reason in found.failed["bad"] and "'bad'" in found.summary()
     assert list(found.groups.values()) == list("xxyy")
     assert_same_estimates(found.results.values(), study.results.values())
+
+
+@pytest.mark.parametrize("choice", [{"exclude": ["e"]}, {"columns": [*NODES, "e"]}])
+def test_a_chosen_channel_need_not_be_in_every_recording(study, tables, choice):
+    wider = tables | {("s1", 0): tables["s1", 0].assign(e=np.nan)}
+    with warnings.catch_warnings(action="ignore", category=st.DataWarning):
+        found = st.track_many(wider, **choice, **GIVEN)
+    assert_same_estimates(found.results.values(), study.results.values())
+    with pytest.raises(st.InputError, match="Unknown column 'e'"):
+        st.track_many(tables, **choice, **GIVEN)
+
+
+def test_a_series_whose_index_may_or_may_not_name_the_recordings_is_refused(tables):
+    with pytest.raises(st.InputError, match="may name the recordings or only count rows"):
+        st.track_many(list(tables.values()), groups=pd.Series(list("xxyy"), index=[3, 2, 1, 0]))
 
 
 def test_unnamed_columns_are_not_matched_across_widths(tables):
@@ -149,7 +166,7 @@ def test_flows_are_matched_by_their_ends():
 
     whole = flows(0, ["ab", "bc", "ac", "cd"])
     turned = whole.assign(source=whole.target, target=whole.source, value=-whole.value)
-    with pytest.warns(st.DataWarning, match="1 of 3 recordings"):
+    with pytest.warns(st.DataWarning, match="missing in some|1 of 3 recordings"):
         study = st.track_many([whole, turned, flows(1, ["ab", "bc", "ac"])], **GIVEN)
     assert_same_estimates([study.results[1]], [study.results[0]])
     assert study.mean().subjects.tolist() == [3, 3, 3, 2, 3]
