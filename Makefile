@@ -29,7 +29,7 @@ wheel: $(VENV)/with-lint
 	$(BIN)/python -m build --wheel
 
 benchmarks: $(VENV)/with-benchmarks
-	for name in speed accuracy learning paper_simulated paper_school own_files volterra recordings flows stationarity studies stopping; do \
+	for name in speed accuracy learning paper_simulated paper_school own_files untidy volterra recordings flows stationarity studies stopping; do \
 		$(BIN)/python -m benchmarks.$$name || exit; \
 	done
 

@@ -167,12 +167,16 @@ def _names(headers: list[Row], name: str, *, last_wins: bool) -> tuple[list[str]
     if chosen:
         used, names = {chosen[-1]}, rows[chosen[-1]]
     else:  # names in levels, where a merged cell stands above several columns
-        levels = [itertools.accumulate(cells[first + 1 :], lambda a, b: b or a) for cells in rows.values()]
+        levels = [_carried_on(cells[first + 1 :]) for cells in rows.values()]
         joined = [" ".join(filter(None, parts)) for parts in zip(*levels, strict=True)]
         used, names = set(rows), [""] * (first + 1) + joined
     corner = [cells[first] for cells in rows.values() if cells[first]]
     names[first] = next((cell for cell in corner if is_usual(cell, "time")), names[first] or corner[-1])
     return names, used
+
+
+def _carried_on(cells: list[str]) -> list[str]:
+    return list(itertools.accumulate(cells, lambda left, cell: cell or left))
 
 
 def _has_usual_name(cells: list[str]) -> bool:
@@ -202,7 +206,8 @@ def _is_header(first: list[str], body: list[list[str]]) -> tuple[bool, bool]:
     rest = [at for at in rest if not _FAULT.fullmatch(first[at])]
     alike = [at for at in rest if _is_like(first[at], below[at])]
     words = {first[at] for at in odd}
-    if len(words) > 1 or _has_usual_name([*words]) or 2 * len(alike) <= len(rest):
+    several = len(words) > 1 and all(first[at].isdecimal() for at in rest)  # faults tend to be of one kind
+    if several or _has_usual_name([*words]) or 2 * len(alike) <= len(rest):
         return True, False
     numbers = [_as_float(first[at]) for at in rest]
     ascending = len(rest) > 1 and all(a < b for a, b in itertools.pairwise(numbers))

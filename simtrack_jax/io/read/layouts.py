@@ -8,7 +8,7 @@ import numpy as np
 
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.io.read.clocks import read_clock
-from simtrack_jax.io.read.names import is_usual
+from simtrack_jax.io.read.names import is_usual, names_a_recording
 from simtrack_jax.io.read.notes import Notes, quoted, some
 from simtrack_jax.io.read.numbers import is_word, read_numbers
 from simtrack_jax.io.read.recordings import Origin, Recording, from_flows, from_long, from_wide
@@ -125,14 +125,14 @@ def _of_recordings(
     columns: list[Column], time: Column | None, signals: list[Column], options: ReadOptions, notes: Notes
 ) -> list[Column]:
     """Index levels and columns such as "subject", which are no signals. They must not split the rows."""
-    stated = options.get("layout")
-    layout = (
-        stated or _named_layout(time, signals) or ("long" if len(columns) == 2 and repeats(time) else None)
-    )
+    layout = options.get("layout") or _named_layout(time, signals)
+    one_reading = sum(not column.is_index for column in columns) == 1 < len(columns)
     if layout in _ROLES:  # the subjects may be the nodes, unless another column is
         roles = named_ends(columns) if layout == "flows" else [named(columns, "node")]
         spare = len(columns) + (time is not None) > len(_ROLES[layout]) and any(roles)
         columns = without(columns, *roles, named(columns, "value")) if spare else []
+    elif layout is None and (one_reading or (len(columns) == 2 and repeats(time))):  # long, by its shape
+        columns = [column for column in columns if len(columns) > 2 and names_a_recording(column.name)]
     if options.get("columns"):
         columns = without(columns, *signals)
     found = [column for column in columns if column.is_index or tells_recordings_apart(column, time)]
@@ -141,10 +141,10 @@ def _of_recordings(
         join = " To join them into one instead, leave these out with exclude=." * (not repeats(time))
         raise InputError(
             f"The table holds several recordings, told apart by {some(keys)}. Track each with "
-            f"st.track_many(table, by={keys!r}), or --by {','.join(keys)}.{join} If these are signals, "
-            "list all the signals with columns=."
+            f"st.track_many(table, by={keys!r}), or --by {','.join(keys)}.{join} If these are signals or "
+            "name the nodes, list the columns to use with columns=."
         )
-    if keys and not repeats(time):
+    if keys:
         notes.warn(f"The recordings that {some(keys)} tell apart are joined. st.track_many keeps them apart.")
     elif found:
         notes.append(f"Not tracked, since they label the rows: {some(column.name for column in found)}.")
@@ -161,12 +161,9 @@ def _find_time(table: list[Column]) -> tuple[Column | None, list[Column]]:
     if counters and _named_layout(counters[-1], without(table, counters[-1])):
         return counters[-1], []
     index = [column for column in table if column.is_index]
-    if (
-        len(index) > 1
-    ):  # the time is a counter, or else the first level of a long table or the last of a wide one
-        return next(
-            (c for c in counters if c.is_index), index[-1] if len(table) > len(index) + 1 else None
-        ), []
+    if len(index) > 1:  # the first level of a long table, and the last of a wide one
+        usual = index[-1] if len(table) > len(index) + 1 else index[0]
+        return next((column for column in counters if column.is_index), usual), []
     first = next(iter(index), table[0])
     if first.is_index and first.is_text and is_word(first.cells[0]):
         raise InputError(

@@ -81,7 +81,7 @@ def open_hours(column: Column, time_format: str | None) -> int | None:
     """The row of a cell such as 12:30, if nothing says whether it starts with hours or minutes."""
     if not column.is_text or _clock_form(column, time_format):
         return None
-    return next(iter(np.flatnonzero(np.strings.count(column.cells, ":") == 1)), None)
+    return next(iter(np.flatnonzero(np.strings.count(column.cells, ":") == 1).tolist()), None)
 
 
 def read_zone(column: Column) -> str | None:
@@ -216,9 +216,10 @@ def _times_of_day(column: Column, form: str | None, *, last: int) -> Clock:
 
 def _serial_dates(column: Column, epoch: int) -> Clock:
     """Days and their fractions, which are seldom written to better than a hundredth of a second."""
-    seconds = (_numbers(column) - epoch) * SECONDS["d"]
-    if (outside := np.abs(seconds) > _MOST_SECONDS).any():
+    days = _numbers(column) - epoch
+    if (outside := np.abs(days) > _MOST_SECONDS / SECONDS["d"]).any():
         raise column.error(outside, "is not a serial date. Check time_format=.")
+    seconds = days * SECONDS["d"]
     whole = np.round(seconds)
     seconds = whole if np.abs(seconds - whole).max() < 0.05 and len(set(whole)) == len(whole) else seconds
     return np.round(seconds * 1e3).astype(np.int64).view("datetime64[ms]").astype("datetime64[us]")

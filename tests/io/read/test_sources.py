@@ -129,6 +129,19 @@ def test_xarray_in_steps_stays_in_steps():
     np.testing.assert_array_equal(read_signals(array.transpose("node", "sample", "time")).node_signals, steps)
 
 
+def test_xarray_of_three_unknown_dimensions_is_in_steps_aloud():
+    steps = np.random.default_rng(0).normal(size=(2, 3, 4))
+    with pytest.warns(DataWarning, match="'k', 'n', 'm' were read as steps.*track_many"):
+        np.testing.assert_array_equal(
+            read_signals(xarray.DataArray(steps, dims=list("knm"))).node_signals, steps
+        )
+
+
+def test_a_stacked_frame_is_in_long_form():
+    for frame in (FRAME, FRAME.reset_index(drop=True)):
+        assert_values(read(frame.set_axis([0, 1, 2], axis=1).stack()), [0, 1, 2])
+
+
 def stacked(*names, times=FRAME.index):
     return pd.concat({1: FRAME.set_axis(times), 2: FRAME.set_axis(times) + 1}, names=names)
 
@@ -321,3 +334,12 @@ def test_files_cut_short_are_refused(tmp_path, kind):
         path.write_bytes(content[:size])
         with pytest.raises(InputError, match="damaged or cut short"):
             read(path)
+
+
+@pytest.mark.parametrize("code", [0, 14, 99])
+def test_a_damaged_type_code_does_not_end_the_process(tmp_path, code):
+    content = write_mat(tmp_path / "a.mat", {"x": VALUES}, "6").read_bytes()
+    tag = struct.pack("<II", 9, VALUES.nbytes)
+    (tmp_path / "a.mat").write_bytes(content.replace(tag, struct.pack("<II", code, VALUES.nbytes)))
+    with pytest.raises(InputError, match="damaged"):
+        read(tmp_path / "a.mat")

@@ -2,9 +2,7 @@
 
 import io
 import math
-import struct
 import warnings
-import zlib
 from collections.abc import Iterator
 from typing import Any
 
@@ -17,15 +15,15 @@ from simtrack_jax.errors import InputError
 from simtrack_jax.extras import import_extra
 from simtrack_jax.io.read.names import is_usual
 from simtrack_jax.io.read.notes import Notes, quoted
-from simtrack_jax.io.read.sources.files import BLOCK, check_unpacked, choose
+from simtrack_jax.io.read.sources.files import check_unpacked, choose
+from simtrack_jax.io.read.sources.matlab_elements import check_level_5
 from simtrack_jax.model.signals import as_real
 from simtrack_jax.options import ReadOptions
 
 Variables = dict[str, np.ndarray]  # numbers in MATLAB's shape, or a vector of text; fields are "struct.field"
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
-_HEADER_BYTES, _HDF5_OFFSET = 128, 512
-_COMPRESSED = 15  # miCOMPRESSED
+_HDF5_OFFSET = 512
 _MOST_NAMES = 10_000
 
 
@@ -98,31 +96,11 @@ def _field(key: str) -> str:
 
 def _read_level_5(content: bytes, name: str) -> Variables:
     """Versions 4 to 7."""
-    check_unpacked(sum(_unpacked_sizes(content, name)), name)
-    listed = scipy.io.whosmat(io.BytesIO(content))
-    check_unpacked(sum(8 * math.prod(shape) for _, shape, _ in listed), name)
+    check_level_5(content, name)
     loaded = scipy.io.loadmat(io.BytesIO(content))
     return dict(
         item for key, value in loaded.items() if key[:2] != "__" for item in _leaves(key, value, name)
     )
-
-
-def _unpacked_sizes(content: bytes, name: str) -> Iterator[int]:
-    """The size of each compressed variable: first as it is stated, and then held to that."""
-    order = {b"IM": "<", b"MI": ">"}.get(content[_HEADER_BYTES - 2 : _HEADER_BYTES])
-    start = _HEADER_BYTES
-    while order and start + 8 <= len(content):
-        kind, length = struct.unpack_from(f"{order}II", content, start)
-        packed, start = memoryview(content)[start + 8 : start + 8 + length], start + 8 + length
-        if kind == _COMPRESSED:
-            stream = zlib.decompressobj()
-            stated = left = struct.unpack(f"{order}II", stream.decompress(packed[:4096], 8))[1]
-            check_unpacked(stated, name)
-            for at in range(4096, len(packed) + 4096, 4096):
-                left -= len(stream.decompress(stream.unconsumed_tail + packed[at : at + 4096]))
-                if left < -BLOCK:
-                    raise ValueError("a variable is larger than it says")
-            yield stated
 
 
 def _leaves(key: str, value: Any, name: str) -> Iterator[tuple[str, np.ndarray]]:
@@ -136,7 +114,7 @@ def _leaves(key: str, value: Any, name: str) -> Iterator[tuple[str, np.ndarray]]
             yield from _leaves(f"{key}.{field}", value[field].item(), name)
     elif value.dtype.kind != "O":
         yield key, np.strings.strip(value) if value.dtype.kind == "U" else value
-    elif all(getattr(cell, "dtype", value.dtype).kind == "U" for cell in value.flat):
+    elif all(type(cell) is np.ndarray and cell.dtype.kind == "U" for cell in value.flat):
         yield key, np.array(["".join(cell.flat) for cell in value.flat], str)
     else:
         for place, cell in enumerate(value.ravel("F")[:_MOST_NAMES], 1):

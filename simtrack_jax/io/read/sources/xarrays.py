@@ -30,35 +30,33 @@ def from_xarray(source: Any, options: ReadOptions, notes: Notes) -> pd.DataFrame
         if not matrices and options.get("variable") is None:  # a variable for each column
             source = _indexed(source[list(arrays)])
             return source.reset_coords(drop=True).to_dataframe()
-        dims = {name: ", ".join(map(str, array.dims)) for name, array in arrays.items()}
-        source = arrays[choose("variable", dims, matrices, options, "The xarray Dataset")]
+        shapes = {name: ", ".join(map(str, array.dims)) for name, array in arrays.items()}
+        source = arrays[choose("variable", shapes, matrices, options, "The xarray Dataset")]
     if all(dim == f"dim_{axis}" for axis, dim in enumerate(source.dims)) and not source.indexes:
         return source.to_numpy()
     array = _indexed(source)
     recordings = [dim for dim in array.dims if names_a_recording(dim)] if array.ndim > 2 else []
-    time, *others = _time_first(array, [dim for dim in array.dims if dim not in recordings], notes)
-    ends = [dim for role in ("source", "target") for dim in others if is_usual(dim, role)]
-    if len(ends) == 2 == len(others):
-        return array.transpose(*recordings, time, *ends).to_series().dropna().to_frame("value")
-    if (
-        len(others) == 2
-        and not recordings
-        and any(name_key(d) in ("sample", "feature", "dim2") for d in others)
-    ):
-        others.sort(key=lambda dim: name_key(dim) in ("sample", "feature", "dim2"))
-        return array.transpose(time, *others).to_numpy()
-    others = [dim for dim in others if array.sizes[dim] > 1] or others
-    if len(others) != 1:
+    dims = [dim for dim in array.dims if dim not in recordings]
+    ends = [dim for role in ("source", "target") for dim in dims if is_usual(dim, role)]
+    if len(dims) == 3 and len(ends) == 2:
+        return array.transpose(*recordings, ..., *ends).to_series().dropna().to_frame("value")
+    if len(dims) == array.ndim == 3 and 1 not in array.shape[:2]:
+        return _in_steps(array, notes)
+    array = array.squeeze([dim for dim in dims if array.sizes[dim] == 1 and len(dims) > 2], drop=True)
+    if len(dims := [dim for dim in dims if dim in array.dims]) != 2:
         raise InputError(
             f"The array has the dimensions {some(array.dims)}, where a table has the time and the nodes. "
-            "Select or stack the others, or name one 'subject' or 'run' for st.track_many. "
-            "If the signals are already in steps, pass their .values."
+            "Select or stack the others, or name one 'subject' or 'run' for st.track_many."
         )
-    array = array.squeeze([dim for dim in array.dims if dim not in (*recordings, time, *others)], drop=True)
+    time, nodes = sorted(dims, key=lambda dim: (_like_time(array, dim), array.sizes[dim]), reverse=True)
+    if _like_time(array, time) == _like_time(array, nodes):
+        notes.warn(
+            f"The longer dimension, {time!r}, was taken as the time. If it is not, name the other 'time'."
+        )
     rows = [array.get_index(dim) for dim in (*recordings, time)]
-    values = array.transpose(*recordings, time, *others).to_numpy().reshape(-1, array.sizes[others[0]])
+    values = array.transpose(*recordings, time, nodes).to_numpy().reshape(-1, array.sizes[nodes])
     index = pd.MultiIndex.from_product(rows) if recordings else rows[0]
-    return pd.DataFrame(values, index, array.get_index(others[0]).to_flat_index().rename(None))
+    return pd.DataFrame(values, index, array.get_index(nodes).to_flat_index().rename(None))
 
 
 def by_recording(source: Any) -> dict[Any, Any]:
@@ -82,18 +80,22 @@ def _indexed(source: Any) -> Any:
     return source
 
 
-def _time_first(array: Any, dims: list[Any], notes: Notes) -> list[Any]:
-    def evidence(dim: Any) -> tuple[bool, ...]:
-        kind = array.get_index(dim).dtype.kind
-        clock = kind in "Mm" or is_usual(dim, "time")
-        labels = kind in "OUT" or is_usual(str(dim).removesuffix("s"), "node", "source", "target")
-        return clock, not labels, name_key(dim) in ("step", "window"), is_usual(dim, "counter")
+def _in_steps(array: Any, notes: Notes) -> np.ndarray:
+    """(step, node, sample) by the names, or else as the dimensions come."""
+    samples = [dim for dim in array.dims if name_key(dim).removesuffix("s") in ("sample", "feature")]
+    if samples:
+        others = [dim for dim in array.dims if dim != samples[0]]
+        others.sort(key=lambda dim: _like_time(array, dim), reverse=True)
+        return array.transpose(*others, samples[0]).to_numpy()
+    notes.warn(
+        f"The dimensions {some(array.dims)} were read as steps, nodes and samples. If one tells recordings "
+        "apart, name it 'subject' or 'run' and use st.track_many; if two are the nodes', stack them."
+    )
+    return array.to_numpy()
 
-    if not dims:
-        raise InputError(f"The array has no dimension of time among {some(array.dims)}. Name one 'time'.")
-    first, *rest = sorted(dims, key=lambda dim: (evidence(dim), array.sizes[dim]), reverse=True)
-    if rest and evidence(first) == evidence(rest[0]):
-        notes.warn(
-            f"The longer dimension, {first!r}, was taken as the time. If it is not, name the other 'time'."
-        )
-    return [first, *(dim for dim in dims if dim != first)]
+
+def _like_time(array: Any, dim: Any) -> tuple[bool, ...]:
+    """The signs that a dimension is the time, the strongest first."""
+    kind, name = array.get_index(dim).dtype.kind, str(dim).removesuffix("s")
+    labels = kind in "OUT" or is_usual(name, "node")
+    return kind in "Mm" or is_usual(name, "time"), not labels, is_usual(name, "counter")
