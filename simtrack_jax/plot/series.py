@@ -73,7 +73,7 @@ def raster(
     which = f"the {len(rows):,} longest of {len(ever):,}" if len(rows) < len(ever) else f"{len(ever):,}"
     withheld = timeline.caveat and kind == "triangle"
     title = timeline.title if withheld else f"{timeline.title}: {which} {level} ever present"
-    _finish(ax, timeline, title, changes)
+    finish(ax, timeline, title, changes)
     return ax
 
 
@@ -106,7 +106,7 @@ def counts(
     ax.set_ylim(bottom=0)
     ax.set_ylabel("simplices present")
     ax.locator_params(axis="y", integer=True)
-    _finish(ax, timeline, timeline.title, changes)
+    finish(ax, timeline, timeline.title, changes)
     ax.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
     return ax
 
@@ -154,7 +154,7 @@ def changes(test: ChangeTest, *, ax: "Axes | None" = None) -> "Axes":
     return ax
 
 
-def _finish(ax: "Axes", timeline: Timeline, title: str, changes: Any) -> None:
+def finish(ax: "Axes", timeline: Timeline, title: str, changes: Any) -> None:
     mark_changes(ax, timeline.times, changes)
     draw_time_axis(ax, timeline.times)
     ax.set_title(title + wrap(timeline.caveat), size=10, color=INK, **VERBATIM)
