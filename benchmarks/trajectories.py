@@ -26,7 +26,9 @@ def draw(tracker: st.Tracker, params: st.Params, signals: st.Signals, draws: int
     return joined(jax.vmap(lambda key: tracker.sample(key, params, signals))(keys))
 
 
-def posterior(candidates: st.Candidates, params: st.Params, signals: st.Signals) -> tuple[np.ndarray, np.ndarray]:
+def posterior(
+    candidates: st.Candidates, params: st.Params, signals: st.Signals
+) -> tuple[np.ndarray, np.ndarray]:
     """Exactly: the distribution over complexes at the last step, and each simplex's expected switches."""
     states, belief, transition = exact.chain(candidates, params)
     filtered = []
@@ -48,7 +50,9 @@ def ahead(candidates: st.Candidates, params: st.Params, belief: np.ndarray, step
 
 
 def recordings(count: int = 10) -> list[st.Signals]:
-    drawn = (st.simulate(jax.random.key(seed), FOUR, PARAMS, steps=20, features=4)[1] for seed in range(count))
+    drawn = (
+        st.simulate(jax.random.key(seed), FOUR, PARAMS, steps=20, features=4)[1] for seed in range(count)
+    )
     return [jax.device_get(signals).replace(counts=None) for signals in drawn]
 
 
@@ -62,32 +66,61 @@ def forecasts() -> None:
     known = (error(np.eye(len(states))[at], st.Complex(*np.split(one, [6]))) for at, one in enumerate(states))
     row("each of the 113 complexes", f"{max(known):.0e}")
     beliefs = [posterior(FOUR, PARAMS, signals)[0] for signals in recordings()]
-    row("the marginals of an exact posterior", max(error(one, st.Complex(*np.split(one @ states, [6]))) for one in beliefs))
+    row(
+        "the marginals of an exact posterior",
+        max(error(one, st.Complex(*np.split(one @ states, [6]))) for one in beliefs),
+    )
 
 
 def enumerated() -> None:
-    header("signals", "mean gap to the smoother", "largest gap", "switches of edges", "exact", "of triangles", "exact")
+    header(
+        "signals",
+        "mean gap to the smoother",
+        "largest gap",
+        "switches of edges",
+        "exact",
+        "of triangles",
+        "exact",
+    )
     tracker = st.Tracker(FOUR)
     for name, fields in (("nodes and flows", {}), ("nodes", {"edges": None})):
         gaps, switches = [], []
         for signals in (one.replace(**fields) for one in recordings()):
             paths = draw(tracker, PARAMS, signals)
             gaps.append(np.abs(paths.mean(axis=0) - joined(tracker.smooth(PARAMS, signals))))
-            switches.append([np.diff(paths, axis=1).sum(axis=1).mean(axis=0), posterior(FOUR, PARAMS, signals)[1]])
+            switches.append(
+                [np.diff(paths, axis=1).sum(axis=1).mean(axis=0), posterior(FOUR, PARAMS, signals)[1]]
+            )
         edges, triangles = (part.sum(axis=1) for part in np.split(np.mean(switches, axis=0), [6], axis=1))
-        row(name, float(np.mean(gaps)), float(np.max(gaps)), *(f"{count:.1f}" for count in (*edges, *triangles)))
+        row(
+            name,
+            float(np.mean(gaps)),
+            float(np.max(gaps)),
+            *(f"{count:.1f}" for count in (*edges, *triangles)),
+        )
 
 
 def larger() -> None:
     header("model, 10 nodes", "mean gap", "largest gap, edges", "triangles", "share of gaps over 0.03")
     candidates = st.Candidates.complete(10)
     for name, steady in (("curl", 0.0), ("strengths", 0.5), ("strengths-products", 0.5)):
-        tracker, params = st.Tracker(candidates, measurement=name), PARAMS.replace({"persistence.steady": steady})
+        tracker, params = (
+            st.Tracker(candidates, measurement=name),
+            PARAMS.replace({"persistence.steady": steady}),
+        )
         source = "volterra" if name.endswith("products") else "curl"
-        _, signals = st.simulate(jax.random.key(0), candidates, st.Params(), steps=20, features=20, measurement=source)
+        _, signals = st.simulate(
+            jax.random.key(0), candidates, st.Params(), steps=20, features=20, measurement=source
+        )
         signals = signals.replace(counts=None, edges=signals.edges if name == "curl" else None)
         gaps = np.abs(draw(tracker, params, signals).mean(axis=0) - joined(tracker.smooth(params, signals)))
-        row(name, float(gaps.mean()), float(gaps[:, :45].max()), float(gaps[:, 45:].max()), f"{np.mean(gaps > 0.03):.1%}")
+        row(
+            name,
+            float(gaps.mean()),
+            float(gaps[:, :45].max()),
+            float(gaps[:, 45:].max()),
+            f"{np.mean(gaps > 0.03):.1%}",
+        )
 
 
 if __name__ == "__main__":

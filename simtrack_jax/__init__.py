@@ -10,7 +10,7 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from simtrack_jax import io, learning, plot
     from simtrack_jax.api import change_test, compare_models, surrogate_test, track, track_many
-    from simtrack_jax.data import ChangeTest, Dataset, Result, Study
+    from simtrack_jax.data import ChangeTest, Dataset, FlowParts, Result, Study, Trajectories
     from simtrack_jax.errors import ComputationError, DataWarning, InputError
     from simtrack_jax.filters import Calibration, Estimate, Method, Status, gaussian
     from simtrack_jax.filters.belief import Belief
@@ -36,7 +36,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "": ("io", "learning", "plot"),
     ".api": ("change_test", "compare_models", "surrogate_test", "track", "track_many"),
-    ".data": ("ChangeTest", "Dataset", "Result", "Study"),
+    ".data": ("ChangeTest", "Dataset", "FlowParts", "Result", "Study", "Trajectories"),
     ".errors": ("ComputationError", "DataWarning", "InputError"),
     ".filters": ("Calibration", "Estimate", "Method", "Status", "gaussian"),
     ".filters.belief": ("Belief",),
@@ -71,6 +71,7 @@ __all__ = [
     "Domain",
     "Estimate",
     "Evidence",
+    "FlowParts",
     "InputError",
     "Measurement",
     "Method",
@@ -83,6 +84,7 @@ __all__ = [
     "Study",
     "Track",
     "Tracker",
+    "Trajectories",
     "batch",
     "change_test",
     "compare_models",

@@ -28,22 +28,36 @@ from simtrack_jax.tracking import Tracker
 _MOST_DRAWS = 1_000_000
 _VALUES_AT_ONCE = 2**24  # draws × steps × simplices
 _EVIDENCE_TOLERANCE = 1e-3  # of the summed size; machines differ in the digits of a step that has not settled
-_THE_SAME_DATA = "Give the data that was tracked, whole. A resumed run holds only a part: track it all in one."
+_THE_SAME_DATA = (
+    "Give the data that was tracked, whole. A resumed run holds only a part: track it all in one."
+)
 
 
 def forecast(result: Result, steps: int) -> Result:
     if result.params is None:
         raise InputError("A forecast needs the rates in result.params, and this result has none.")
     candidates, notes = _all_candidates(result), ["A forecast: no signal stands behind these steps."]
+    params = result.params
+    if result.settings.get("known_edges") is True:
+        params = params.replace({"dynamics.edge_survival": 1.0})
+        notes.append("Every link is taken as present, as it was in the run.")
+    if not any(key.startswith("dynamics.") for key in result.learned):
+        notes.append(
+            "Its rates of birth and survival were given or are the defaults: the run did not fit them."
+        )
     with jax.enable_x64():
         if result.settings.get("objects", {}).keys() & {"method", "measurement"} or not result.resume:
-            notes.append("It starts from the last step's values, and takes every simplex as one that changes.")
+            notes.append(
+                "It starts from the last step's values, and takes every simplex as one that changes."
+            )
             tracker, state = Tracker(candidates := result.candidates), _last_step(result)
         else:
-            measurement = "curl" if result.measurement == "similarity" else result.measurement  # the same state
+            measurement = (
+                "curl" if result.measurement == "similarity" else result.measurement
+            )  # the same state
             tracker = Tracker(candidates, method=result.method, measurement=measurement)
             state = resuming.resume(result, tracker, Notes(), smooth=False)[1]
-        ahead = jax.device_get(tracker.forecast(result.params, state, steps))
+        ahead = jax.device_get(tracker.forecast(params, state, steps))
     if result.threshold != Result.threshold:
         notes.append(f"It starts from relaxed indicators, which {result.method} does not calibrate.")
     future = Result(
@@ -64,7 +78,9 @@ def forecast(result: Result, steps: int) -> Result:
     return future.prune(result.triangle_floor) if result.triangle_floor else future
 
 
-def sample(result: Result, data: Any, edge_signals: Any, draws: int, seed: int, given: Mapping[str, Any]) -> Trajectories:
+def sample(
+    result: Result, data: Any, edge_signals: Any, draws: int, seed: int, given: Mapping[str, Any]
+) -> Trajectories:
     for name, value, least, most in (("draws", draws, 1, _MOST_DRAWS), ("seed", seed, 0, 2**63 - 1)):
         if not isinstance(value, int | np.integer) or not least <= value <= most:
             raise InputError(f"{name} must be a whole number from {least} to {most:,}; got {value!r}.")
@@ -81,13 +97,17 @@ def sample(result: Result, data: Any, edge_signals: Any, draws: int, seed: int, 
         _check_same_steps(result, problem.data)
         sampler, filtered = problem.tracker._sampler(result.params, problem.signals)
         if (evidence := result.log_evidence) is not None and not (
-            np.abs(filtered.log_evidence - evidence).sum() <= _EVIDENCE_TOLERANCE * (1 + np.abs(evidence).sum())
+            np.abs(filtered.log_evidence - evidence).sum()
+            <= _EVIDENCE_TOLERANCE * (1 + np.abs(evidence).sum())
         ):
             raise InputError(f"These signals do not give the result's log evidence. {_THE_SAME_DATA}")
         batch = min(draws, max(1, _VALUES_AT_ONCE // size))
         keys = jax.random.split(jax.random.key(seed), (-(-draws // batch), batch))
         used = slice(None if result.triangles_informed else 0)
-        parts = [(np.asarray(one.edges), np.asarray(one.triangles)[..., used].copy()) for one in map(jax.vmap(sampler), keys)]
+        parts = [
+            (np.asarray(one.edges), np.asarray(one.triangles)[..., used].copy())
+            for one in map(jax.vmap(sampler), keys)
+        ]
     edges, triangles = (np.concatenate(level)[:draws] for level in zip(*parts, strict=True))
     ever = np.flatnonzero(triangles.any(axis=(0, 1)))
     return Trajectories(
@@ -124,7 +144,9 @@ def _all_candidates(result: Result) -> Candidates:
 
 def _last_step(result: Result) -> Any:
     edges = result.edges[-1]
-    return Complex(edges, np.minimum(result.triangles[-1], edges[result.candidates.triangle_edges].min(axis=1)))
+    return Complex(
+        edges, np.minimum(result.triangles[-1], edges[result.candidates.triangle_edges].min(axis=1))
+    )
 
 
 def _reading_options(result: Result) -> dict[str, Any]:
@@ -140,7 +162,9 @@ def _model_options(result: Result, given: Mapping[str, Any]) -> dict[str, Any]:
     for name, value in options.items():
         unnamed = name in ("counts", "known_edges") and isinstance(value, str)
         if (unnamed or name in result.settings.get("objects", {})) and given.get(name) is None:
-            raise InputError(f"The run was given {name}= ({value}), which a result does not keep. Give it again.")
+            raise InputError(
+                f"The run was given {name}= ({value}), which a result does not keep. Give it again."
+            )
     return options | {name: value for name, value in given.items() if value is not None}
 
 
@@ -167,4 +191,6 @@ def _times_after(times: pd.Index, steps: int) -> Any:
         gaps = (times[1:] - times[:-1]).sort_values()
         return times[-1] + gaps[[(len(gaps) - 1) // 2] * steps] * ahead
     except (OverflowError, ValueError) as error:
-        raise InputError(f"{steps:,} steps lead past the last date that can be held. Ask for fewer.") from error
+        raise InputError(
+            f"{steps:,} steps lead past the last date that can be held. Ask for fewer."
+        ) from error

@@ -130,6 +130,68 @@ def _changes(parser: argparse.ArgumentParser) -> None:
     _add(parser.add_argument_group("reading a table").add_argument, READING)
 
 
+def _forecast(parser: argparse.ArgumentParser) -> None:
+    """give the probabilities of the steps after a result's last"""
+    add = parser.add_argument
+    add("result", type=Path, metavar="RESULT.npz")
+    add(
+        "-o", "--output", type=Path, metavar="OUT.npz|OUT.csv|OUT.png", help="a result, its table or a figure"
+    )
+    add("--steps", type=_at_least(1), default=1, metavar="H", help="default: 1")
+
+
+def _sample(parser: argparse.ArgumentParser) -> None:
+    """give intervals of counts, Betti numbers or lifetimes, from trajectories of the posterior"""
+    add = _with_its_data(parser)
+    add("--of", choices=("counts", "betti-numbers", "lifetimes"), default="counts", help="default: counts")
+    add("--level", type=float, default=0.9, metavar="X", help="of the intervals (default: 0.9)")
+    add("--draws", type=_at_least(1), default=200, metavar="N", help="default: 200")
+    add("--seed", type=_at_least(0), default=0, metavar="S", help="default: 0")
+    _add(add, {name: MODEL[name] for name in ("known_edges", "counts")})
+
+
+def _flows(parser: argparse.ArgumentParser) -> None:
+    """split flows into gradient, curl and harmonic parts on the estimated complex"""
+    add = _with_its_data(parser)
+    add("--curls", action="store_true", help="write each triangle's curl, instead of the parts' shares")
+    _threshold(parser)
+
+
+def _with_its_data(parser: argparse.ArgumentParser) -> Callable[..., Any]:
+    add = parser.add_argument
+    add("result", type=Path, metavar="RESULT.npz")
+    add("data", type=Path, metavar="INPUT", help="what was tracked; it is read as it was then")
+    add("-o", "--output", type=Path, metavar="OUT.csv|OUT.png", help="the table or a figure")
+    add("--edge-signals", type=Path, metavar="FILE", help="the flows that went with a node table")
+    return add
+
+
+def _plot(parser: argparse.ArgumentParser) -> None:
+    """draw one figure of a result or a true complex"""
+    add = parser.add_argument
+    add("figure", choices=("matrix", "raster", "counts", "snapshot"))
+    add("source", type=Path, metavar="RESULT.npz|DATA.npz")
+    _output(parser, "OUT.pdf|OUT.png|OUT.svg")
+    add("--step", type=_steps, metavar="K|A:B", help="default: the last; a matrix can show a range's mean")
+    add("--strengths", action="store_true", help="matrix, raster: signed strengths instead of probabilities")
+    add("--order", type=names, metavar="A,B", help="matrix: the nodes to show, in this order")
+    add("--level", choices=("edges", "triangles"), help="raster (default: edges)")
+    add("--limit", type=_at_least(1), metavar="N", help="raster: the most rows (default: 40)")
+    add("--changes", type=Path, metavar="TEST.npz", help="raster, counts: mark the dates of simtrack changes")
+    add("--positions", type=Path, metavar="FILE", help="snapshot: a table of node, x and y")
+    add("--dpi", type=int, choices=(72, 150, 300, 600), default=300, help="default: 300")
+    _threshold(parser)
+
+
+def _steps(text: str) -> int | slice:
+    try:
+        return slice(*(int(end) if end else None for end in text.split(":", 1))) if ":" in text else int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(
+            f"must be a step such as 3, or a range such as 0:10; got {text}"
+        ) from None
+
+
 def _score(parser: argparse.ArgumentParser) -> None:
     """compare a result with the true complex"""
     parser.add_argument("result", type=Path, metavar="RESULT.npz")
@@ -204,7 +266,11 @@ _COMMANDS = {
         _compare,
         _changes,
         _contrast,
+        _forecast,
+        _sample,
+        _flows,
         _score,
+        _plot,
         _export,
         _report,
     )

@@ -33,7 +33,10 @@ def check_name(output: Path | None, *suffixes: str) -> None:
 
 
 def write(
-    output: Path | None, table: Callable[[], pd.DataFrame], figure: Callable[[], Any], save: Callable[[Path], None] | None = None
+    output: Path | None,
+    table: Callable[[], pd.DataFrame],
+    figure: Callable[[], Any],
+    save: Callable[[Path], None] | None = None,
 ) -> None:
     if output is None:
         return

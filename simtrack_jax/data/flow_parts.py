@@ -22,7 +22,7 @@ _BYTES_PER_ROW = 300
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False, init=False)
 class FlowParts:
-    """Flows on each step's complex as three orthogonal parts, which sum to them on the edges that are present.
+    """Flows on each step's complex as three orthogonal parts, which sum to them on its edges.
 
     Attributes:
         flows: (K, E, M), signed along the rows of the result's `edge_nodes`. NaN is missing, here and below.
@@ -38,7 +38,9 @@ class FlowParts:
     _timeline: Timeline
 
     def __init__(self, timeline: Timeline, flows: Float[np.ndarray, "K E M"]) -> None:
-        require_memory(32.0 * flows.size, "Splitting these flows", "Use a longer stride=, or a shorter table.")
+        require_memory(
+            32.0 * flows.size, "Splitting these flows", "Use a longer stride=, or a shorter table."
+        )
         flows, parts = np.where(np.isfinite(flows), flows, np.nan), np.empty((3, *flows.shape))
         for step, flow in enumerate(flows):
             parts[:, step] = decomposition.decompose(timeline.candidates, timeline.present(step), flow)
@@ -67,7 +69,9 @@ class FlowParts:
         """
         timeline, rows = self._without_strengths(), []
         triangles, sides = timeline.levels[1], timeline.candidates.triangle_edges
-        closed = [np.flatnonzero((edges >= timeline.threshold)[sides].all(axis=1)) for edges in timeline.edges]
+        closed = [
+            np.flatnonzero((edges >= timeline.threshold)[sides].all(axis=1)) for edges in timeline.edges
+        ]
         count = sum(map(len, closed))
         require_memory(count * _BYTES_PER_ROW, f"A table of {count:,} rows", "Use a longer window=.")
         for step, (flows, columns) in enumerate(zip(self.flows, closed, strict=True)):

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 def above(name: str) -> ModuleType:
-    """A module of `io` or `plot`, found when a method hands over to it. Those import this package."""
+    """A module of `io`, `plot` or `api`, found when a method hands over to it. Those import this package."""
     return importlib.import_module(f"simtrack_jax.{name}")
 
 

@@ -50,7 +50,7 @@ class Trajectories:
         return self._by_step(dict(zip(names, np.moveaxis(self._betti, -1, 0), strict=False)), level)
 
     def lifetimes(self, level: float = 0.9) -> pd.DataFrame:
-        """For each simplex that is ever drawn: its steps `present`, its `longest` spell and its `switches`."""
+        """For each simplex that is ever drawn: its steps `present`, `longest` spell and `switches`."""
         timeline, parts = self._timeline, []
         for series, paths in zip(timeline.levels, (self.edges, self.triangles), strict=True):
             ever = np.flatnonzero(paths.any(axis=(0, 1)))
@@ -59,7 +59,11 @@ class Trajectories:
             for step in range(len(self.times)):
                 spell = (spell + 1) * paths[:, step]
                 longest = np.maximum(longest, spell)
-            found = {"present": paths.sum(axis=1), "longest": longest, "switches": np.diff(paths, axis=1).sum(axis=1)}
+            found = {
+                "present": paths.sum(axis=1),
+                "longest": longest,
+                "switches": np.diff(paths, axis=1).sum(axis=1),
+            }
             named = tables._name(timeline, series, ever)
             parts += [pd.DataFrame(named | _interval(name, values, level)) for name, values in found.items()]
         return tables._join(timeline, parts, order="kind")
@@ -85,7 +89,10 @@ class Trajectories:
         lines = [f"{len(self):,} trajectories of {len(self.times):,} steps. Means, with 90 % intervals:"]
         for name, paths in (("edges", self.edges), ("triangles", self.triangles))[: 1 if self.caveat else 2]:
             found = np.stack([paths.sum(axis=2).mean(axis=1), np.diff(paths, axis=1).sum(axis=(1, 2))])
-            a_step, switches = (f"{one.mean():,.1f} ({np.quantile(one, 0.05):,.1f} to {np.quantile(one, 0.95):,.1f})" for one in found)
+            a_step, switches = (
+                f"{one.mean():,.1f} ({np.quantile(one, 0.05):,.1f} to {np.quantile(one, 0.95):,.1f})"
+                for one in found
+            )
             lines.append(f"{a_step} {name} a step, which switch {switches} times in all")
         return "\n  ".join([*lines, *filter(None, [self.caveat])])
 

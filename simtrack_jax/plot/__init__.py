@@ -1,8 +1,10 @@
 """Figures of a `Result`, or of a `Dataset` with a true complex. matplotlib loads at the first of them."""
 
+from simtrack_jax.plot.bands import intervals, shares
 from simtrack_jax.plot.complexes import animate, compare, snapshot
 from simtrack_jax.plot.contrasts import contrast
 from simtrack_jax.plot.layouts import layout
+from simtrack_jax.plot.matrices import matrix
 from simtrack_jax.plot.series import changes, counts, loss, raster
 from simtrack_jax.plot.style import save
 
@@ -12,9 +14,12 @@ __all__ = [
     "compare",
     "contrast",
     "counts",
+    "intervals",
     "layout",
     "loss",
+    "matrix",
     "raster",
     "save",
+    "shares",
     "snapshot",
 ]

@@ -48,7 +48,11 @@ def matrix(
     tails, heads = rows[edges.nodes.T]
     cells[tails, heads] = cells[heads, tails] = values[steps].mean(axis=0)
 
-    scale, span, meaning = ["white", COLOURS["edge"]], (0.0, 1.0), "presence" if timeline.is_truth else "probability"
+    scale, span, meaning = (
+        ["white", COLOURS["edge"]],
+        (0.0, 1.0),
+        "presence" if timeline.is_truth else "probability",
+    )
     if strengths:  # the scale of all steps, so that panels compare
         (negative, positive), largest = SIGN_COLOURS["edge"], float(np.abs(values).max()) or 1.0
         scale, span, meaning = [negative, "white", positive], (-largest, largest), "strength"
@@ -56,12 +60,16 @@ def matrix(
     ax = new_axes(side + 0.8, side) if ax is None else ax
     colours = LinearSegmentedColormap.from_list(meaning, scale).with_extremes(bad=_NO_CANDIDATE)
     image = ax.imshow(cells[:-1, :-1], cmap=colours, vmin=span[0], vmax=span[1], interpolation="nearest")
-    legend = ax.figure.colorbar(image, cax=ax.inset_axes((1.03, 0, 0.035, 1)), label="mean " * (len(steps) > 1) + meaning)
+    legend = ax.figure.colorbar(
+        image, cax=ax.inset_axes((1.03, 0, 0.035, 1)), label="mean " * (len(steps) > 1) + meaning
+    )
     legend.outline.set_visible(False)
     legend.ax.tick_params(color=MUTED, labelsize=8)
     names = [shorten(label) for label in timeline.labels[nodes]] if len(nodes) <= _MOST_TO_NAME else []
     size = 8 if len(names) <= 30 else 6
-    ax.set_xticks(range(len(names)), names, size=size, rotation=90 * (max(map(len, names), default=0) > 2), **VERBATIM)
+    ax.set_xticks(
+        range(len(names)), names, size=size, rotation=90 * (max(map(len, names), default=0) > 2), **VERBATIM
+    )
     ax.set_yticks(range(len(names)), names, size=size, **VERBATIM)
     ax.tick_params(length=0)
     ax.spines[:].set_color(MUTED)

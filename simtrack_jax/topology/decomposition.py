@@ -14,7 +14,9 @@ _SHIFT = 1e-5  # far above rounding, and below nearly every Laplacian's least po
 _TOLERANCE, _MOST_ROUNDS = 1e-12, 10_000
 
 
-def decompose(candidates: Candidates, present: Complex, flows: Float[np.ndarray, "E M"]) -> Float[np.ndarray, "3 E M"]:
+def decompose(
+    candidates: Candidates, present: Complex, flows: Float[np.ndarray, "E M"]
+) -> Float[np.ndarray, "3 E M"]:
     """The gradient, curl and harmonic parts of each sample. They are 0 on the edges that are not `present`.
 
     An edge that a sample lacks is NaN in its parts, and leaves that sample's complex with its triangles.

@@ -11,6 +11,7 @@ from simtrack_jax.cli.outputs import check_name, load_changes
 from simtrack_jax.data import Dataset, Result
 from simtrack_jax.errors import InputError
 from simtrack_jax.io import load
+from simtrack_jax.io.read.positions import read_positions
 
 
 def run(*, figure: str, source: Path, output: Path, dpi: int, **options: Any) -> None:

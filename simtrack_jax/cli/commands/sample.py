@@ -16,5 +16,9 @@ def run(*, result: Path, output: Path | None, of: str, level: float, **options: 
     drawn, of = load_result(result).sample(**options), of.replace("-", "_")
     print(drawn)
     if output is None:
-        print(getattr(drawn, of)(level).drop(columns="note", errors="ignore").to_string(index=False, max_rows=20))
+        print(
+            getattr(drawn, of)(level)
+            .drop(columns="note", errors="ignore")
+            .to_string(index=False, max_rows=20)
+        )
     write(output, lambda: getattr(drawn, of)(level), lambda: drawn.plot(of, level=level))
