@@ -84,6 +84,10 @@ def choose_model(
             f"{_gain(best.scores[''], scores[STATIC_GRAPH])}), "
             "so the data gives little sign that the network changes."
         )
+    else:
+        notes.append(
+            f"It gains {_gain(best.scores[''], scores[STATIC_GRAPH])} over a graph that never changes."
+        )
     return best.name, best.tracker, dataclasses.replace(best.fit, notes=(*notes, *best.fit.notes))
 
 

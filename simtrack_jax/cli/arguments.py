@@ -210,9 +210,13 @@ def _export(parser: argparse.ArgumentParser) -> None:
 
 def _report(parser: argparse.ArgumentParser) -> None:
     """write one HTML page that works offline"""
-    parser.add_argument("source", type=Path, metavar="RESULT.npz|DATA.npz")
+    parser.add_argument("source", type=Path, metavar="RESULT.npz|DATA.npz|STUDY.npz")
     _output(parser, "OUT.html")
     parser.add_argument("--truth", type=Path, metavar="DATA.npz", help="show this true complex as well")
+    parser.add_argument("--changes", type=Path, metavar="TEST.npz", help="mark the dates of simtrack changes")
+    parser.add_argument(
+        "--contrast", nargs=2, metavar="GROUP", help="a study's two groups (default: all pairs)"
+    )
 
 
 def _model(parser: argparse.ArgumentParser) -> None:

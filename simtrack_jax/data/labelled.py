@@ -14,7 +14,7 @@ from scipy import sparse
 from simtrack_jax.atomic import PathLike
 from simtrack_jax.data import interchange, tables
 from simtrack_jax.data.axes import Sizes, as_labels, as_times, time_index
-from simtrack_jax.data.timeline import Timeline, timeline_of, truth_of
+from simtrack_jax.data.timeline import Timeline, timeline_of
 from simtrack_jax.errors import DataWarning, InputError
 from simtrack_jax.topology import Candidates, Complex, hodge
 
@@ -135,18 +135,21 @@ class Labelled(abc.ABC):
         truth: "Labelled | None" = None,
         threshold: float | None = None,
         positions: Any = None,
+        changes: Any = None,
     ) -> None:
-        """Write one HTML page that works offline, with `truth` beside the estimate if it is given."""
-        true = None if truth is None else truth_of(truth)
-        above("io.report").write_report(path, timeline_of(self, threshold), true, positions, self._details())
+        """Write one HTML page that works offline.
+
+        Args:
+            truth: a true complex to show beside the estimate.
+            changes: a `change_test` of the same data, whose verdict and dates to show.
+        """
+        above("io.report").write_report(
+            path, self, truth=truth, threshold=threshold, positions=positions, changes=changes
+        )
 
     @property
     @abc.abstractmethod
     def _timeline(self) -> Timeline: ...
-
-    def _details(self) -> dict[str, Any]:
-        """The report's notes, parameters and settings."""
-        return {}
 
     def _complex(self, step: int, threshold: float | None) -> tuple[Candidates, Complex]:
         timeline = timeline_of(self, threshold)

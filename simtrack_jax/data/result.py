@@ -28,7 +28,6 @@ from simtrack_jax.topology import Candidates
 
 PRIOR_TRIANGLES = "Edges only: the signals hold no evidence about triangles, so those are just the prior's."
 _ROUNDING = 1e-6
-_MOST_VALUES_TO_LIST = 8  # what fits on a line of the report
 _TYPES: dict[str, Any] = {
     "method": str,
     "measurement": str,
@@ -219,17 +218,6 @@ class Result(Labelled):
             floor=self.triangle_floor,
         )
 
-    def _details(self) -> dict[str, Any]:
-        values = {} if self.params is None else self.params.to_dict()
-        settings = {"method": self.method, "measurement": self.measurement, **self.settings}
-        return {
-            "notes": [remark for remark in self._remarks() if remark != PRIOR_TRIANGLES],
-            "parameters": [[key, _as_text(value), key in self.learned] for key, value in values.items()],
-            "settings": [
-                [key, _as_text(value)] for key, value in settings.items() if value not in (None, [])
-            ],
-        }
-
     def _statuses(self) -> dict[Status, str]:
         return describe_statuses(self.status, time_index(self.times, self.timezone))
 
@@ -260,14 +248,6 @@ def _in_unit_interval(name: str, values: Float[np.ndarray, "*shape"]) -> Float[n
 
 def _as_strings(values: Any) -> tuple[str, ...]:
     return (values,) if isinstance(values, str) else tuple(map(str, values))
-
-
-def _as_text(value: Any) -> str:
-    if hasattr(value, "shape"):
-        if value.size > _MOST_VALUES_TO_LIST:
-            return f"{value.size:,} values from {value.min():.4g} to {value.max():.4g}"
-        return np.array2string(np.asarray(value), formatter={"float": "{:.4g}".format})
-    return ", ".join(map(str, value)) if isinstance(value, list) else str(value)
 
 
 def to_json(values: Mapping[str, Any]) -> str:

@@ -195,6 +195,14 @@ class Study:
         """Write `to_frame()` to a `.csv` path."""
         above("io.exporting").export_table(self.to_frame(), path)
 
+    def report(self, path: PathLike, *, contrast: pd.DataFrame | None = None, positions: Any = None) -> None:
+        """Write one HTML page that works offline, with the groups' means and their contrasts.
+
+        Args:
+            contrast: a table from `contrast`, to show in place of those with its defaults.
+        """
+        above("io.report").write_study_report(path, self, contrast, positions)
+
     def summary(self) -> str:
         """A few lines on the recordings and their groups, with every note."""
         steps = sorted({len(result.times) for result in self.results.values()})

@@ -3,10 +3,33 @@
 from pathlib import Path
 
 from simtrack_jax.cli.commands import finish
+from simtrack_jax.data import ChangeTest, Study
+from simtrack_jax.errors import InputError
 from simtrack_jax.io import load
 from simtrack_jax.io.read.signals import load_dataset
 
 
-def run(*, source: Path, output: Path, truth: Path | None) -> None:
-    load(source).report(output, truth=None if truth is None else load_dataset(truth))
+def run(
+    *, source: Path, output: Path, truth: Path | None, changes: Path | None, contrast: list[str] | None
+) -> None:
+    subject = load(source)
+    if isinstance(subject, ChangeTest):
+        raise InputError(f"{source} is a test for change. Give the result, and this file after --changes.")
+    if isinstance(subject, Study):
+        if truth or changes:
+            raise InputError(f"{source} is a study, and --truth and --changes are for one recording.")
+        subject.report(output, contrast=subject.contrast(*contrast) if contrast else None)
+    elif contrast:
+        raise InputError(f"{source} is not a study, so it has no groups. Leave out --contrast.")
+    else:
+        true, test = (None if truth is None else load_dataset(truth)), changes and _load_test(changes)
+        subject.report(output, truth=true, changes=test)
     finish(output)
+
+
+def _load_test(path: Path) -> ChangeTest:
+    if path.suffix.lower() == ".csv" or not isinstance(test := load(path), ChangeTest):
+        raise InputError(
+            f"{path} is not a test for change. Make one with simtrack changes INPUT -o TEST.npz."
+        )
+    return test

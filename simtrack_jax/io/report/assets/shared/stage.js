@@ -1,0 +1,192 @@
+// The card of pictures: their kind, zoom, search, pointing and saving. It serves a run's page and a study's.
+
+const MOST_ZOOM = 4096;
+const ZOOM_STEP = 1.5;
+const PAN_STEP = 60;
+const DRAG = 5; // pixels that a click may move
+const WHOLE = { zoom: 1, x: 0, y: 0 };
+
+const stageFields = (pictures, initial) => ({
+  view: field.among(initial, Object.keys(pictures)),
+  node: field.node(),
+  simplex: field.simplex(),
+  zoom: field.number(1, 1, MOST_ZOOM),
+  x: field.number(0, -1, 1),
+  y: field.number(0, -1, 1),
+});
+
+class Stage {
+  // `pictures` are by name. Of the page, `describe(corners, step, panel)` says what is under the pointer,
+  // `caption()` what a saved picture shows, and `key()` what its colours mean.
+  constructor(state, pictures, count, page) {
+    Object.assign(this, { state, pictures, page });
+    this.panels = Array.from({ length: count }, (_, index) => this.#addPanel(index));
+    for (const view of Object.keys(pictures)) {
+      const onclick = () => state.set({ view, ...WHOLE });
+      byId("views").append(
+        element("button", [view[0].toUpperCase() + view.slice(1)], { type: "button", value: view, onclick }),
+      );
+    }
+    for (const label of data.labels) byId("labels").append(new Option(label, label));
+    byId("search").onchange = () => this.#search(byId("search").value);
+    byId("zoom-in").onclick = () => state.set(this.#zoomed(this.panels[0], ZOOM_STEP));
+    byId("zoom-out").onclick = () => state.set(this.#zoomed(this.panels[0], 1 / ZOOM_STEP));
+    byId("zoom-reset").onclick = () => state.set(WHOLE);
+    byId("save-picture").onclick = () => this.#save();
+  }
+
+  // `scenes` has a { title, found, marks } for each panel, and whatever else its pictures read.
+  show(scenes) {
+    const { state } = this;
+    for (const button of byId("views").children) button.ariaPressed = button.value === state.view;
+    byId("pictures").classList.toggle("zoomed", state.zoom > 1);
+    if (state.node < 0 && document.activeElement !== byId("search")) byId("search").value = "";
+    byId("key").replaceChildren(...this.page.key().map(legendEntry));
+    this.panels.forEach(({ figure, canvas }, at) => {
+      figure.querySelector("h2").textContent = scenes[at].title;
+      figure.querySelector(".found").textContent = scenes[at].found;
+      canvas.ariaLabel = `${scenes[at].title}, as a ${state.view}: ${scenes[at].found}`;
+    });
+    this.panels.forEach((panel, at) => {
+      panel.scene = scenes[at];
+      panel.drawn = this.pictures[state.view](surfaceOf(panel.canvas), panel.scene.marks, state, panel.scene);
+    });
+  }
+
+  #addPanel(index) {
+    const figure = byId("picture").content.firstElementChild.cloneNode(true);
+    const panel = { index, figure, canvas: figure.querySelector("canvas") };
+    byId("pictures").append(figure);
+    this.#followPointers(panel);
+    panel.canvas.onkeydown = (event) => this.#press(panel, event);
+    panel.canvas.onwheel = (event) => {
+      if (!event.ctrlKey && this.state.zoom === 1 && document.activeElement !== panel.canvas) return; // the page scrolls
+      event.preventDefault();
+      const factor = Math.exp(
+        -clamp(event.deltaY * (event.ctrlKey || event.deltaMode ? 5 : 1), -200, 200) / 400,
+      );
+      this.state.drift(this.#zoomed(panel, factor, [event.offsetX, event.offsetY]));
+    };
+    return panel;
+  }
+
+  #followPointers(panel) {
+    const { canvas } = panel;
+    const down = new Map();
+    let travelled = 0;
+    canvas.onpointerdown = (event) => {
+      if (event.button) return;
+      canvas.setPointerCapture(event.pointerId);
+      travelled = down.size ? Infinity : 0;
+      down.set(event.pointerId, [event.offsetX, event.offsetY]);
+    };
+    canvas.onpointermove = (event) => {
+      const [before, now] = [down.get(event.pointerId), [event.offsetX, event.offsetY]];
+      if (!before) return this.#point(panel, now);
+      const other = [...down.values()].find((point) => point !== before);
+      const from = (origin, point) => Math.hypot(point[0] - origin[0], point[1] - origin[1]);
+      down.set(event.pointerId, now);
+      travelled += from(before, now);
+      byId("tip").hidden = true;
+      if (other) this.state.drift(this.#zoomed(panel, from(other, now) / (from(other, before) || 1), other));
+      else if (travelled > DRAG) this.state.drift(this.#moved(panel, before[0] - now[0], before[1] - now[1]));
+    };
+    canvas.onpointerup = canvas.onpointercancel = (event) => down.delete(event.pointerId);
+    canvas.onpointerleave = () => (byId("tip").hidden = true);
+    canvas.onclick = (event) =>
+      travelled <= DRAG && this.#choose(panel.drawn.pick(event.offsetX, event.offsetY));
+  }
+
+  #press(panel, event) {
+    const arrow = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] }[event.key];
+    const factor = { "+": ZOOM_STEP, "=": ZOOM_STEP, "-": 1 / ZOOM_STEP, 0: 0 }[event.key];
+    if (event.ctrlKey || event.metaKey || event.altKey) return;
+    if (event.key === "Escape") this.#choose({});
+    else if (factor !== undefined) this.state.set(this.#zoomed(panel, factor));
+    else if (arrow && this.state.zoom > 1)
+      this.state.set(this.#moved(panel, ...arrow.map((part) => PAN_STEP * part)));
+    else return;
+    event.preventDefault();
+  }
+
+  #choose({ node = -1, corners, step }) {
+    const kept = corners?.includes(this.state.node) ? this.state.node : node;
+    this.state.set({ node: kept, simplex: keyOf(corners ?? []), ...(step === undefined ? {} : { step }) });
+  }
+
+  #point(panel, [x, y]) {
+    const { node, corners, step } = panel.drawn.pick(x, y);
+    const tip = byId("tip");
+    tip.textContent = corners
+      ? `${nameOf(corners)}: ${this.page.describe(corners, step, panel.index)}`
+      : data.labels[node];
+    tip.hidden = !corners && node === undefined;
+    tip.style.left = "0";
+    tip.style.left = `${panel.canvas.offsetLeft + clamp(x + 12, 0, panel.canvas.clientWidth - tip.offsetWidth)}px`;
+    tip.style.top = `${panel.canvas.offsetTop + y + 18}px`;
+  }
+
+  // The view's centre after a move by some pixels, at a new zoom, kept where there is something to see.
+  #moved({ drawn }, dx, dy, zoom = this.state.zoom) {
+    const limit = (zoom) => (drawn.bounded || zoom === 1 ? 1 - 1 / zoom : 1);
+    const within = (value, zoom) => clamp(value, -limit(zoom), limit(zoom));
+    const move = (from, by) => Number(within(within(from, this.state.zoom) + by, zoom).toFixed(5));
+    return { zoom, x: move(this.state.x, dx / drawn.unit[0]), y: move(this.state.y, dy / drawn.unit[1]) };
+  }
+
+  // The view after a zoom that leaves `point` where it is.
+  #zoomed(panel, factor, point = panel.drawn.middle) {
+    const zoom = Number(clamp(this.state.zoom * factor, 1, MOST_ZOOM).toPrecision(4));
+    const [dx, dy] = point.map((at, axis) => (at - panel.drawn.middle[axis]) * (1 - this.state.zoom / zoom));
+    return this.#moved(panel, dx, dy, zoom);
+  }
+
+  #search(text) {
+    const folded = (words) => words.normalize("NFD").replace(/\p{M}/gu, "").trim().toLowerCase();
+    if (!folded(text)) return this.state.set({ node: -1, simplex: "", ...WHOLE });
+    const tests = [
+      (label) => label === text,
+      (label) => folded(label) === folded(text),
+      (label) => folded(label).includes(folded(text)),
+    ];
+    const node = tests.map((test) => data.labels.findIndex(test)).find((found) => found >= 0);
+    if (node === undefined) return announce(`No node is named ${text}.`);
+    const place = this.pictures[this.state.view].find?.(node, this.panels.at(-1).scene.marks) ?? WHOLE;
+    this.state.set({ node, simplex: "", ...place });
+    announce(`Showing ${data.labels[node]}.`);
+  }
+
+  // The panels side by side at twice their size, with their titles, the caption and the key.
+  #save() {
+    const [pad, { clientWidth: width, clientHeight: height }] = [12, this.panels[0].canvas];
+    const sheet = element("canvas");
+    const { context, colour, ...size } = surfaceOf(
+      sheet,
+      this.panels.length * (width + pad) + pad,
+      height + 84,
+      2,
+    );
+    context.fillStyle = colour("card");
+    context.fillRect(0, 0, size.width, size.height);
+    context.fillStyle = colour("ink");
+    this.panels.forEach(({ scene }, at) => {
+      const [part, left] = [element("canvas"), pad + at * (width + pad)];
+      this.pictures[this.state.view](surfaceOf(part, width, height, 2), scene.marks, this.state, scene);
+      context.drawImage(part, left, 32, width, height);
+      context.fillText(`${scene.title}: ${scene.found}`, left, 16, width);
+    });
+    context.fillText(this.page.caption(), pad, height + 48, size.width - 2 * pad);
+    const entries = this.page.key().map(([text, tone]) => [`${tone ? "━ " : ""}${text}   `, tone]);
+    context.translate(pad, height + 68);
+    context.scale(
+      Math.min(1, (size.width - 2 * pad) / widthOf(context, entries.map(([text]) => text).join(""))),
+      1,
+    );
+    for (const [text, tone] of entries) {
+      context.fillStyle = colour(tone ?? "muted");
+      context.fillText(text, 0, 0);
+      context.translate(widthOf(context, text), 0);
+    }
+    sheet.toBlob((blob) => download(`${this.state.view}.png`, blob));
+  }
+}

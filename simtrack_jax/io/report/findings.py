@@ -1,0 +1,107 @@
+"""What a reader should know before the picture: the verdicts, the warnings and the model."""
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from simtrack_jax.data import ChangeTest, Result
+from simtrack_jax.data.axes import UNIX_TIME
+from simtrack_jax.data.study import FALSE_DISCOVERY_RATE
+from simtrack_jax.io.read.notes import WARNING
+
+
+class Finding(NamedTuple):
+    """`tone` is one of `_TONES`, which are in the order of the page."""
+
+    tone: str
+    title: str
+    text: str
+
+
+_TONES = ("verdict", "warning", "fact")
+_MOST_DATES = 4
+_NO_LINKS = "No evidence of any link"
+# Notes are sentences, in stored files too, so those that belong at the top are known by a phrase.
+_RAISED = {
+    "no evidence of any link": ("verdict", _NO_LINKS),
+    "no evidence of any filled triangle": ("fact", "Triangles"),
+    "Chose the model": ("fact", "Why this model"),
+    "static graph": ("fact", "Against a static graph"),
+    "a graph that never changes": ("fact", "Against a static graph"),
+    "no models are compared": ("fact", "Why this model"),
+    UNIX_TIME: ("fact", "Times"),
+}
+_MODELS = {
+    "curl": "linked nodes have close values, and the flow round a filled triangle is small",
+    "similarity": "linked nodes have close values, and so have the edges of a filled triangle",
+    "sem": "each node is a regression on its neighbours",
+    "sem-lag": "each node is a regression on its neighbours' previous sample",
+    "volterra": "each node is a regression on its neighbours, and on their products over its triangles",
+    "volterra-lag": "each node is a regression on its neighbours' previous sample, and on its products",
+    "strengths": "an edge is a partial correlation, with a sign and size of its own",
+    "strengths-lag": "an edge means that one node follows the other, with a sign and size of its own",
+    "strengths-products": "an edge is a partial correlation, and a triangle ties a node to a product of two",
+    "strengths-lag-products": "an edge means that a node follows another, and a triangle a product of two",
+}
+
+
+def caveat(text: str) -> Finding:
+    return Finding("fact", "Triangles", text)
+
+
+def of_model(result: Result) -> list[Finding]:
+    if result.measurement == "unknown":
+        return []
+    meaning = f": {_MODELS[result.measurement]}" if result.measurement in _MODELS else ""
+    return [Finding("fact", "Model", f"{result.measurement}{meaning}.")]
+
+
+def of_changes(test: ChangeTest, dates: list[str]) -> Finding:
+    p_value, count = f"p = {test.p_value:.3g}", len(test.steps)
+    if test.p_value > test.alpha:
+        return Finding("verdict", "No evidence of change", f"{p_value}. That is no proof that there is none.")
+    if not count:
+        return Finding("verdict", "The network changed", f"{p_value}, but no one date stands out.")
+    named = ", ".join(dates[:_MOST_DATES] + [f"and {count - _MOST_DATES:,} more"] * (count > _MOST_DATES))
+    return Finding("verdict", "The network changed", f"At {named} ({p_value} for any change).")
+
+
+def of_contrast(first: str, second: str, table: pd.DataFrame | str) -> Finding:
+    """`table` is the contrast, or why there is none."""
+    title = f"{first} against {second}"
+    if isinstance(table, str):
+        return Finding("verdict", title, f"Not tested. {table}")
+    a, b = table.attrs["subjects"]
+    design = f"{a} subjects, each in both groups" if table.attrs["paired"] else f"{a} and {b} subjects"
+    found, tested = table[table.q_value <= FALSE_DISCOVERY_RATE], table[table.p_value.notna()]
+    rate = f"at a false discovery rate of {FALSE_DISCOVERY_RATE}, with {design}"
+    if not len(found):
+        return Finding("verdict", title, f"No evidence of a difference {rate}. That is no proof of none.")
+    counts = " and ".join(
+        f"{count:,} in {measure}" for measure, count in found.measure.value_counts().items()
+    )
+    return Finding(
+        "verdict", title, f"Of {tested.simplex.nunique():,} simplices, these differ: {counts}, {rate}."
+    )
+
+
+def about(subject: str, note: str) -> str:
+    """`note` with its `subject` in front. A warning stays one."""
+    return f"{WARNING * note.startswith(WARNING)}{subject}: {note.removeprefix(WARNING)}"
+
+
+def arrange(found: Iterable[Finding], notes: Iterable[str], *, is_empty: bool = False) -> dict[str, Any]:
+    """The findings for the top of the page, with the notes that belong there, and the notes that are left."""
+    found, rest = list(found), []
+    for note in dict.fromkeys(notes):
+        if note.startswith(WARNING):
+            found.append(Finding("warning", "Warning", note.removeprefix(WARNING)))
+        elif phrase := next((phrase for phrase in _RAISED if phrase in note), None):
+            found.append(Finding(*_RAISED[phrase], note))
+        elif not note.startswith("Fitted to the data"):  # the table of parameters says it better
+            rest.append(note)
+    if is_empty and not any(one.title == _NO_LINKS for one in found):
+        found.append(Finding("verdict", "No links", "No edge reaches the threshold at any step."))
+    found.sort(key=lambda one: (_TONES.index(one.tone), one.title == "Triangles"))
+    return {"findings": [one._asdict() for one in found], "notes": rest}

@@ -1,0 +1,38 @@
+"""Joining a page's data, markup, style and scripts into one file."""
+
+import json
+import math
+import string
+from importlib import resources
+from typing import Any
+
+from simtrack_jax.atomic import PathLike, replacing
+
+# The scripts share one scope, and each uses only those before it.
+_SHARED = ("dom", "saving", "state", "canvas", "labels", "network", "matrix", "stage", "details")
+_OWN = {
+    "run": ("data", "raster", "series", "selection", "events", "changes", "main"),
+    "study": ("data", "table", "main"),
+}
+
+
+def write_page(path: PathLike, kind: str, data: dict[str, Any]) -> None:
+    scripts = [f"shared/{name}.js" for name in _SHARED] + [f"{kind}/{name}.js" for name in _OWN[kind]]
+    text = json.dumps(data, separators=(",", ":"), allow_nan=False)
+    page = string.Template(_asset("page.html")).substitute(
+        style=_asset("page.css"),
+        body=string.Template(_asset(f"{kind}/body.html")).substitute(stage=_asset("stage.html")),
+        script="\n".join(map(_asset, scripts)),
+        data=text.replace("<", r"\u003c"),  # so that no label ends the <script>
+    )
+    with replacing(path) as scratch:
+        scratch.write_text(page, encoding="utf-8")
+
+
+def finite(value: float) -> float | None:
+    """A number short enough for a page. JSON has no NaN."""
+    return float(f"{value:.6g}") if math.isfinite(value) else None
+
+
+def _asset(name: str) -> str:
+    return resources.files(__package__).joinpath("assets", *name.split("/")).read_text(encoding="utf-8")
