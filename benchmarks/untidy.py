@@ -4,7 +4,6 @@ Run `python -m benchmarks.untidy [misreads] [scaling] [bombs]`. It needs the `be
 """
 
 import collections
-import gzip
 import itertools
 import re
 import struct
@@ -14,9 +13,9 @@ import tracemalloc
 import warnings
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import h5py
 import numpy as np
@@ -24,16 +23,10 @@ import pandas as pd
 
 import simtrack_jax as st
 from benchmarks.sources import SOURCES, write_mat
+from benchmarks.spellings import FORMS, as_csv
 from benchmarks.table import header, row, run_jobs
 
 OUTCOMES = ("same", "same, with a warning", "a message names the cause", "wrong message", "silent misread")
-
-
-class Form(NamedTuple):
-    """A way to write a table as text. Where it may not read as the clean one does, `cause` must be said."""
-
-    write: Callable[[pd.DataFrame], str | bytes]
-    cause: str | None = None
 
 
 def samples(seed: int) -> dict[str, pd.DataFrame]:
@@ -53,172 +46,6 @@ def samples(seed: int) -> dict[str, pd.DataFrame]:
         found[f"flows, {kind}"] = table = pd.DataFrame(flows, columns=["time", "source", "target", "value"])
         found[f"contacts, {kind}"] = table[table["value"] > -200].iloc[:, :3].reset_index(drop=True)
     return found
-
-
-def _csv(table: pd.DataFrame, **options: Any) -> str:
-    return table.to_csv(**{"index": False, "lineterminator": "\n", **options})
-
-
-def _numbers(spell: Callable[[float], str], **options: Any) -> Callable[[pd.DataFrame], str]:
-    def write(table: pd.DataFrame) -> str:
-        reals = table.select_dtypes(float)
-        return _csv(table.assign(**reals.map(spell, na_action="ignore")), **options)
-
-    return write
-
-
-def _times(dated: Callable[[Any], Any] | str = str, plain: Any = str, **options: Any) -> Callable[..., str]:
-    def write(table: pd.DataFrame) -> str:
-        spell = dated if table["time"].dtype.kind == "M" else plain
-        return _csv(
-            table.assign(time=table["time"].map(f"{{:{spell}}}".format if isinstance(spell, str) else spell)),
-            **options,
-        )
-
-    return write
-
-
-def _lines(edit: Callable[[list[str]], list[str]], **options: Any) -> Callable[[pd.DataFrame], str]:
-    return lambda table: "\n".join(edit(_csv(table, **options).splitlines())) + "\n"
-
-
-def _cell(line: int, column: int, text: str, **options: Any) -> Callable[[pd.DataFrame], str]:
-    def edit(lines: list[str]) -> list[str]:
-        cells = lines[line].split(",")
-        cells[column if len(cells) > 3 or "." in lines[line] else 0] = text
-        return [*lines[:line], ",".join(cells), *lines[line + 1 :]]
-
-    return _lines(edit, **options)
-
-
-def _continental(number: float) -> str:
-    return f"{number:,}".translate(str.maketrans(",.", ".,"))
-
-
-def _serial(time: pd.Timestamp) -> str:
-    return f"{(time - pd.Timestamp('1899-12-30')) / pd.Timedelta(days=1):.10f}"
-
-
-def _stray(table: pd.DataFrame) -> str:
-    far = pd.Timestamp(0) if table["time"].dtype.kind == "M" else 10**9
-    return _csv(table.assign(time=table["time"].mask(table.index == 7, far)))
-
-
-def _two_subjects(table: pd.DataFrame, first: Any, second: Any) -> str:
-    return _csv(pd.concat([table.assign(subject=first), table.assign(subject=second)]))
-
-
-def _units(lines: list[str]) -> str:
-    return ",".join(["s", *["mV"] * lines[0].count(",")])
-
-
-_FIRST_LINE = r"line 1, column '\d': '{}'"
-FORMS = {
-    "clean": Form(_csv),
-    **{
-        f"separator {mark!r}": Form(lambda table, mark=mark: _csv(table, sep=mark, na_rep="NA"))
-        for mark in ";\t| "
-    },
-    **{code: Form(lambda table, code=code: _csv(table).encode(code)) for code in ("utf-8-sig", "utf-16")},
-    "gzip": Form(lambda table: gzip.compress(_csv(table).encode())),
-    "Windows line ends": Form(lambda table: _csv(table, lineterminator="\r\n")),
-    "quoted": Form(lambda table: _csv(table, quoting=1)),
-    "row numbers": Form(lambda table: _csv(table, index=True)),
-    "reversed rows": Form(lambda table: _csv(table[::-1])),
-    "time last": Form(lambda table: _csv(table[[*table.columns[1:], "time"]])),
-    "capitals": Form(
-        lambda table: _csv(
-            table.rename(
-                columns=lambda c: c.upper() if c in ("time", "node", "source", "target", "value") else c
-            )
-        )
-    ),
-    "u, v, t, w": Form(
-        lambda table: _csv(
-            table[[*table.columns[1:3], "time", *table.columns[3:]]].rename(
-                columns={"source": "u", "target": "v", "time": "t", "value": "w"}
-            )
-            if "source" in table
-            else table
-        )
-    ),
-    "blank rows": Form(_lines(lambda lines: [part for line in lines for part in (line, "", ",,")])),
-    "empty margin": Form(_lines(lambda lines: [f",,{line},," for line in lines])),
-    "title": Form(_lines(lambda lines: ["Survey of the valley", "", *lines])),
-    "title with commas": Form(
-        _lines(
-            lambda lines: [
-                "Survey,of the valley,in March,2024,by hand"[: 7 + 20 * (lines[0].count(",") > 2)],
-                *lines,
-            ]
-        )
-    ),
-    **{
-        f"names behind {mark!r}": Form(_lines(lambda lines, mark=mark: [mark + lines[0], *lines[1:]]))
-        for mark in ("#", "# ", "## ", "% ", "// ", "# Columns: ")
-    },
-    "commented names and units": Form(
-        _lines(lambda lines: [f"#{lines[0]}", f"#{_units(lines)}", *lines[1:]])
-    ),
-    "commented names, ruled off": Form(
-        _lines(lambda lines: ["# logger 7", f"# {lines[0]}", "# -----", *lines[1:]])
-    ),
-    "units below names": Form(_lines(lambda lines: [lines[0], _units(lines), *lines[1:]])),
-    "groups above names": Form(
-        _lines(lambda lines: ["Details" + "," * lines[0].count(",") + "Values", *lines])
-    ),
-    "repeated header": Form(_lines(lambda lines: [*lines[:5], lines[0], *lines[5:]])),
-    "totals": Form(_lines(lambda lines: [*lines, "Total" + ",7" * lines[0].count(",")]), "'Total'"),
-    "decimal commas": Form(lambda table: _csv(table, sep=";", decimal=",")),
-    "thousands commas": Form(_numbers("{:,}".format)),
-    "thousands points": Form(_numbers(_continental, sep=";")),
-    "exponents": Form(_numbers("{:.8E}".format)),
-    "brackets": Form(_numbers(lambda x: f"({-x:,})" if x < 0 else f"{x:,}")),
-    "trailing minus": Form(_numbers(lambda x: f"{-x}-" if x < 0 else f"{x}")),
-    "currency": Form(_numbers(lambda x: f"{'-' * (x < 0)}${abs(x):,}")),
-    "per cent": Form(_numbers(lambda x: f"{100 * x:.0f}%")),
-    "units in cells": Form(_numbers("{} kg".format), "without a unit"),
-    **{
-        f"dates as {form}": Form(_times(form))
-        for form in (
-            "%d/%m/%Y %H:%M:%S",
-            "%m/%d/%Y %I:%M:%S %p",
-            "%d.%m.%Y %H:%M:%S",
-            "%Y%m%d%H%M%S",
-            "%d %b %Y %H:%M:%S",
-            "%Y%m%dT%H%M%S",
-        )
-    },
-    "thousands points in times": Form(_times(plain=_continental, sep=";"), "thousands"),
-    "thousands points in times, tabs": Form(
-        lambda table: _times(plain=_continental, sep="\t", decimal=",")(table), "thousands"
-    ),
-    "thousands commas in times": Form(_times(plain=","), "thousands"),
-    "serial dates": Form(_times(_serial), "serial date"),
-    "minutes and seconds": Form(_times(plain=lambda s: f"{s // 60}:{s % 60:02}"), "mm:ss"),
-    "minutes, seconds and tenths": Form(_times(plain=lambda s: f"{s // 60}:{s % 60:02}.0")),
-    "hours, minutes and seconds": Form(_times(plain=lambda s: f"{s // 3600}:{s // 60 % 60:02}:{s % 60:02}")),
-    "milliseconds": Form(
-        lambda table: _times(plain=lambda s: 1000 * s)(table).replace(
-            "time", "time (ms)", table["time"].dtype.kind != "M"
-        ),
-        "time_unit='ms'",
-    ),
-    "stray time": Form(_stray, "line 9: the time"),
-    **{
-        f"{text} in line {line + 1}": Form(_cell(line, -1, text), f"line {line + 1}, .*'{re.escape(text)}'")
-        for text in ("#DIV/0!", "ERR", "<0.5")
-        for line in (1, 6)
-    },
-    **{
-        f"{text} in line 1, no header": Form(
-            _cell(0, -1, text, header=False), _FIRST_LINE.format(re.escape(text))
-        )
-        for text in ("#DIV/0!", "ERR", "<0.5")
-    },
-    "named subjects": Form(lambda table: _two_subjects(table, "s1", "s2"), "track_many|'subject'"),
-    "numbered subjects": Form(lambda table: _two_subjects(table, 1, 2), "track_many|'subject'"),
-}
 
 
 def read(name: str, source: Any) -> st.Dataset:
@@ -257,7 +84,7 @@ def outcome(name: str, source: Any, clean: st.Dataset, cause: str | None) -> tup
 def trials(seed: int, folder: Path) -> Iterator[tuple[str, str, str, str, str]]:
     """The sample, the kind of source, the form, the outcome and the message of each."""
     for name, table in samples(seed).items():
-        (path := folder / "table.csv").write_text(_csv(table), encoding="utf-8")
+        (path := folder / "table.csv").write_text(as_csv(table), encoding="utf-8")
         clean = read(name, path)
         for form, write in SOURCES.items():
             if not (name.startswith("contacts") and form.startswith("xarray")):  # which holds no list

@@ -37,6 +37,7 @@ def say(message: str) -> None:
         return _SWITCHES.get(option[0]) or flag_of(option[1]) + (" " if option[2] else "")
 
     printable = re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", message)  # a label must not steer the terminal
+    printable = re.sub(r"st\.track_many\(table, by=[^)]*\),? or (?=--by)", "", printable)
     print(_OPTION.sub(flag, printable), file=sys.stderr)
 
 

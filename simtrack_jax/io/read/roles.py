@@ -10,6 +10,7 @@ import numpy as np
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.names import USUAL_NAMES, is_usual, names_a_recording
 from simtrack_jax.io.read.notes import some
+from simtrack_jax.io.read.numbers import is_word
 from simtrack_jax.io.read.table import TEXT, Column, as_names
 from simtrack_jax.io.read.times import is_date, is_time_of_day
 
@@ -88,7 +89,7 @@ def tells_recordings_apart(column: Column, time: Column | None) -> bool:
     if not names_a_recording(column.name) or not column.holds_labels:
         return False
     lasting = _SHORTEST_RECORDING * stretches(column) <= len(column.cells)
-    return column.is_index or column.numbers is None or lasting or repeats(time)
+    return column.is_index or lasting or repeats(time) or all(map(is_word, map(str, column.cells[[0, -1]])))
 
 
 def overlap(first: Column, second: Column) -> float:
