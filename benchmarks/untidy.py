@@ -95,7 +95,7 @@ def trials(seed: int, folder: Path) -> Iterator[tuple[str, str, str, str, str]]:
             yield name, "text", form, *outcome(name, path, clean, cause)
 
 
-def misreads(seeds: int = 5) -> None:
+def misreads(seeds: int = 3) -> None:
     counts: dict[str, collections.Counter[str]] = collections.defaultdict(collections.Counter)
     with tempfile.TemporaryDirectory() as folder:
         for seed in range(seeds):
@@ -140,7 +140,7 @@ def scaling() -> None:
                 f"{seconds:.2f}",
                 f"{ratios[0]:.1f}",
                 f"{peak / 1e6:.0f}",
-                f"{ratios[1]:.1f}",
+                f"{ratios[1]:.2f}",
             )
 
 

@@ -74,4 +74,4 @@ def _as_frame(source: Any) -> pd.DataFrame:
 def _may_be_a_step(part: Any) -> bool:
     if isinstance(part, pd.DataFrame):
         return all(map(pd.api.types.is_numeric_dtype, part.dtypes))
-    return isinstance(part, list | np.ndarray) or not is_frame(part)
+    return isinstance(part, list | tuple | np.ndarray) or not is_frame(part)
