@@ -92,7 +92,8 @@ def make_room_for_jax() -> None:
 
 def _require(needed_bytes: float, work: str, advice: str) -> None:
     if needed_bytes > (available := available_bytes()):
+        decimals = 1 if needed_bytes - available > 1e8 else 2
         raise InputError(
-            f"{work} would need about {needed_bytes / 1e9:,.1f} GB of memory, "
-            f"and {available / 1e9:,.1f} GB is available. {advice}"
+            f"{work} would need about {needed_bytes / 1e9:,.{decimals}f} GB of memory, "
+            f"and {available / 1e9:,.{decimals}f} GB is available. {advice}"
         )
