@@ -45,7 +45,8 @@ for attempt in [
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limits on memory")
-def test_oversized_input_is_refused_under_a_cap(tmp_path):
+def test_oversized_input_is_refused_under_a_cap(tmp_path, monkeypatch):
+    monkeypatch.setenv("ARROW_DEFAULT_MEMORY_POOL", "system")  # its own pool reserves 1 GB of the cap
     (tmp_path / "bomb.csv.gz").write_bytes(gzip.compress(b"0,0\n" * 10**6) * 1000)
     with (tmp_path / "claim.npy").open("wb") as file:
         np.lib.format.write_array_header_1_0(
