@@ -142,7 +142,7 @@ def netsim() -> None:
 
 
 def splices() -> None:
-    header("case", "seed", "splices", "found within a step", "other dates", "listed edges that truly changed")
+    header("case", "seed", "splices", "found within a step", "other dates", "true among the first five edges")
     for name in ("danube-spliced", "netsim-spliced"):
         _, window, draw = runpy.run_path(str(CASES))["CASES"][name]
         for seed in range(2):
@@ -156,7 +156,7 @@ def splices() -> None:
             right = [
                 simplex in set(map(tuple, pairs[truth[at[splice]] != truth[at[splice] - 1]].tolist()))
                 for change, splice in np.argwhere(near)
-                for simplex in test.changes.simplices[change]
+                for simplex in test.changes.simplices[change][:5]
             ]
             found = near.any(axis=0).sum()
             row(name, seed, len(at), found, len(test.steps) - found, f"{sum(right)} of {len(right)}")

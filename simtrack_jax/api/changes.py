@@ -50,10 +50,13 @@ def change_test(
     rows = [
         (change.step, [*nodes, -1][:3], measure, values)
         for change in found.changes
-        for simplices, measure, *columns in change.shifts
+        for simplices, measure, *columns, _ in change.shifts
         for nodes, *values in zip(simplices, *columns, strict=True)
     ]
     rows.sort(key=lambda row: (row[0], row[3][-1]))
+    nodes = [
+        (change.step, node) for change in found.changes for shifts in change.shifts for node in shifts.nodes
+    ]
     return ChangeTest(
         p_value=found.p_value,
         alpha=float(alpha),
@@ -67,6 +70,7 @@ def change_test(
         shift_nodes=np.array([row[1] for row in rows], int).reshape(-1, 3),
         shift_measures=np.array([row[2] for row in rows], str),
         shift_values=np.array([row[3] for row in rows], float).reshape(-1, 3),
+        step_nodes=np.array(nodes, int).reshape(-1, 2),
         notes=tuple(notes),
     )
 

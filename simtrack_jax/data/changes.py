@@ -1,6 +1,7 @@
 """`ChangeTest`: whether and when the complex changed, with the user's labels and times."""
 
 import dataclasses
+import itertools
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,15 +17,16 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_TO_NAME = 5
-# Each array's kinds of value, and the array whose length it shares.
+# Each array's kinds of value, the array whose length it shares, and the rest of its shape.
 _ARRAYS = {
-    "evidence": ("f", "times"),
-    "steps": ("iu", "steps"),
-    "p_values": ("f", "steps"),
-    "shift_steps": ("iu", "shift_steps"),
-    "shift_nodes": ("iu", "shift_steps"),
-    "shift_measures": ("U", "shift_steps"),
-    "shift_values": ("f", "shift_steps"),
+    "evidence": ("f", "times", ()),
+    "steps": ("iu", "steps", ()),
+    "p_values": ("f", "steps", ()),
+    "shift_steps": ("iu", "shift_steps", ()),
+    "shift_nodes": ("iu", "shift_steps", (3,)),
+    "shift_measures": ("U", "shift_steps", ()),
+    "shift_values": ("f", "shift_steps", (3,)),
+    "step_nodes": ("iu", "step_nodes", (2,)),
 }
 
 
@@ -40,6 +42,7 @@ class ChangeTest:
         steps, p_values: the first step after each change, and its p-value between the changes beside it.
         shift_steps, shift_nodes, shift_measures, shift_values: the rows of `shifts`. The nodes are positions
             in `labels`, with −1 as an edge's third, and the values are before, after and the q-value.
+        step_nodes: a row of a step and a position in `labels` for each node whose simplices changed together.
         notes: what was done to the input, and what to keep in mind.
     """
 
@@ -55,20 +58,22 @@ class ChangeTest:
     shift_nodes: Int[np.ndarray, "D 3"]
     shift_measures: Shaped[np.ndarray, " D"]
     shift_values: Float[np.ndarray, "D 3"]
+    step_nodes: Int[np.ndarray, "V 2"] = dataclasses.field(default_factory=lambda: np.zeros((0, 2), int))
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         fields = vars(self)
         fields["times"], fields["timezone"] = as_times(self.times, self.timezone)
         fields |= {"labels": as_labels(self.labels), "notes": tuple(map(str, self.notes))}
-        for name, (kinds, like) in _ARRAYS.items():
+        for name, (kinds, like, rest) in _ARRAYS.items():
             array = fields[name] = np.asarray(fields[name])
-            shape = (np.size(fields[like]), *[3] * (name in ("shift_nodes", "shift_values")))
+            shape = (len(np.atleast_1d(fields[like])), *rest)
             if array.shape != shape or array.dtype.kind not in kinds:
                 raise InputError(f"{name} does not suit {like}: it is {array.shape} of {array.dtype}.")
         if not (
             np.isin(self.steps, range(len(self.times))).all()
             and np.isin(self.shift_steps, self.steps).all()
+            and np.isin(self.step_nodes[:, 1], range(len(self.labels))).all()
             and np.isin(self.shift_nodes, range(-1, len(self.labels))).all()
         ):
             raise InputError("The changes name a step or a node that is not among the times and labels.")
@@ -79,15 +84,19 @@ class ChangeTest:
     def changes(self) -> pd.DataFrame:
         """A row for each change: its first `step` and `time`, `p_value`, `nodes` and `simplices`.
 
-        The simplices are those of `shifts`, clearest first, and the nodes theirs, most involved first.
+        The simplices are those of `shifts`. The nodes are those whose simplices changed together, and then
+        any other of the listed ones. Both come clearest first.
         """
         shifts = self.shifts
         simplices = [list(dict.fromkeys(shifts.simplex[shifts.step == step])) for step in self.steps]
-        corners = (pd.Series([node for one in some for node in one], dtype=object) for some in simplices)
+        together = (
+            self.labels[self.step_nodes[self.step_nodes[:, 0] == step, 1]].tolist() for step in self.steps
+        )
         nodes = [
-            some.value_counts(sort=False).sort_values(ascending=False, kind="stable") for some in corners
+            list(dict.fromkeys(itertools.chain(own, *some)))
+            for own, some in zip(together, simplices, strict=True)
         ]
-        named = {"nodes": [counts.index.tolist() for counts in nodes], "simplices": simplices}
+        named = {"nodes": nodes, "simplices": simplices}
         columns = {name: pd.Series(values, dtype=object) for name, values in named.items()}
         return pd.DataFrame(self._when(self.steps) | {"p_value": self.p_values} | columns)
 
@@ -115,7 +124,9 @@ class ChangeTest:
         ]
         for step, time, p_value, nodes, simplices in self.changes.itertuples(index=False):
             names = ", ".join([*map(str, nodes[:_MOST_TO_NAME]), *["…"] * (len(nodes) > _MOST_TO_NAME)])
-            behind = f"{len(simplices):,} simplices, at {names}" if nodes else "no one simplex stands out"
+            behind = (
+                f"at {names}; {len(simplices):,} simplex(es) stand out" if nodes else "spread over the nodes"
+            )
             lines.append(f"{time} (step {step}), p = {p_value:.3g}: {behind}")
         return "\n  ".join([*lines, *self.notes])
 

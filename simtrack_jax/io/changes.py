@@ -24,7 +24,7 @@ def unpack_change_test(arrays: dict[str, np.ndarray]) -> ChangeTest:
     for field in dataclasses.fields(ChangeTest):
         if field.name in arrays:
             fields[field.name] = arrays.pop(field.name)
-        elif field.default is dataclasses.MISSING:
+        elif field.default is field.default_factory:  # it has neither
             raise InputError(f"a file of changes needs the key {field.name}.")
     for name in _SCALARS.keys() & fields.keys():
         if fields[name].ndim or fields[name].dtype.kind != _SCALARS[name]:

@@ -116,7 +116,10 @@ class _Picture:
         named = len(points) <= _MOST_TO_LABEL if labels is None else labels
         if named:
             self._name_nodes()
-        ax.margins(0.1 if named else 0.03)
+        # As data, since an equal aspect may take a margin away.
+        room = (0.1 if named else 0.03) * np.ptp(points, axis=0).max()
+        ax.update_datalim([points.min(axis=0) - room, points.max(axis=0) + room])
+        ax.margins(0)
         ax.set_aspect("equal", adjustable="datalim")
         ax.set_axis_off()
         self.caption = ax.text(
@@ -172,6 +175,8 @@ class _Picture:
         return max(0.02, 0.5 / (1 + 1.5 * layers))
 
     def _name_nodes(self) -> None:
+        from matplotlib.patheffects import withStroke
+
         outward = self.points - self.points.mean(axis=0)
         outward /= np.maximum(np.linalg.norm(outward, axis=1, keepdims=True), 1e-12)
         for label, point, (x, y) in zip(self.timeline.labels, self.points, outward, strict=True):
@@ -184,5 +189,6 @@ class _Picture:
                 va="bottom" if y > 0.5 else "top" if y < -0.5 else "center",
                 size=9 if len(self.points) <= 20 else 7,
                 color=INK,
+                path_effects=[withStroke(linewidth=2, foreground="white")],
                 **VERBATIM,
             )

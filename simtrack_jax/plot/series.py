@@ -66,6 +66,7 @@ def raster(
             meaning = "strength" if strengths else "probability"
             legend = ax.figure.colorbar(image, ax=ax, label=meaning, aspect=30, pad=0.02)
             legend.outline.set_visible(False)
+            legend.ax.tick_params(labelsize=8)
     named = rows if len(rows) <= _MOST_ROWS_TO_NAME else rows[:0]
     names = [" – ".join(map(shorten, corners)) for corners in timeline.labels[nodes[named]]]
     ax.set_yticks(range(len(names)), names, size=7, **VERBATIM)

@@ -17,13 +17,14 @@ _ROUNDS = 2  # of splitting, moving each date between its neighbours, and droppi
 
 
 class Shifts(NamedTuple):
-    """The simplices of one view that differ across a change."""
+    """The simplices of one view that differ across a change, and the nodes whose simplices do together."""
 
     simplices: Int[np.ndarray, "D width"]
     measure: str
     before: Float[np.ndarray, " D"]
     after: Float[np.ndarray, " D"]
     q_values: Float[np.ndarray, " D"]
+    nodes: Int[np.ndarray, " V"]
 
 
 class Change(NamedTuple):
@@ -143,13 +144,27 @@ def attribute(view: Features, first: int, alpha: float) -> Shifts:
     squares = sum((side.weights * (side.values - side.mean()) ** 2).sum(axis=0) for side in sides)
     tested = np.flatnonzero((totals[0] > 0) & (totals[1] > 0) & (freedom > 0))
     if not tested.size:
-        return Shifts(view.simplices[tested], sides[0].measure, *np.zeros((3, 0)))
+        return Shifts(view.simplices[tested], sides[0].measure, *np.zeros((3, 0)), tested)
     # Few blocks give poor variances, so each borrows some degrees of freedom from the mean of all.
     variance, borrowed = squares[tested].sum() / freedom[tested].sum(), min(len(tested) - 1, 8)
     variance = (squares[tested] + borrowed * variance) / (freedom[tested] + borrowed)
     error = np.sqrt(variance * (1 / totals[0][tested] + 1 / totals[1][tested]))
     t = np.abs(after - before)[tested] / np.maximum(error, 1e-12)
-    q_values = stats.false_discovery_control(2 * stats.t.sf(t, freedom[tested] + borrowed))
-    order = np.argsort(-t)[: (q_values <= alpha).sum()]
-    found = tested[order]
-    return Shifts(view.simplices[found], sides[0].measure, before[found], after[found], q_values[order])
+    p_values = 2 * stats.t.sf(t, freedom[tested] + borrowed)
+    q_values = stats.false_discovery_control(p_values)
+    order = np.argsort(p_values)[: (q_values <= alpha).sum()]
+    found, nodes = tested[order], _nodes_behind(view.simplices[tested], p_values, alpha)
+    return Shifts(
+        view.simplices[found], sides[0].measure, before[found], after[found], q_values[order], nodes
+    )
+
+
+def _nodes_behind(
+    simplices: Int[np.ndarray, "F width"], p_values: Float[np.ndarray, " F"], alpha: float
+) -> Int[np.ndarray, " V"]:
+    """Fisher's combination over each node's simplices, which finds a node whose links all moved a little."""
+    nodes, places, counts = np.unique(simplices.ravel(), return_inverse=True, return_counts=True)
+    sums = np.bincount(places, np.repeat(-2 * np.log(np.maximum(p_values, 1e-300)), simplices.shape[1]))
+    combined = stats.chi2.sf(sums, 2 * counts)
+    order = np.lexsort((-sums / counts, combined))
+    return nodes[order[: (stats.false_discovery_control(combined) <= alpha).sum()]]
