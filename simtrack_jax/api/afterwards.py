@@ -185,8 +185,10 @@ def _times_after(times: pd.Index, steps: int) -> Any:
     ahead = np.arange(1, steps + 1)
     if times.dtype.kind not in "iufmM" or len(times) < 2 or not times.is_monotonic_increasing:
         return [f"{times[-1]} + {step}" for step in ahead]
+    with warnings.catch_warnings(action="ignore"):  # pandas is changing the type of a rule, and either serves
+        rule = pd.infer_freq(times) if times.dtype.kind == "M" and len(times) > 2 else None
     try:
-        if times.dtype.kind == "M" and len(times) > 2 and (rule := pd.infer_freq(times)):
+        if rule is not None:
             return pd.date_range(times[-1], periods=steps + 1, freq=rule)[1:]
         gaps = (times[1:] - times[:-1]).sort_values()
         return times[-1] + gaps[[(len(gaps) - 1) // 2] * steps] * ahead

@@ -21,7 +21,7 @@ def draw_time_axis(ax: "Axes", times: pd.Index) -> None:
     """Steps are evenly spaced, which serves every kind of time. Step k lies from k − ½ to k + ½."""
     from matplotlib.ticker import MaxNLocator
 
-    gaps = np.diff(times.values) if times.dtype.kind == "M" and len(times) > 2 else None
+    gaps = np.diff(times.asi8) if times.dtype.kind == "M" and len(times) > 2 else None
     if gaps is not None and times.is_monotonic_increasing and gaps.max() < _UNEVEN * np.median(gaps):
         offset = _round_dates(ax, times)
     else:
@@ -45,7 +45,7 @@ def _round_dates(ax: "Axes", times: pd.Index) -> str:
     from matplotlib import dates
 
     starts = times.append(times[-1:] + (times[-1] - times[-2]))
-    days = dates.date2num(starts.values)
+    days = dates.date2num(starts.to_numpy("datetime64[us]"))
     locator = dates.AutoDateLocator(times.tz, minticks=4, maxticks=9)
     span = dates.num2date(days[[0, -1]], times.tz)
     ticks = [tick for tick in locator.tick_values(*span) if days[0] <= tick <= days[-1]]

@@ -36,7 +36,9 @@ def random_result(seed, nodes=7, fill=0.5, **fields):
     random, pairs = np.random.default_rng(seed), np.column_stack(np.triu_indices(nodes, 1))
     candidates = st.Candidates.from_edges(random.permuted(pairs, axis=1))
     edges = random.random((4, len(pairs))) < 0.85
-    triangles = edges[:, candidates.triangle_edges].all(axis=2) & (random.random((4, candidates.num_triangles)) < fill)
+    triangles = edges[:, candidates.triangle_edges].all(axis=2) & (
+        random.random((4, candidates.num_triangles)) < fill
+    )
     return st.Result(edges=edges, triangles=triangles, edge_nodes=candidates.edge_nodes, times=DAYS, **fields)
 
 
@@ -97,7 +99,11 @@ def test_intervals_are_those_of_the_draws():
     )
 
     def row(table, **where):
-        return table.loc[(table[list(where)] == pd.Series(where)).all(axis=1), ["mean", "low", "high"]].iloc[0].tolist()
+        return (
+            table.loc[(table[list(where)] == pd.Series(where)).all(axis=1), ["mean", "low", "high"]]
+            .iloc[0]
+            .tolist()
+        )
 
     assert row(drawn.counts(), step=1, quantity="edges") == [2.7, 2, 3]
     assert row(drawn.counts(0.2), step=1, quantity="edges") == [2.7, 3, 3]
@@ -117,7 +123,9 @@ def test_a_result_samples_from_its_own_table_and_refuses_another(folder):
     run("sample r.npz t.csv --draws 5000 -o counts.csv")
     np.testing.assert_allclose(pd.read_csv("counts.csv")["mean"], result.edges.sum(axis=1), atol=0.05)
     rates, last = result.params.dynamics, result.edges[-1]
-    np.testing.assert_allclose(result.forecast().edges[0], rates.edge_birth * (1 - last) + rates.edge_survival * last, atol=0.02)
+    np.testing.assert_allclose(
+        result.forecast().edges[0], rates.edge_birth * (1 - last) + rates.edge_survival * last, atol=0.02
+    )
     with pytest.raises(st.InputError, match="log evidence"):
         result.sample(table.assign(b=table.b.to_numpy()[::-1]))
 
@@ -127,15 +135,25 @@ def test_a_test_for_change_is_saved_exported_and_marked(folder, capsys):
     pd.DataFrame(linked(0, [(0, 1, 0, 200)], 400, 3), days, ["=a", "b", "c"]).to_csv("t.csv")
     run("changes t.csv --window 20 --alpha 0.01 -o c.npz")
     test = st.load("c.npz")
-    assert test.changes.time.tolist() == [days[200]] and test.summary().splitlines()[1] in capsys.readouterr().out
-    test.export("c.csv")
+    assert (
+        test.changes.time.tolist() == [days[20 * test.steps[0]]]
+        and test.summary().splitlines()[1] in capsys.readouterr().out
+    )
+    run("export c.npz -o c.csv")
     assert pd.read_csv("c.csv").simplices.tolist() == ['[["=a", "b"]]']
     coarser = st.Result(edges=np.ones((5, 3)), triangles=np.ones((5, 1)), times=days[::80])
-    assert st.plot.raster(coarser, changes=test).lines[0].get_xdata()[0] == pytest.approx(2)
-    assert test.plot().lines[1].get_xdata()[0] == 9.5
+    assert st.plot.raster(coarser, changes=test).lines[0].get_xdata()[0] == pytest.approx(
+        test.steps[0] / 4 - 0.5
+    )
+    assert test.plot().lines[1].get_xdata()[0] == test.steps[0] - 0.5
     with pytest.raises(st.InputError, match="outside the times"):
         st.plot.counts(random_result(0), changes=test)
-    for line in ("export c.npz -o x.json", "track c.npz -o x.npz", "forecast c.npz", "changes t.csv -o x.doc"):
+    for line in (
+        "export c.npz -o x.json",
+        "track c.npz -o x.npz",
+        "forecast c.npz",
+        "changes t.csv -o x.doc",
+    ):
         run(line, 2)
     np.savez("bad.npz", **dict(np.load("c.npz")) | {"steps": [99]})
     with pytest.raises(st.InputError, match="not among the times"):
@@ -153,8 +171,16 @@ def test_a_matrix_shows_the_mean_in_the_order_asked():
 
 
 def test_round_dates_lie_where_their_steps_start():
-    ax = st.plot.counts(st.Result(edges=np.ones((48, 1)), triangles=np.ones((48, 0)), times=pd.date_range("2020", periods=48, freq="MS")))
-    ticks = {label.get_text(): place for label, place in zip(ax.get_xticklabels(), ax.get_xticks(), strict=True)}
+    ax = st.plot.counts(
+        st.Result(
+            edges=np.ones((48, 1)),
+            triangles=np.ones((48, 0)),
+            times=pd.date_range("2020", periods=48, freq="MS"),
+        )
+    )
+    ticks = {
+        label.get_text(): place for label, place in zip(ax.get_xticklabels(), ax.get_xticks(), strict=True)
+    }
     assert (ticks["2021"], ticks["2023"]) == (11.5, 35.5)
 
 

@@ -13,7 +13,9 @@ from simtrack_jax.filters.belief.persistence import Persistence
 from simtrack_jax.filters.belief.sampler import Sampler
 
 TRACKER = st.Tracker(FOUR)
-EACH = PARAMS.replace({"dynamics.edge_birth": np.linspace(0.05, 0.9, 6), "dynamics.triangle_survival": np.linspace(0, 1, 4)})
+EACH = PARAMS.replace(
+    {"dynamics.edge_birth": np.linspace(0.05, 0.9, 6), "dynamics.triangle_survival": np.linspace(0, 1, 4)}
+)
 
 
 def relaxed(now, steps):
@@ -29,7 +31,9 @@ def is_valid(candidates, paths):
 @pytest.mark.parametrize("params", [PARAMS, EACH], ids=["shared", "each"])
 def test_a_forecast_from_any_complex_is_that_of_enumeration(params):
     states = exact.chain(FOUR, params)[0]
-    found = jax.vmap(lambda one: TRACKER.forecast(params, st.Complex(one[:6], one[6:]), 6))(states.astype(float))
+    found = jax.vmap(lambda one: TRACKER.forecast(params, st.Complex(one[:6], one[6:]), 6))(
+        states.astype(float)
+    )
     expected = [ahead(FOUR, params, belief, 6) for belief in np.eye(len(states))[::7]]
     np.testing.assert_allclose(joined(found)[::7], expected, atol=1e-9)
 
@@ -60,12 +64,16 @@ def test_a_method_of_ones_own_forecasts_by_its_own_step():
         tracker.forecast(PARAMS, tracker.init(PARAMS), 0)
 
 
-@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.parametrize("dtype", [np.float32, pytest.param(np.float64, marks=pytest.mark.slow)])
 def test_samples_have_any_marginals_of_one_triangle(dtype):
     three, random = st.Candidates.complete(3), np.random.default_rng(0)
     edges = random.choice([0, 0.02, 0.3, 0.6, 0.9, 1, 1], (40, 3)).astype(dtype)
-    wanted = st.Complex(edges, edges.min(axis=1, keepdims=True) * random.choice([0, 0.4, 1], (40, 1)).astype(dtype))
-    lasting = Persistence(random.choice([0, 0.02, 1, 30], (40, 1)).astype(dtype), *np.full((2, 1), 0.1, dtype))
+    wanted = st.Complex(
+        edges, edges.min(axis=1, keepdims=True) * random.choice([0, 0.4, 1], (40, 1)).astype(dtype)
+    )
+    lasting = Persistence(
+        random.choice([0, 0.02, 1, 30], (40, 1)).astype(dtype), *np.full((2, 1), 0.1, dtype)
+    )
     sampler = jax.jit(lambda: Sampler(three, wanted, (lasting, lasting), tied=True))()
     paths = joined(jax.vmap(sampler)(jax.random.split(jax.random.key(0), 10_000)))
     assert is_valid(three, paths)
@@ -83,7 +91,9 @@ def test_samples_have_the_smoothers_means_and_the_switches_of_enumeration():
         expected.append(np.add.reduceat(posterior(FOUR, PARAMS, signals)[1], [0, 6]))
     np.testing.assert_allclose(np.mean(found, axis=0), np.mean(expected, axis=0), rtol=0.1)
     track = TRACKER.filter(PARAMS, signals)
-    np.testing.assert_allclose(TRACKER.forecast(PARAMS, track.state, 5).edges, relaxed(track.edges[-1], 5), atol=1e-9)
+    np.testing.assert_allclose(
+        TRACKER.forecast(PARAMS, track.state, 5).edges, relaxed(track.edges[-1], 5), atol=1e-9
+    )
 
 
 @pytest.mark.slow
@@ -91,7 +101,9 @@ def test_an_edge_that_may_be_steady_has_the_paths_and_the_forecast_of_enumeratio
     two, params = st.Candidates.complete(2), PARAMS.replace({"persistence.steady": 0.5})
     signals, tracker = st.Signals(np.random.default_rng(0).normal(size=(5, 2, 1)) * 0.8), st.Tracker(two)
     paths = np.array(list(itertools.product((0, 1), repeat=5)))
-    fits = np.array([[exact.log_likelihood(two, params, np.array([on]), now) for on in (0, 1)] for now in signals])
+    fits = np.array(
+        [[exact.log_likelihood(two, params, np.array([on]), now) for on in (0, 1)] for now in signals]
+    )
     weights = np.exp(fits[range(5), paths].sum(axis=1)) * np.array([0.4, 0.6])[paths[:, 0]]
     changing = weights * np.array([[0.8, 0.2], [0.1, 0.9]])[paths[:, :-1], paths[:, 1:]].prod(axis=1)
     steady = weights * (np.ptp(paths, axis=1) == 0)

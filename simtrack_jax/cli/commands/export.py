@@ -3,16 +3,16 @@
 from pathlib import Path
 
 from simtrack_jax.cli.commands import finish
-from simtrack_jax.data import Study
+from simtrack_jax.data import ChangeTest, Study
 from simtrack_jax.errors import InputError
 from simtrack_jax.io import load
 
 
 def run(*, source: Path, output: Path, events: bool, threshold: float | None) -> None:
-    if not isinstance(loaded := load(source), Study):
+    if not isinstance(loaded := load(source), Study | ChangeTest):
         loaded.export(output, events=events, threshold=threshold)
     elif events or threshold is not None:
-        raise InputError("A study is exported as its recordings' means. Leave out --events and --threshold.")
+        raise InputError(f"{source} is exported as its one table. Leave out --events and --threshold.")
     else:
         loaded.export(output)
     finish(output)

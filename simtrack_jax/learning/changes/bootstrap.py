@@ -34,6 +34,8 @@ def test_stretch(views: Sequence[Features], random: np.random.Generator, resampl
         whitened, single = view.whitened(), _single_features(view)
         gram = distant_gram(focused := whitened * view.relevance())
         found = [_many_at_once(gram, signs), _drift(gram, signs), _drift(distant_gram(whitened), signs)]
+        for statistic in found:
+            statistic[0] *= _residual_spread(len(gram))
         largest, column = _one_alone(single, signs)
         largest[0] /= _variance_inflation(single)
         statistics += [*found, largest]
@@ -57,6 +59,11 @@ def distant_gram(features: Float[np.ndarray, "B F"]) -> Float[np.ndarray, "B B"]
     gram = (features @ features.T) * distant
     effects = np.linalg.solve(np.diag(distant.sum(axis=1)) + distant, gram.sum(axis=1))
     return ((gram - effects[:, None] - effects) * distant).astype(np.float32)
+
+
+def _residual_spread(blocks: int) -> float:
+    """The row effects take B degrees of freedom from the resamples, but not from the observed contrast."""
+    return float(np.sqrt(1 - 2 * blocks / ((blocks - 1) * (blocks - 2))))
 
 
 def _contrasts(blocks: int, groups: int) -> tuple[np.ndarray, Float[np.ndarray, "I G"]]:
