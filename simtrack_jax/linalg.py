@@ -1,34 +1,19 @@
 """The inverse and the determinant of a positive definite matrix, safe under `vmap` and lean under `grad`."""
 
-from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float, PyTree
+from jaxtyping import Array, Float
+
+from simtrack_jax.control_flow import in_turn
 
 Matrix = Float[Array, "D D"]
 
 
-def in_turn(function: Callable[..., Any]) -> Callable[..., Any]:
-    """On a CPU, make `vmap` a loop.
-
-    Batched LAPACK calls wait on the thread pool that runs them, so two at once can deadlock a machine with
-    few cores. The result has no reverse mode: call it only where derivatives are supplied by other means.
-    """
-
-    def call(*args: Any) -> Any:
-        on_cpu = jax.default_backend() == "cpu"
-        return (jax.custom_batching.sequential_vmap(function) if on_cpu else function)(*args)
-
-    return call
-
-
-def either(condition: Bool[Array, ""], then: Callable[[], PyTree], otherwise: Callable[[], PyTree]) -> PyTree:
-    """`lax.cond`, whose gradient would otherwise store both branches' matrices at every call."""
-    return jax.lax.cond(
-        condition, *(jax.checkpoint(branch, prevent_cse=False) for branch in (then, otherwise))
-    )
+def full_precision() -> Any:
+    """A context or decorator under which a GPU multiplies float32 with all its digits, not TF32's three."""
+    return jax.default_matmul_precision("highest")
 
 
 def cholesky(matrix: Matrix) -> Matrix:
@@ -49,7 +34,8 @@ def spd_inverse(matrix: Matrix) -> tuple[Matrix, Float[Array, ""]]:
 def _spd_inverse_jvp(primals: tuple[Matrix], tangents: tuple[Matrix]) -> tuple[tuple, tuple]:
     inverse, logdet = spd_inverse(*primals)
     (change,) = tangents
-    return (inverse, logdet), (-inverse @ change @ inverse, (inverse * change).sum())
+    with full_precision():  # a derivative rule is traced outside its caller's context
+        return (inverse, logdet), (-inverse @ change @ inverse, (inverse * change).sum())
 
 
 @jax.custom_jvp

@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree
 
+from simtrack_jax.control_flow import when
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.model.component import Component
 from simtrack_jax.model.measurements import Likelihood, Measurement
@@ -249,7 +250,7 @@ def repeat(function: Callable[[PyTree], PyTree], state: PyTree, times: Int[Array
     """Apply `function` so many `times`, up to `most`, in a way that has a reverse derivative."""
 
     def advance(state: PyTree, done: Int[Array, ""] | int) -> tuple[PyTree, None]:
-        return jax.lax.cond(done < times, function, lambda state: state, state), None
+        return when(done < times, lambda: function(state), state), None
 
     if most == 1:
         return advance(state, 0)[0]

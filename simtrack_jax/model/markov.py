@@ -6,6 +6,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from simtrack_jax.control_flow import when
+
 _BITS = 31  # of an int32
 
 
@@ -22,15 +24,14 @@ class Transition(NamedTuple):
         """The transition made so many `times`: at most once unless there are `gaps`."""
         once = Transition(*jnp.broadcast_arrays(*self))
 
-        def few() -> Transition:
-            return Transition(jnp.where(times == 0, 0, once.birth), jnp.where(times == 0, 1, once.survival))
+        few = Transition(jnp.where(times == 0, 0, once.birth), jnp.where(times == 0, 1, once.survival))
 
         def many() -> Transition:
             present = jnp.stack(once, axis=-1)
             power = matrix_power(jnp.stack([1 - present, present], axis=-1), times)
             return Transition(power[..., 0, 1], power[..., 1, 1])
 
-        return jax.lax.cond(times > 1, many, few) if gaps else few()
+        return when(times > 1, many, few) if gaps else few
 
 
 def matrix_power(once: Float[Array, "*S D D"], times: Int[Array, ""]) -> Float[Array, "*S D D"]:

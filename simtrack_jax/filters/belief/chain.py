@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from simtrack_jax.control_flow import when
 from simtrack_jax.model.dynamics import on_sides
 from simtrack_jax.model.markov import Transition, matrix_power
 from simtrack_jax.model.params.sections import Dynamics
@@ -70,7 +71,7 @@ def predict(
         filled = tied * hollow[-1] + (1 - tied) * apart + belief.triangles * (survival - hollow[-1])
         return filled, jnp.broadcast_to(survival, filled.shape)
 
-    filled, survival = jax.lax.cond(transitions > 1, across_many, across_one) if gaps else across_one()
+    filled, survival = when(transitions > 1, across_many, across_one()) if gaps else across_one()
     marginals = Complex(edge.move(belief.edges), jnp.clip(filled, 0, 1))
     return Prediction(marginals, Complex(edge.survival, survival), tied, kept, moved)
 

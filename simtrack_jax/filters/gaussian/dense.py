@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from simtrack_jax.linalg import cholesky, in_turn
+from simtrack_jax.control_flow import in_turn
+from simtrack_jax.linalg import cholesky
 
 Solve = Callable[[Float[Array, "D *R"]], Float[Array, "D *R"]]
 

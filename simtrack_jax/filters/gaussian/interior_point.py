@@ -58,6 +58,9 @@ def minimise(
         distance = jnp.minimum(slacks, duals / curvature.min())
         return jnp.abs(jnp.where(weights > 0, slacks * duals / weights - 1, distance)).max()
 
+    def unfinished(point: Iterate) -> Bool[Array, ""]:
+        return (point.error > tolerance) & (point.iterations < limit)
+
     def advance(point: Iterate) -> Iterate:
         x, slacks, duals = point.x, point.slacks, point.duals
         # A short step means the iterate is off the central path, so the next one aims less low.
@@ -66,7 +69,7 @@ def minimise(
         scaling = scaling_at(point, _LARGEST_SCALING)
         centring = scaling * (target / duals - slacks)
         rhs = constraints.adjoint(candidates, duals + centring) - objective.gradient(x)
-        step, iterative = newton.solve(candidates, hessian, preconditioner, scaling, rhs, point.iterative)
+        step, iterative = newton.solve(candidates, hessian, preconditioner, scaling, rhs, point.iterative, unfinished(point))
 
         change = constraints.change(candidates, step)
         dual_step = centring - scaling * change
@@ -82,11 +85,7 @@ def minimise(
             x, *moved, jnp.minimum(step_length, dual_length), error, iterative, point.iterations + 1
         )
 
-    end = jax.lax.while_loop(
-        lambda point: (point.error > tolerance) & (point.iterations < limit),
-        advance,
-        _start(candidates, objective, weights),
-    )
+    end = jax.lax.while_loop(unfinished, advance, _start(candidates, objective, weights))
     return Outcome(
         end.x, scaling_at(end, _LARGEST_SCALING_IN_A_DERIVATIVE), end.iterations, end.error <= tolerance
     )

@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from simtrack_jax.control_flow import when
 from simtrack_jax.filters.gaussian import constraints, dense
 from simtrack_jax.filters.gaussian.precision import Precision, woodbury
 from simtrack_jax.topology import Candidates
@@ -79,6 +80,7 @@ def _conjugate_gradients(
     sparse: Preconditioner,
     scaling: Float[Array, " M"],
     rhs: Float[Array, " D"],
+    wanted: Bool[Array, ""],
 ) -> tuple[Float[Array, " D"], Bool[Array, ""]]:
     """An approximate step by preconditioned conjugate gradients, and whether it is good enough."""
     precondition = woodbury(_factorise(candidates, sparse, scaling), hessian.rows)
@@ -98,7 +100,7 @@ def _conjugate_gradients(
     first = precondition(rhs)
     goal = _RESIDUAL**2 * (rhs @ first)
     search = jax.lax.while_loop(
-        lambda search: (search.energy > goal) & (search.products < _MAX_PRODUCTS),
+        lambda search: wanted & (search.energy > goal) & (search.products < _MAX_PRODUCTS),
         improve,
         _Search(jnp.zeros_like(rhs), rhs, first, rhs @ first, jnp.int32(0)),
     )
@@ -112,11 +114,16 @@ def solve(
     scaling: Float[Array, " M"],
     rhs: Float[Array, " D"],
     iterative: Bool[Array, ""],
+    needed: Bool[Array, ""] | bool = True,
 ) -> tuple[Float[Array, " D"], Bool[Array, ""]]:
-    """The step, and whether conjugate gradients found it. If they fail or are not tried, `direct` does."""
-    step, found = jax.lax.cond(
-        iterative,
-        lambda: _conjugate_gradients(candidates, hessian, sparse, scaling, rhs),
-        lambda: (rhs, jnp.bool_(False)),
+    """The step, and whether conjugate gradients found it. If they fail or are not tried, `direct` does.
+
+    Args:
+        needed: False for a trial that has converged and only keeps pace with its batch.
+    """
+    step, found = when(
+        iterative & needed,
+        lambda: _conjugate_gradients(candidates, hessian, sparse, scaling, rhs, iterative & needed),
+        (rhs, jnp.bool_(False)),
     )
-    return jax.lax.cond(found, lambda: step, lambda: direct(candidates, hessian, scaling)(rhs)), found
+    return when(~found & needed, lambda: direct(candidates, hessian, scaling)(rhs), step), found

@@ -14,6 +14,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
+from simtrack_jax.control_flow import when
 from simtrack_jax.model.measurements.smoothness.boundary import Boundary
 from simtrack_jax.model.params.declarations import Scalar
 
@@ -32,9 +33,7 @@ def ratios(
 ) -> Float[Array, " T"]:
     """Nothing is computed at a coupling of 0."""
     blank = jnp.zeros((boundary.faces.shape[1], 2), samples.dtype)
-    shares, counts = jax.lax.cond(
-        coupling > 0, lambda: _measure(boundary, samples), lambda: Cancellation(blank, blank)
-    )
+    shares, counts = when(coupling > 0, lambda: _measure(boundary, samples), Cancellation(blank, blank))
     each = boundary.rank * jnp.log1p(boundary.width * coupling) - boundary.width * jnp.log1p(
         coupling * shares
     )

@@ -6,7 +6,8 @@ import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from simtrack_jax.linalg import either, spd_inverse
+from simtrack_jax.control_flow import when
+from simtrack_jax.linalg import spd_inverse
 from simtrack_jax.model.measurements.smoothness import loudness, resistance
 from simtrack_jax.model.measurements.smoothness.boundary import Boundary
 from simtrack_jax.model.measurements.smoothness.loudness import Loudness
@@ -84,10 +85,8 @@ class GaussianField(eqx.Module):
         if self.boundary.size > DENSE_LIMIT:
             return self._clean_baseline(now, scale) + memory.loudness.log_occam
         noisy = (self.signal.noise > 0) & ~jnp.isnan(self.samples).any()
-        at_scale = either(
-            noisy, lambda: self._noisy_baseline(now, scale), lambda: self._clean_baseline(now, scale)
-        )
-        return at_scale + memory.loudness.log_occam
+        at_scale = when(~noisy, lambda: self._clean_baseline(now, scale), jnp.zeros_like(scale))
+        return when(noisy, lambda: self._noisy_baseline(now, scale), at_scale) + memory.loudness.log_occam
 
     def _scale(self, own: Loudness) -> Scalar:
         return self.signal.scale / jnp.sqrt(own.precision)

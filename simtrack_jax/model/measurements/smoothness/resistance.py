@@ -11,7 +11,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from simtrack_jax.linalg import either, spd_inverse, spd_log_determinant
+from simtrack_jax.control_flow import when
+from simtrack_jax.linalg import spd_inverse, spd_log_determinant
 from simtrack_jax.model.measurements.smoothness.boundary import Boundary
 from simtrack_jax.model.measurements.smoothness.sampling import DENSE_LIMIT
 from simtrack_jax.model.params.declarations import Scalar
@@ -64,7 +65,7 @@ def update(boundary: Boundary, weights: Float[Array, " S"], last: Resistance) ->
     if (earlier := last.correction) is None:
         return Resistance(weights, passed, diagonal, messages, None, calls)
     due = calls % _CALLS_PER_INVERSE == 0
-    correction = either(due, lambda: _exact(boundary, weights)[0] / passed, lambda: earlier)
+    correction = when(due, lambda: _exact(boundary, weights)[0] / passed, earlier)
     return Resistance(weights, passed * correction, diagonal, messages, correction, calls)
 
 

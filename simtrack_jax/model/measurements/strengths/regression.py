@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from simtrack_jax.control_flow import in_blocks
 from simtrack_jax.linalg import spd_inverse
 from simtrack_jax.model.measurements.strengths.window import Moments
 
@@ -58,7 +59,6 @@ def regress(
     merit = jnp.where(own, jnp.inf if first else -jnp.inf, merit)
     chosen = jax.lax.top_k(jax.lax.stop_gradient(merit), min(_MOST_REGRESSORS, width - (not first)))[1]
 
-    @jax.checkpoint
     def one(
         equation: tuple[Int[Array, ""], Int[Array, " D"], Float[Array, " J"]],
     ) -> tuple[Array, Residuals | None]:
@@ -86,7 +86,7 @@ def regress(
 
         return spread, sums(grams[0])
 
-    gains, lagged = jax.lax.map(one, (jnp.arange(nodes), chosen, ridges))
+    gains, lagged = in_blocks(one, (jnp.arange(nodes), chosen, ridges), chosen.shape[1] * len(units))
     raw = gains * units[:nodes, None] / units[None]
     if lagged is not None:
         return Cavities(lagged, None, raw)

@@ -7,7 +7,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from simtrack_jax.linalg import either, spd_inverse
+from simtrack_jax.control_flow import when
+from simtrack_jax.linalg import spd_inverse
 from simtrack_jax.model.measurements.structural.design import quantile
 
 SHORT_WINDOW = 8
@@ -87,7 +88,7 @@ def read_window(samples: Float[Array, "N M"], running: Running, pooled: Moments,
     heard = seen.any(0)
     plain = Moments(values @ values.T, heard.sum(dtype=values.dtype))
     gaps = ~seen & heard[None]
-    values, moments = either(gaps.any(), lambda: _fill(values, gaps, plain, pooled), lambda: (values, plain))
+    values, moments = when(gaps.any(), lambda: _fill(values, gaps, plain, pooled), (values, plain))
     return Window(values, seen, moments, running)
 
 
@@ -228,10 +229,10 @@ def _fill(
         def one(doubt: Float[Array, "P P"], sample: tuple[Array, Array]) -> tuple[Array, Array]:
             column, missing = sample
             both = missing[:, None] & missing[None]
-            covariance = either(
+            covariance = when(
                 missing.any(),
                 lambda: both * spd_inverse(jnp.where(both, precision, identity))[0],
-                lambda: 0 * identity,
+                0 * identity
             )
             return doubt + covariance, column - units * (covariance @ (precision @ (column / units)))
 

@@ -7,10 +7,10 @@ so y ~ N(0, σ²C) with C = I + Σ_j w_j x_j x_jᵀ. Taking one term out of C le
 from typing import NamedTuple, Self
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from simtrack_jax.control_flow import in_blocks
 from simtrack_jax.linalg import spd_inverse
 from simtrack_jax.model.measurements.structural.design import Design
 
@@ -65,7 +65,7 @@ class Neighbours(eqx.Module):
         usable = design.usable.astype(slab.dtype)
         grams = None
         if samples >= nodes:
-            grams = jax.lax.map(lambda row: design.regressors * row[None] @ design.regressors.T, usable)
+            grams = in_blocks(lambda row: design.regressors * row[None] @ design.regressors.T, usable, nodes * samples)
         own_weight = jnp.asarray(_OWN_PAST_VARIANCE if lag else 0, slab.dtype)
         return cls(design, slab, independence * jnp.maximum(usable.sum(1) - 1, 0), own_weight, grams)
 
@@ -119,7 +119,7 @@ class Neighbours(eqx.Module):
             return _Solution(norms, inverse @ (roots * cross) / roots, jnp.diagonal(inverse), log_det)
 
         crosses = targets @ self.design.regressors.T
-        return jax.lax.map(jax.checkpoint(solve), (self.grams, crosses, jnp.sqrt(weights)))
+        return in_blocks(solve, (self.grams, crosses, jnp.sqrt(weights)), weights.size)
 
     def _solve_by_samples(self, targets: Float[Array, "N M"], weights: Float[Array, "N N"]) -> _Solution:
         """Invert C itself, of size M."""
@@ -134,4 +134,4 @@ class Neighbours(eqx.Module):
             shrinkage = jnp.maximum(1 - weight * norms, 1 / (1 + weight * (rows**2).sum(1)))
             return _Solution(norms, whitened @ target, shrinkage, log_det)
 
-        return jax.lax.map(jax.checkpoint(solve), (targets, self.design.usable, weights))
+        return in_blocks(solve, (targets, self.design.usable, weights), targets.size)

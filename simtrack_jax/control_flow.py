@@ -1,0 +1,75 @@
+"""Branches and loops that stay cheap and safe under `vmap`."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, PyTree
+
+_VALUES_AT_ONCE = 2**22  # 34 MB an array, which holds the regressions of 160 nodes
+
+
+def when(condition: Bool[Array, ""], compute: Callable[[], PyTree], otherwise: PyTree) -> PyTree:
+    """`compute()` if the condition holds. A batch pays for it only if one of its trials needs it.
+
+    A plain `cond` on a batched value always runs both branches.
+    """
+    # A gradient would otherwise store the branch's matrices at every call, taken or not.
+    compute = jax.checkpoint(compute, prevent_cse=False)
+    # The inner `cond` keeps a NaN in a trial that does not need the branch out of its gradient.
+    return jax.lax.cond(
+        in_any_trial(condition),
+        lambda: jax.lax.cond(condition, compute, lambda: otherwise),
+        lambda: otherwise,
+    )
+
+
+@jax.custom_batching.custom_vmap
+def in_any_trial(condition: Bool[Array, ""]) -> Bool[Array, ""]:
+    """The condition itself, and under `vmap` one value for the whole batch."""
+    return condition
+
+
+@in_any_trial.def_vmap
+def _over_the_batch(_: int, __: list[bool], conditions: Bool[Array, " B"]) -> tuple[Bool[Array, ""], bool]:
+    return in_any_trial(conditions.any()), False
+
+
+def in_turn(function: Callable[..., Any]) -> Callable[..., Any]:
+    """On a CPU, make `vmap` a loop. Any other platform gets the batched program.
+
+    Batched LAPACK calls wait on the thread pool that runs them, so two at once can deadlock a machine with
+    few cores. The result has no reverse mode: call it only where derivatives are supplied by other means.
+    """
+    call = jax.custom_batching.custom_vmap(function)
+
+    @call.def_vmap
+    def batched(_: int, is_batched: list[PyTree], *args: PyTree) -> tuple[PyTree, PyTree]:
+        (leaves, tree), flags = jax.tree.flatten(list(args)), jax.tree.leaves(is_batched)
+        trials = [leaf if flag else None for leaf, flag in zip(leaves, flags, strict=True)]
+
+        def arguments(trial: list[Array | None]) -> list[PyTree]:
+            own = (shared if leaf is None else leaf for leaf, shared in zip(trial, leaves, strict=True))
+            return jax.tree.unflatten(tree, own)
+
+        results = jax.lax.platform_dependent(
+            cpu=lambda: jax.lax.map(lambda trial: call(*arguments(trial)), trials),
+            default=lambda: jax.vmap(lambda trial: function(*arguments(trial)))(trials),
+        )
+        return results, jax.tree.map(lambda _: True, results)
+
+    return call
+
+
+def in_blocks(function: Callable[[PyTree], PyTree], inputs: PyTree, values_each: int) -> PyTree:
+    """`vmap(function)`, in as few equal blocks as keep its largest array, `values_each` a row, modest."""
+    count = len(jax.tree.leaves(inputs)[0])
+    blocks = math.ceil(count / max(_VALUES_AT_ONCE // values_each, 1))
+    if blocks <= 1:
+        return jax.vmap(function)(inputs)
+    width = math.ceil(count / blocks)
+    padded = jax.tree.map(lambda leaf: leaf[jnp.arange(blocks * width) % count], inputs)
+    results = jax.lax.map(jax.checkpoint(function), padded, batch_size=width)
+    return jax.tree.map(lambda leaf: leaf[:count], results)
