@@ -2,8 +2,17 @@
 
 from simtrack_jax.learning import losses
 from simtrack_jax.learning.calibration import calibrate
-from simtrack_jax.learning.descent import Fit
-from simtrack_jax.learning.fitting import fit
+from simtrack_jax.learning.fitting import Optimum, fit, optimise
+from simtrack_jax.learning.outcome import Fit
 from simtrack_jax.learning.surrogates import SurrogateTest, compare_with_surrogates
 
-__all__ = ["Fit", "SurrogateTest", "calibrate", "compare_with_surrogates", "fit", "losses"]
+__all__ = [
+    "Fit",
+    "Optimum",
+    "SurrogateTest",
+    "calibrate",
+    "compare_with_surrogates",
+    "fit",
+    "losses",
+    "optimise",
+]

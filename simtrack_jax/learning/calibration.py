@@ -9,9 +9,10 @@ import numpy as np
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.learning import losses, subsampling
-from simtrack_jax.learning.descent import Fit, descend
+from simtrack_jax.learning.descent import Stopping
 from simtrack_jax.learning.fitting import NATS_TO_GAIN, as_recordings, learnable
 from simtrack_jax.learning.objective import Objective
+from simtrack_jax.learning.outcome import Fit, minimise, with_standard_errors
 from simtrack_jax.learning.priors import LogPrior
 from simtrack_jax.model import Measurement, Params, Signals
 from simtrack_jax.model.params import read_values
@@ -24,9 +25,6 @@ _NATS_TO_BELIEVE = 10.0  # chance gives about half a nat for each free parameter
 _ERROR_A_NODE = 0.04  # nats a step; white noise that is not there gains about half of this
 _TRIAL_ITERATIONS = 15  # an extension that has gained nothing by then is given up
 _ROUGH_ITERATIONS = 15  # enough for statistics that depend on the parameters only through the neighbours
-_NATS_TO_TELL = 0.5  # the fall at one standard error, so a flatter parameter is unsure by a factor of e
-_MOST_WORK_TO_PROBE = 500_000  # candidates × steps; probing costs about a third of a fit
-_AS_GOOD_AS_OFF = 0.02  # a part fitted to nothing is flat on a log scale, and yet well determined
 _NULL_NOTES = (
     "The data holds no evidence of any link: an empty complex explains it as well as the best fit. "
     "The edges' starting and birth probabilities were set near zero.",
@@ -95,12 +93,17 @@ def calibrate(
         return dataclasses.replace(found, notes=(*outages, *notes, *found.notes))
     tracker = subsampling.likely_triangles(tracker, params, sequences)
     objective = Objective(
-        tracker, [(sequence, None) for sequence in sequences], losses.surprise, LogPrior.of(declarations)
+        tracker,
+        [(sequence, None) for sequence in sequences],
+        losses.surprise,
+        LogPrior.of(declarations),
+        keys,
     )
-    minimise = _minimiser(objective, progress)
     margin = _NATS_TO_BELIEVE / objective.steps + _ERROR_A_NODE * tracker.candidates.num_nodes
     found = _unless_chance(
-        objective, _extended_if_needed(minimise, tracker.measurement, params, keys, margin), longest
+        objective,
+        _extended_if_needed(_minimiser(objective, progress), tracker.measurement, params, keys, margin),
+        longest,
     )
     return dataclasses.replace(found, notes=(*outages, *notes, *found.notes))
 
@@ -119,15 +122,15 @@ def _by_statistics(
         recordings = [
             (tracker._smooth_and_summarise(params, one.replace(counts=None))[1], None) for one in sequences
         ]
-        objective = Objective(tracker, recordings, losses.surprise, prior, summarised=True)
-        minimise, starts = functools.partial(_minimiser(objective, progress), steps=steps), [params]
+        objective = Objective(tracker, recordings, losses.surprise, prior, keys, summarised=True)
+        descend, starts = functools.partial(_minimiser(objective, progress), steps=steps), [params]
         if late and len(late) < len(keys) and not history:
             # Where steady simplices beat changing ones with the starting rates, those rates have no slope.
             # So a second start has its rates fitted first, with these parameters off.
             off, values = {key: tracker.parameters()[key].default for key in late}, params.to_dict()
-            early = minimise(params.replace(off), [key for key in keys if key not in late])
+            early = descend(params.replace(off), [key for key in keys if key not in late])
             starts.append(early.params.replace({key: values[key] for key in late}))
-        found = min((minimise(start, keys) for start in starts), key=lambda fit: fit.losses.min())
+        found = min((descend(start, keys) for start in starts), key=lambda fit: fit.losses.min())
         params = found.params
         history.append(found.losses)
     return _unless_chance(objective, dataclasses.replace(found, losses=np.concatenate(history)), sequences[0])
@@ -137,11 +140,16 @@ def _minimiser(objective: Objective, progress: bool) -> Callable[..., Fit]:
     tolerance = max(
         NATS_TO_GAIN / objective.steps, _NATS_PER_CANDIDATE * objective.tracker.candidates.num_edges
     )
-    return functools.partial(descend, objective, tolerance=tolerance, patience=_PATIENCE, progress=progress)
+
+    def descend(params: Params, keys: Sequence[str], *, steps: int, bar: float = np.inf) -> Fit:
+        stopping = Stopping(steps, tolerance, _PATIENCE, bar, _TRIAL_ITERATIONS)
+        return minimise(objective, params, keys, stopping, progress=progress)
+
+    return descend
 
 
 def _extended_if_needed(
-    minimise: Callable[..., Fit],
+    descend: Callable[..., Fit],
     measurement: Measurement,
     params: Params,
     keys: tuple[str, ...],
@@ -151,11 +159,11 @@ def _extended_if_needed(
     optional, start = measurement.extension(params, keys)
     rest = [key for key in keys if key not in optional]
     if not optional or not rest:
-        return minimise(params.replace(start or {}), keys, steps=_ITERATIONS)
-    plain = minimise(params, rest, steps=_ITERATIONS)
+        return descend(params.replace(start or {}), keys, steps=_ITERATIONS)
+    plain = descend(params, rest, steps=_ITERATIONS)
     params = plain.params.replace(measurement.extension(plain.params, keys).start or {})
     bar = plain.losses.min() - margin
-    extended = minimise(params, keys, steps=_ITERATIONS, must_reach=(bar, _TRIAL_ITERATIONS))
+    extended = descend(params, keys, steps=_ITERATIONS, bar=bar)
     if extended.losses.min() > bar:
         return dataclasses.replace(plain, learned=keys)
     return dataclasses.replace(extended, losses=np.concatenate([plain.losses, extended.losses]))
@@ -163,41 +171,13 @@ def _extended_if_needed(
 
 def _unless_chance(objective: Objective, found: Fit, signals: Signals) -> Fit:
     """`found`, or the model without edges, or without triangles, if that explains the data as well."""
-    objective = dataclasses.replace(objective, penalty=None)
-
-    def negative_log_evidence(params: Params) -> float:
-        return objective.steps * objective(params, {})[0]
-
-    fitted = negative_log_evidence(found.params)
+    fitted = objective.summed_loss(found.params)
     plain = objective.tracker.measurement.guess_empty(objective.tracker.candidates, signals)
     plan = objective.tracker.method.calibration(objective.tracker.candidates)
     for switches, values, note in zip((plan.empty, plan.hollow), plain, _NULL_NOTES, strict=True):
         if switches and set(switches) <= set(found.learned):
             values = {key: value for key, value in values.items() if key in found.learned}
             null = found.params.replace(values | switches)
-            if negative_log_evidence(null) < fitted + _NATS_TO_BELIEVE:
+            if objective.summed_loss(null) < fitted + _NATS_TO_BELIEVE:
                 return dataclasses.replace(found, params=null, converged=True, notes=(note,))
-    return dataclasses.replace(found, notes=(*found.notes, *_undetermined(objective, found, fitted)))
-
-
-def _undetermined(objective: Objective, found: Fit, fitted: float) -> list[str]:
-    """A note on the parameters that can move a long way, up and down, and leave the evidence as it is."""
-    candidates = objective.tracker.candidates
-    if (
-        objective.steps * (candidates.num_edges + candidates.num_triangles) > _MOST_WORK_TO_PROBE
-        and not objective.summarised
-    ):
-        return []
-    values, declarations, flat = found.params.to_dict(), objective.tracker.parameters(), []
-    for key, domain in objective.domains(found.learned).items():
-        is_off_by_default = key in declarations and not np.any(declarations[key].default)
-        if np.ndim(values[key]) or (is_off_by_default and abs(values[key]) < _AS_GOOD_AS_OFF):
-            continue
-        moved = (
-            found.params.replace({key: domain.constrain(domain.unconstrain(values[key]) + move)})
-            for move in (1, -1)
-        )
-        if all(abs(objective.steps * objective(params, {})[0] - fitted) < _NATS_TO_TELL for params in moved):
-            flat.append(key)
-    note = f"The data does not determine {', '.join(flat)}: their values come from the start or the prior."
-    return [note] * bool(flat)
+    return with_standard_errors(objective, found)

@@ -1,118 +1,123 @@
-"""The Optax loop: early stopping, and recovery from a step that fails."""
+"""The Optax loop as a pure function: early stopping, and recovery from a step that fails."""
 
-import dataclasses
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
+import equinox as eqx
 import jax
+import jax.numpy as jnp
 import numpy as np
 import optax
-from jaxtyping import Float
-from tqdm import tqdm
+from jaxtyping import Array, ArrayLike, Bool, Float, Int, PyTree
 
-from simtrack_jax.errors import ComputationError
 from simtrack_jax.filters import Status
-from simtrack_jax.learning.objective import Free, Objective, constrain, unconstrain
-from simtrack_jax.learning.quasi_newton import quasi_newton
-from simtrack_jax.memory import return_freed_memory
-from simtrack_jax.model import Params
+from simtrack_jax.learning.objective import Coordinates, Free, Objective, Point
+from simtrack_jax.learning.trust_region import TRUST_REGION
 
-_FAILURES = {Status.NOT_FINITE, Status.GAP_TOO_LONG}
+Loop = Callable[[Callable[[Any], Any], Callable[[Any], Any], Any], Any]
+"""`lax.while_loop`, or a loop in Python with the same arguments."""
+
+FAILURES = (Status.NOT_FINITE, Status.GAP_TOO_LONG)
 _MOST_FAILURES = 12  # each quarters the moves, which by then are under 1e-7 of their size
 _MOST_FOR_A_HESSIAN = 200  # numbers; BFGS needs about as many iterations, and a fit has 200
+_ADAM = optax.adam(0.05)
 
 
-@dataclasses.dataclass(frozen=True)
-class Fit:
-    """The outcome of a fit.
+class Stopping(NamedTuple):
+    """Stop after so many `steps`, or once `patience` iterations gain less than `tolerance` between them.
 
     Attributes:
-        params: the best parameters seen.
-        losses: the loss at each iteration that did not fail, the starting one first.
-        learned: the dotted keys that were free.
-        converged: whether the loss had stopped falling.
-        notes: what the user should know, in sentences.
+        bar, trial_steps: give up if the loss is still above the bar after so many iterations.
     """
 
-    params: Params
-    losses: Float[np.ndarray, " I"]
-    learned: tuple[str, ...]
-    converged: bool
-    notes: tuple[str, ...]
+    steps: int
+    tolerance: ArrayLike
+    patience: ArrayLike
+    bar: ArrayLike = np.inf
+    trial_steps: ArrayLike = 0
 
 
-class _Point(NamedTuple):
-    """Parameters that were tried."""
+class Descent(NamedTuple):
+    """The state of a descent.
 
-    free: Free
-    loss: float
-    gradient: Free
-    statuses: set[Status]
+    Attributes:
+        trial: the parameters to try next.
+        losses: those of the `count` iterations that did not fail, and then infinity.
+    """
+
+    trial: Free
+    best: Point
+    optimizer: PyTree
+    losses: Float[Array, " I"]
+    count: Int[Array, ""]  # type: ignore[assignment]
+    failures: Int[Array, ""]
+    converged: Bool[Array, ""]
+    running: Bool[Array, ""]
 
 
 def descend(
     objective: Objective,
-    params: Params,
-    keys: Sequence[str],
-    *,
-    optimizer: optax.GradientTransformation | None = None,
-    steps: int,
-    tolerance: float,
-    patience: int,
-    progress: bool,
-    must_reach: tuple[float, int] = (np.inf, 0),
-) -> Fit:
-    """Minimise over `keys` until `patience` iterations gain less than `tolerance` between them.
-
-    Args:
-        must_reach: a loss and a number of iterations. The descent gives up if it is not there by then.
-    """
-    return_freed_memory()  # compiling a gradient takes half a gigabyte
-    domains = objective.domains(keys)
-    free = unconstrain(params, domains)
+    coordinates: Coordinates,
+    optimizer: optax.GradientTransformation | None,
+    stopping: Stopping,
+    loop: Loop,
+) -> Descent:
+    """Under `lax.while_loop` this is one program. Under a Python loop each piece is compiled apart."""
+    free = coordinates.start()
     if optimizer is None:
         few = sum(value.size for value in free.values()) <= _MOST_FOR_A_HESSIAN
-        optimizer = quasi_newton() if few else optax.adam(0.05)
-    optimizer = optax.with_extra_args_support(optimizer)
-    state = optimizer.init(free)
-    losses: list[float] = []
-    best, failures, converged = None, 0, False
-    with tqdm(range(steps), desc="Fitting", unit="step", disable=not progress, leave=False) as bar:
-        for _ in bar:
-            point = _Point(free, *objective(params, free))
-            if _sound(point):
-                losses.append(point.loss)
-                best = point if best is None or point.loss < best.loss else best
-                bar.set_postfix(loss=f"{best.loss:.6g}", refresh=False)
-                converged = min(losses[:-patience], default=np.inf) - best.loss <= tolerance
-                if converged or (best.loss > must_reach[0] and len(losses) >= must_reach[1]):
-                    break
-            elif best is None:
-                advice = " ".join(status.advice for status in point.statuses & _FAILURES)
-                raise ComputationError(
-                    "The fit cannot start: the first loss or its gradient is not finite. "
-                    + (advice or "Check the loss, or start from other parameters.")
-                )
-            elif (failures := failures + 1) == _MOST_FAILURES:
-                break
-            else:
-                point, state = best, optimizer.init(best.free)
-            updates, state = optimizer.update(point.gradient, state, point.free, value=point.loss)
-            free = {key: np.asarray(point.free[key] + np.asarray(updates[key]) / 4**failures) for key in free}
+        optimizer = TRUST_REGION if few else _ADAM
+    limits = Stopping(*map(_as_array, stopping))  # as arrays, new values compile nothing
 
-    assert best is not None
-    notes = [f"With the fitted parameters: {status.advice}" for status in best.statuses - {Status.OK}]
-    if failures:
-        notes.append(
-            f"{failures} iterations failed, and the fit went on from its best parameters more slowly."
-        )
-    if not converged:
-        notes.append(f"The fit stopped after {len(losses)} iterations, before the loss had settled.")
-    values = jax.device_get(constrain(params, best.free, domains)).to_dict()
-    found = params.replace({key: values[key] for key in keys})
-    return Fit(found, np.array(losses), tuple(keys), bool(converged), tuple(notes))
+    def iterate(state: Descent) -> Descent:
+        return _revise(state, objective(coordinates, state.trial), optimizer, limits)
+
+    return loop(lambda state: state.running, iterate, _begin(free, optimizer, _room(stopping.steps)))
 
 
-def _sound(point: _Point) -> bool:
-    finite = all(np.isfinite(values).all() for values in (point.loss, *point.gradient.values()))
-    return finite and not point.statuses & _FAILURES
+def _as_array(value: ArrayLike) -> Any:
+    return value if isinstance(value, jax.Array) else np.asarray(value, float)
+
+
+def _room(steps: int) -> int:
+    """A length for the losses that the stages of a fit have in common."""
+    return max(int(steps), 200)
+
+
+@eqx.filter_jit
+def _begin(free: Free, optimizer: optax.GradientTransformation, room: int) -> Descent:
+    flat, none, never = jax.tree.map(jnp.zeros_like, free), jnp.int32(0), jnp.full((), jnp.inf, float)
+    best = Point(free, never, flat, flat, jnp.zeros(len(Status), bool))
+    return Descent(free, best, optimizer.init(free), jnp.full(room, never), none, none, none > 0, none == 0)
+
+
+@eqx.filter_jit
+def _revise(state: Descent, point: Point, optimizer: optax.GradientTransformation, limits: Any) -> Descent:
+    finite = jnp.isfinite(sum(jnp.abs(values).sum() for values in (point.loss, *point.gradient.values())))
+    sound = finite & ~point.statuses[np.array(FAILURES)].any()
+    # A failure at the start is kept too, since its statuses say why.
+    best = _choose((sound & (point.loss < state.best.loss)) | (state.count == 0), point, state.best)
+    losses = state.losses.at[state.count].set(
+        jnp.where(sound, point.loss, jnp.inf).astype(state.losses.dtype)
+    )
+    count, failures = state.count + sound, state.failures + ~sound
+
+    earlier = jnp.where(jnp.arange(len(losses)) < count - limits.patience, losses, jnp.inf).min()
+    converged = sound & (earlier - best.loss <= limits.tolerance)
+    hopeless = (
+        (count == 0)
+        | (failures == _MOST_FAILURES)
+        | ((best.loss > limits.bar) & (count >= limits.trial_steps))
+    )
+    running = ~converged & ~hopeless & (count + failures < limits.steps)
+
+    point, memory = _choose(sound, (point, state.optimizer), (best, optimizer.init(best.free)))
+    update = optax.with_extra_args_support(optimizer).update
+    moves, memory = update(point.gradient, memory, point.free, value=point.loss)
+    trial = jax.tree.map(lambda free, move: free + move * 0.25**failures, point.free, moves)
+    after = Descent(trial, best, memory, losses, count, failures, converged, running)
+    return jax.tree.map(lambda new, old: jnp.asarray(new, jnp.result_type(old)), after, state)
+
+
+def _choose(condition: Bool[Array, ""], first: PyTree, second: PyTree) -> PyTree:
+    return jax.tree.map(lambda one, other: jnp.where(condition, one, other), first, second)

@@ -1,15 +1,21 @@
-"""`fit`: choosing what to learn and by which loss."""
+"""`fit` and `optimise`: choosing what to learn and by which loss."""
 
 import dataclasses
 from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import optax
+from jaxtyping import Array, Bool, Float, Int
 
 from simtrack_jax.errors import InputError
-from simtrack_jax.learning import losses
-from simtrack_jax.learning.descent import Fit, descend
+from simtrack_jax.filters import Status
+from simtrack_jax.learning import curvature, losses
+from simtrack_jax.learning.descent import Stopping, descend
 from simtrack_jax.learning.objective import Objective, Penalty
+from simtrack_jax.learning.outcome import Fit, minimise, with_standard_errors
 from simtrack_jax.learning.priors import LogPrior
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.model.dynamics import as_sequence
@@ -18,6 +24,27 @@ from simtrack_jax.tracking import Tracker
 
 NATS_TO_GAIN = 0.2  # under the half nat of moving one parameter by its standard error
 _BRIER_TO_GAIN = 1e-5  # past the last digit that a score is quoted to
+
+
+class Optimum(NamedTuple):
+    """The outcome of `optimise`. Under `vmap`, every field has the trials on its first axis.
+
+    Attributes:
+        params, loss: the best seen.
+        converged: whether the loss had stopped falling.
+        status: a `Status`. NOT_FINITE if the first loss or gradient was not finite, so that `params` are
+            still the starting ones; NOT_CONVERGED if the loss had not settled; and otherwise the worst
+            status of the filter's steps under `params`.
+        iterations: the gradients that the descent took.
+        standard_errors: if asked for, by dotted key. One is infinite where the data says next to nothing.
+    """
+
+    params: Params
+    loss: Float[Array, ""]
+    converged: Bool[Array, ""]
+    status: Int[Array, ""]
+    iterations: Int[Array, ""]
+    standard_errors: dict[str, Float[Array, ""]]
 
 
 def fit(
@@ -47,19 +74,85 @@ def fit(
         loss: of `(track, truth)`. By default `losses.brier` with a truth, and `losses.surprise` without.
         penalty: of `(params, steps)`, added to the loss summed over the steps. By default
             the declared priors under `losses.surprise`, and otherwise none.
-        optimizer: any Optax one that needs no line search. By default BFGS in a trust region, or
+        optimizer: any Optax one that needs no line search. By default L-BFGS in a trust region, or
             Adam for more than 200 numbers.
         steps: the most iterations.
         tolerance, patience: the fit ends once `patience` iterations lower the loss by less than `tolerance`.
     """
-    recordings = as_recordings(tracker, signals, truth)
-    params = tracker.complete(params)
-    tracker.init(params)
+    objective, params, stopping, notes = _set_up(
+        tracker, params, signals, truth, learn, freeze, loss, penalty, steps, tolerance, patience
+    )
+    found = minimise(objective, params, objective.keys, stopping, optimizer=optimizer, progress=progress)
+    if objective.loss is losses.surprise:
+        found = with_standard_errors(objective, found)
+    return dataclasses.replace(found, notes=(*notes, *found.notes))
+
+
+def optimise(
+    tracker: Tracker,
+    params: Params,
+    signals: Signals | Sequence[Signals],
+    truth: Complex | Sequence[Complex] | None = None,
+    *,
+    learn: str | Iterable[str] | None = None,
+    freeze: str | Iterable[str] = (),
+    loss: losses.Loss | None = None,
+    penalty: Penalty | None = None,
+    optimizer: optax.GradientTransformation | None = None,
+    steps: int = 200,
+    tolerance: float | None = None,
+    patience: int = 10,
+    standard_errors: bool = False,
+) -> Optimum:
+    """`fit` as a pure function, for `jit`, `vmap` and `batch`. A trial that fails says so in its status.
+
+    The arguments are those of `fit`. Traced signals cannot be looked at, so by default it learns what
+    signals without gaps would tell.
+
+    Args:
+        standard_errors: also find these, for one more gradient a parameter. The loss must be the evidence.
+    """
+    objective, params, stopping, _ = _set_up(
+        tracker, params, signals, truth, learn, freeze, loss, penalty, steps, tolerance, patience
+    )
+    if standard_errors and objective.loss is not losses.surprise:
+        raise InputError("Standard errors come from the evidence. Leave out the truth and the loss.")
+    coordinates = objective.coordinates(params, objective.keys)
+    end = descend(objective, coordinates, optimizer, stopping, jax.lax.while_loop)
+    errors = curvature.standard_errors(
+        objective, coordinates, end.best, objective.keys if standard_errors else (), jax.lax.while_loop
+    )
+    worst = jnp.where(end.best.statuses, jnp.arange(len(Status)), 0).max()
+    status = jnp.maximum(
+        worst,
+        jnp.select([end.count == 0, ~end.converged], [Status.NOT_FINITE.value, Status.NOT_CONVERGED.value]),
+    )
+    found = coordinates.constrain(end.best.free)
+    return Optimum(
+        found, end.best.loss, end.converged, status.astype(jnp.int32), end.count + end.failures, errors
+    )
+
+
+def _set_up(
+    tracker: Tracker,
+    params: Params,
+    signals: Signals | Sequence[Signals],
+    truth: Complex | Sequence[Complex] | None,
+    learn: str | Iterable[str] | None,
+    freeze: str | Iterable[str],
+    loss: losses.Loss | None,
+    penalty: Penalty | None,
+    steps: int,
+    tolerance: float | None,
+    patience: int,
+) -> tuple[Objective, Params, Stopping, list[str]]:
+    """The arguments of a fit, checked and with their defaults, and notes on what is left alone."""
+    recordings, params = as_recordings(tracker, signals, truth), tracker.complete(params)
     if not all(isinstance(count, int | np.integer) and count >= 1 for count in (steps, patience)):
         raise InputError(f"steps and patience must be whole numbers, at least 1; got {steps} and {patience}.")
     loss = loss or (losses.surprise if truth is None else losses.brier)
     by_evidence = loss is losses.surprise
-    sequences = [sequence for sequence, _ in recordings]
+    sequences = [jax.tree.map(_visible, sequence) for sequence, _ in recordings]
     keys = params.select(learnable(tracker, params, sequences, not by_evidence) if learn is None else learn)
     held = tracker.method.beyond_evidence(sequences) if by_evidence else {}
     frozen, notes = (
@@ -70,23 +163,16 @@ def fit(
         raise InputError(
             " ".join(["There is nothing to learn. Name a parameter in learn, or freeze fewer.", *notes])
         )
-
     if by_evidence:
         penalty = penalty or LogPrior.of(tracker.parameters())
-    objective = Objective(tracker, recordings, loss, penalty)
+    objective = Objective(tracker, recordings, loss, penalty, keys)
     if tolerance is None:
         tolerance = NATS_TO_GAIN / objective.steps if by_evidence else _BRIER_TO_GAIN
-    found = descend(
-        objective,
-        params,
-        keys,
-        optimizer=optimizer,
-        steps=steps,
-        tolerance=tolerance,
-        patience=patience,
-        progress=progress,
-    )
-    return dataclasses.replace(found, notes=(*notes, *found.notes))
+    return objective, params, Stopping(steps, tolerance, patience), notes
+
+
+def _visible(values: Array) -> Array | np.ndarray:
+    return np.broadcast_to(0.0, values.shape) if isinstance(values, jax.core.Tracer) else values
 
 
 def learnable(

@@ -1,15 +1,16 @@
-"""A loss over recordings, as a function of unconstrained parameters."""
+"""A loss over recordings, as a pure function of unconstrained parameters."""
 
 import dataclasses
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float
 
+from simtrack_jax.compiling import lean_jit
 from simtrack_jax.filters import Status
 from simtrack_jax.learning.losses import Loss
 from simtrack_jax.model import Domain, Params, Signals
@@ -17,93 +18,135 @@ from simtrack_jax.topology import Complex
 from simtrack_jax.tracking import Tracker
 
 Free = dict[str, Any]
-Domains = dict[str, Domain]
 Penalty = Callable[[Params, Float[Array, ""]], Float[Array, ""]]
+
+
+class Coordinates(eqx.Module):
+    """The parameters under `domains` as logits and logarithms, with the rest as they are in `params`.
+
+    Which of them are `moving` is an array, so the stages of a fit share their compiled code.
+    """
+
+    params: Params
+    domains: dict[str, Domain]
+    moving: dict[str, Bool[Array, ""]]
+
+    @eqx.filter_jit
+    def start(self) -> Free:
+        values = self.params.to_dict()
+        return {key: domain.unconstrain(values[key]) for key, domain in self.domains.items()}
+
+    @eqx.filter_jit
+    def constrain(self, free: Free) -> Params:
+        values = self.params.to_dict()
+        moved = {key: domain.constrain(free[key]) for key, domain in self.domains.items()}
+        return self.params.replace(
+            {key: jnp.where(self.moving[key], moved[key], values[key]) for key in free}
+        )
+
+
+class Point(NamedTuple):
+    """Parameters that were tried.
+
+    Attributes:
+        loss, gradient: with the penalty.
+        penalty_gradient: the penalty's part of the gradient.
+        statuses: whether any step of the filter ended with each `Status`.
+    """
+
+    free: Free
+    loss: Float[Array, ""]
+    gradient: Free
+    penalty_gradient: Free
+    statuses: Bool[Array, " 5"]
+
+
+class _Part(NamedTuple):
+    """Some recordings' share of the loss, and of its gradient for every parameter."""
+
+    loss: Float[Array, ""]
+    slopes: Params
+    statuses: Bool[Array, " 5"]
 
 
 @dataclasses.dataclass(frozen=True)
 class Objective:
     """The mean loss a step over all `recordings`, plus `penalty` shared among those steps.
 
-    If it is `summarised`, the recordings hold the smoother's statistics, and the loss is their evidence's.
+    Attributes:
+        keys: all the parameters that any stage of the fit learns.
+        summarised: whether the recordings hold the smoother's statistics. The loss is then their evidence's.
     """
 
     tracker: Tracker
     recordings: Sequence[tuple[Signals, Complex | None]]
     loss: Loss
     penalty: Penalty | None
+    keys: tuple[str, ...]
     summarised: bool = False
 
     @property
     def steps(self) -> int:
         return sum(len(signals) for signals, _ in self.recordings)
 
-    def domains(self, keys: Iterable[str]) -> Domains:
+    def coordinates(self, params: Params, moving: Iterable[str]) -> Coordinates:
         """An undeclared parameter in `params.extra` may take any value."""
-        declarations = self.tracker.parameters()
-        return {key: declarations[key].domain if key in declarations else Domain.REAL for key in keys}
+        declared, moving = self.tracker.parameters(), set(moving)
+        domains = {key: declared[key].domain if key in declared else Domain.REAL for key in self.keys}
+        return Coordinates(params, domains, {key: np.asarray(key in moving) for key in self.keys})  # type: ignore[misc]
 
-    def __call__(self, params: Params, free: Free) -> tuple[float, Free, set[Status]]:
-        """The value with `free` in place in `params`, its gradient, and how the filter's steps ended."""
-        domains = self.domains(free)
-        trial, total, slopes = constrain(params, free, domains), 0.0, jax.tree.map(np.zeros_like, free)
-        statuses: set[Status] = set()
+    def __call__(self, coordinates: Coordinates, free: Free) -> Point:
+        total = self._total(coordinates.constrain(free))
+        return _pull_back(coordinates, free, total, self.penalty, np.asarray(float(self.steps)))
+
+    def summed_loss(self, params: Params) -> float:
+        """Over all the steps, without the penalty."""
+        return self.steps * float(self._total(params).loss)
+
+    def _total(self, params: Params) -> _Part:
+        total = None
         for signals, truth in self.recordings:
-            (value, status), slope = jax.device_get(
-                _summary_loss(trial, self.tracker, signals)
-                if self.summarised
-                else _loss(trial, self.tracker, signals, truth, self.loss)
-            )
-            share, by_key = len(signals) / self.steps, slope.to_dict()
-            total += share * value
-            slopes = {key: np.asarray(slopes[key] + share * by_key[key]) for key in free}
-            statuses.update(map(Status, np.unique(status)))
-        steps = np.asarray(float(self.steps))
-        gradient, cost = jax.device_get(_pull_back(free, params, domains, slopes, self.penalty, steps))
-        return float(total + cost), gradient, statuses
+            share = np.asarray(len(signals) / self.steps)
+            part = _part(params, self.tracker, signals, truth, None if self.summarised else self.loss, share)
+            total = part if total is None else _add(total, part)
+        assert total is not None
+        return total
 
 
-def unconstrain(params: Params, domains: Domains) -> Free:
-    values = params.to_dict()
-    return {key: np.asarray(domain.unconstrain(jnp.asarray(values[key]))) for key, domain in domains.items()}
-
-
-@eqx.filter_jit
-def constrain(params: Params, free: Free, domains: Domains) -> Params:
-    return params.replace({key: domains[key].constrain(value) for key, value in free.items()})
-
-
-def _lean_jit(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Up to jaxlib 0.10 XLA has an older CPU code generator, which compiles in a fifth of the memory."""
-    options = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
-    return eqx.filter_jit(function, compiler_options=options)  # type: ignore[call-overload]
-
-
-@_lean_jit
-@eqx.filter_value_and_grad(has_aux=True)
-def _loss(
-    params: Params, tracker: Tracker, signals: Signals, truth: Complex | None, loss: Loss
-) -> tuple[Float[Array, ""], Int[Array, " K"]]:
+@lean_jit
+def _part(
+    params: Params, tracker: Tracker, signals: Any, truth: Complex | None, loss: Loss | None, share: Array
+) -> _Part:
     """Differentiated for every parameter, so that it is compiled once whichever of them are free."""
-    track = tracker.filter(params, signals)
-    return loss(track, truth), track.status
+
+    def value(params: Params) -> tuple[Float[Array, ""], Array]:
+        if loss is None:
+            evidence = tracker.method._evidence(tracker.candidates, params, tracker.measurement, signals)
+            return -share * evidence / len(signals), jnp.zeros(1, jnp.int32)
+        track = tracker.filter(params, signals)
+        return share * loss(track, truth), track.status
+
+    (total, status), slopes = eqx.filter_value_and_grad(value, has_aux=True)(params)
+    return _Part(total, slopes, (status[:, None] == jnp.arange(len(Status))[None]).any(0))
 
 
-@_lean_jit
-@eqx.filter_value_and_grad(has_aux=True)
-def _summary_loss(
-    params: Params, tracker: Tracker, statistics: Any
-) -> tuple[Float[Array, ""], Int[Array, " 1"]]:
-    evidence = tracker.method._evidence(tracker.candidates, params, tracker.measurement, statistics)
-    return -evidence / len(statistics), jnp.zeros(1, jnp.int32)
+@jax.jit
+def _add(first: _Part, second: _Part) -> _Part:
+    return jax.tree.map(jnp.add, first, second)
 
 
 @eqx.filter_jit
-@eqx.filter_grad(has_aux=True)
 def _pull_back(
-    free: Free, params: Params, domains: Domains, slopes: Free, penalty: Penalty | None, steps: Any
-) -> tuple:
-    """The gradient for `free` of the penalty and of a loss with these `slopes`, and the penalty."""
-    trial = constrain(params, free, domains)
-    cost = jnp.zeros(()) if penalty is None else penalty(trial, steps) / steps
-    return cost + sum(jnp.vdot(slope, trial.to_dict()[key]) for key, slope in slopes.items()), cost
+    coordinates: Coordinates, free: Free, total: _Part, penalty: Penalty | None, steps: Array
+) -> Point:
+    def linearised(free: Free) -> Float[Array, ""]:
+        values, slopes = coordinates.constrain(free).to_dict(), total.slopes.to_dict()
+        return sum(jnp.vdot(slopes[key], values[key]) for key in free)  # type: ignore[return-value]
+
+    def penalised(free: Free) -> Float[Array, ""]:
+        return jnp.zeros(()) if penalty is None else penalty(coordinates.constrain(free), steps) / steps
+
+    cost, own = jax.value_and_grad(penalised)(free)
+    return Point(
+        free, total.loss + cost, jax.tree.map(jnp.add, jax.grad(linearised)(free), own), own, total.statuses
+    )

@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import minimize_scalar, rosen, rosen_der
 
 import simtrack_jax as st
-from simtrack_jax.learning.quasi_newton import quasi_newton
+from simtrack_jax.learning.trust_region import TRUST_REGION
 
 CANDIDATES = st.Candidates.complete(5)
 TRUE = st.Params(dynamics={"edge_birth": 0.1, "edge_survival": 0.9})
@@ -115,9 +115,9 @@ def test_bad_options_are_named(simulated, options, cause):
 
 
 def test_the_default_optimiser_follows_a_curved_ridge():
-    optimizer, point = quasi_newton(), np.array([-1.2, 1.0])
-    state = optimizer.init(point)
+    update_with, point = jax.jit(TRUST_REGION.update), np.array([-1.2, 1.0])
+    state = TRUST_REGION.init(point)
     for _ in range(80):
-        update, state = optimizer.update(rosen_der(point), state, point, value=rosen(point))
+        update, state = update_with(rosen_der(point), state, point, value=rosen(point))
         point = point + np.asarray(update)
     np.testing.assert_allclose(point, 1, atol=1e-4)

@@ -69,7 +69,9 @@ def minimise(
         scaling = scaling_at(point, _LARGEST_SCALING)
         centring = scaling * (target / duals - slacks)
         rhs = constraints.adjoint(candidates, duals + centring) - objective.gradient(x)
-        step, iterative = newton.solve(candidates, hessian, preconditioner, scaling, rhs, point.iterative, unfinished(point))
+        step, iterative = newton.solve(
+            candidates, hessian, preconditioner, scaling, rhs, point.iterative, unfinished(point)
+        )
 
         change = constraints.change(candidates, step)
         dual_step = centring - scaling * change

@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from simtrack_jax.filters.gaussian import dense
 from simtrack_jax.control_flow import in_turn
+from simtrack_jax.filters.gaussian import dense
 from simtrack_jax.topology import Candidates
 
 

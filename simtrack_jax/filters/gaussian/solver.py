@@ -9,10 +9,10 @@ import jax.numpy as jnp
 from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import Array, Bool, Float, Int
 
+from simtrack_jax.control_flow import in_turn
 from simtrack_jax.filters.gaussian import barriers, constraints, interior_point, newton
 from simtrack_jax.filters.gaussian.interior_point import Outcome
 from simtrack_jax.filters.gaussian.objective import Objective
-from simtrack_jax.control_flow import in_turn
 from simtrack_jax.model.params.sections import Barrier
 from simtrack_jax.topology import Candidates
 

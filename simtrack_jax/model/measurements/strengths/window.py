@@ -232,7 +232,7 @@ def _fill(
             covariance = when(
                 missing.any(),
                 lambda: both * spd_inverse(jnp.where(both, precision, identity))[0],
-                0 * identity
+                0 * identity,
             )
             return doubt + covariance, column - units * (covariance @ (precision @ (column / units)))
 

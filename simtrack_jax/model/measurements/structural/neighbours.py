@@ -65,7 +65,9 @@ class Neighbours(eqx.Module):
         usable = design.usable.astype(slab.dtype)
         grams = None
         if samples >= nodes:
-            grams = in_blocks(lambda row: design.regressors * row[None] @ design.regressors.T, usable, nodes * samples)
+            grams = in_blocks(
+                lambda row: design.regressors * row[None] @ design.regressors.T, usable, nodes * samples
+            )
         own_weight = jnp.asarray(_OWN_PAST_VARIANCE if lag else 0, slab.dtype)
         return cls(design, slab, independence * jnp.maximum(usable.sum(1) - 1, 0), own_weight, grams)
 
