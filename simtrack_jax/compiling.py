@@ -10,18 +10,23 @@ import jax.numpy as jnp
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Up to jaxlib 0.10 XLA has an older CPU code generator, which compiles in a fifth of the memory.
-_OPTIONS = {"xla_cpu_use_fusion_emitters": False} if jax.__version_info__ < (0, 11) else {}
+# Level 1 compiles in two thirds of the time and runs a tenth slower. Level 0 runs three times slower.
+_CPU_OPTIONS = {"xla_backend_optimization_level": 1, "xla_llvm_disable_expensive_passes": True}
+if jax.__version_info__ < (0, 11):  # these have an older code generator, which needs a fifth of the memory
+    _CPU_OPTIONS["xla_cpu_use_fusion_emitters"] = False
 
 
 def lean_jit(function: Function) -> Function:
-    """`equinox.filter_jit`. JAX takes options only for an outermost program, so an inner one has none."""
-    inner = eqx.filter_jit(function)
-    outermost = eqx.filter_jit(function, compiler_options=_OPTIONS)  # type: ignore[call-overload]
+    """`equinox.filter_jit`, with those options where it is the outermost program on a CPU.
+
+    JAX takes options only there. Inside a caller's own `jit` nothing depends on the platform.
+    """
+    plain = eqx.filter_jit(function)
+    lean = eqx.filter_jit(function, compiler_options=_CPU_OPTIONS)  # type: ignore[call-overload]
 
     @functools.wraps(function)
     def call(*args: Any) -> Any:
         staged = isinstance(jnp.add(0, 0), jax.core.Tracer)
-        return (inner if staged else outermost)(*args)
+        return (plain if staged or jax.default_backend() != "cpu" else lean)(*args)
 
     return cast(Function, call)

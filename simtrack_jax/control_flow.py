@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, PyTree
@@ -61,6 +62,28 @@ def in_turn(function: Callable[..., Any]) -> Callable[..., Any]:
         return results, jax.tree.map(lambda _: True, results)
 
     return call
+
+
+def at_once(function: Callable[[PyTree], PyTree], inputs: PyTree) -> tuple[PyTree, PyTree]:
+    """`vmap(function)` in two parts for `equinox.combine`: what varies with the inputs, and the rest."""
+    varies: list[PyTree] = []
+
+    @jax.custom_batching.custom_vmap
+    def probe(arrays: PyTree) -> None:
+        return None
+
+    @probe.def_vmap
+    def note(_: int, is_batched: list[PyTree], __: PyTree) -> tuple[None, None]:
+        varies.append(is_batched[0])
+        return None, None
+
+    def parted(one: PyTree) -> tuple[PyTree, PyTree]:
+        arrays, rest = eqx.partition(function(one), eqx.is_array)
+        probe(arrays)
+        own, shared = eqx.partition(arrays, varies[0] if varies else False)
+        return own, eqx.combine(shared, rest)
+
+    return eqx.filter_vmap(parted, out_axes=(0, None))(inputs)
 
 
 def in_blocks(function: Callable[[PyTree], PyTree], inputs: PyTree, values_each: int) -> PyTree:

@@ -15,12 +15,14 @@ from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.learning import structure, subsampling
 from simtrack_jax.learning.comparison import NO_GRAPH, STATIC_GRAPH, WITHOUT_PRODUCTS, Score, held_out_scores
+from simtrack_jax.model.measurements.smoothness.guess import lacks_common_mode
 from simtrack_jax.model.measurements.strengths.window import SHORT_WINDOW
 from simtrack_jax.options import ReadOptions
 from simtrack_jax.tracking import Tracker
 
 _FEW_NODES = 3  # among so few, curl cannot tell links from its common mode
-_MOST_NODES = 400  # the strengths models keep an N × N matrix for each step, and invert it
+_MOST_NODES = 400  # for curl, whose fit inverts an N × N matrix at every sweep
+_SURE, _CHANCE_SHARE = 0.99, 0.02  # of the links that are so sure, a hundredth may be wrong
 # Standard errors. Triangles and change are findings, and curl is confidently wrong where its one positive
 # strength does not hold, so each must be clearly ahead.
 _CLEARLY = 2.0
@@ -40,14 +42,6 @@ def choose_model(
 ) -> tuple[str, Tracker, learning.Fit]:
     """The name, the tracker and the fit of the model to use. The fit's notes say why."""
     tracker, nodes = problems[0].tracker, _longest(problems)
-    if tracker.candidates.num_nodes > _MOST_NODES:
-        fit = learning.calibrate(
-            tracker, [one.signals for one in problems], given, overlap=problems[0].overlap, progress=progress
-        )
-        reason = (
-            f"Over {_MOST_NODES} nodes no models are compared: curl was used, which sees only positive links."
-        )
-        return "curl", tracker, dataclasses.replace(fit, notes=(reason, *fit.notes))
 
     def attempt(name: str) -> Trial:
         return _try(problems, name, given, baselines=name != "curl", progress=progress)
@@ -66,7 +60,10 @@ def choose_model(
             reasons.append(f"products of nodes add {_gain(trial.scores[''], trial.scores[WITHOUT_PRODUCTS])}")
     best = best or attempt(name_of(strengths=True, lag=bool(gains)))
     scores = best.scores
-    if best.name == "strengths" and tracker.candidates.num_nodes > _FEW_NODES:
+    may_be_smooth = best.name == "strengths" and _FEW_NODES < tracker.candidates.num_nodes <= _MOST_NODES
+    if may_be_smooth and (negative := _negative_links(best, problems)):
+        reasons.append(f"curl cannot describe its {negative} negative link{'s' * (negative > 1)}")
+    elif may_be_smooth:
         smooth = attempt("curl")
         reasons.append(
             f"a strength for each link, over curl's one strength, gains "
@@ -89,6 +86,21 @@ def choose_model(
             f"It gains {_gain(best.scores[''], scores[STATIC_GRAPH])} over a graph that never changes."
         )
     return best.name, best.tracker, dataclasses.replace(best.fit, notes=(*notes, *best.fit.notes))
+
+
+def _negative_links(trial: Trial, problems: Sequence[Problem]) -> int:
+    """The number of sure negative links if they rule curl out, and otherwise 0. This spares curl's fit.
+
+    Curl's partial correlations are positive, unless the mean over nodes was taken out of the signals.
+    """
+    some, _ = subsampling.some_steps(trial.tracker, [one.signals for one in problems], differentiated=False)
+    signals = max(some, key=len)
+    if lacks_common_mode(np.asarray(signals.nodes)):
+        return 0
+    track = subsampling.without_idle_triangles(trial.tracker, some).smooth(trial.fit.params, signals)
+    sure = np.asarray(track.edges) > _SURE
+    negative = int((sure & (np.asarray(track.edge_strengths) < -1 / signals.nodes.shape[1])).any(0).sum())  # type: ignore[union-attr]
+    return negative if negative > _CHANCE_SHARE * sure.any(0).sum() else 0
 
 
 def compare_models(

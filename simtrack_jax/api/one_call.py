@@ -8,11 +8,11 @@ from typing import Any, Unpack
 import jax
 import numpy as np
 
-from simtrack_jax.api import resuming
+from simtrack_jax.api import many_nodes, resuming
 from simtrack_jax.api.checks import check_unit
 from simtrack_jax.api.parameters import Choice, choose_params
 from simtrack_jax.api.problem import Problem, build_problem
-from simtrack_jax.api.running import check_status, choose_floor, run
+from simtrack_jax.api.running import DEFAULT_FLOOR, check_status, choose_floor, run
 from simtrack_jax.data import Result
 from simtrack_jax.data.axes import time_index
 from simtrack_jax.errors import InputError
@@ -66,7 +66,7 @@ def track(data: Any = None, edge_signals: Any = None, **given: Unpack[TrackOptio
     with jax.enable_x64():
         stated = {name: value for name, value in options.items() if name not in RUN}
         start = params if earlier is None else earlier.params
-        problem = build_problem(data, edge_signals, stated, start, notes, earlier)
+        problem = build_problem(data, edge_signals, stated, start, notes, earlier, options["floor"])
         tracker, signals = problem.tracker, problem.signals
         floor = choose_floor(tracker, len(signals), options["floor"], smooth=smooth)
         if earlier is None:
@@ -79,6 +79,21 @@ def track(data: Any = None, edge_signals: Any = None, **given: Unpack[TrackOptio
         fields, state = run(
             tracker, fitted.params, signals, state, smooth=smooth, floor=floor, progress=progress
         )
+        if problem.triangles_to_follow:
+            floor = DEFAULT_FLOOR if options["floor"] is None else floor
+            tracker = many_nodes.with_likely_triangles(tracker, fields["edges"], floor, notes)
+            problem = problem._replace(tracker=tracker)
+            if tracker.candidates.num_triangles:
+                floor = choose_floor(tracker, len(signals), floor, smooth=smooth)
+                fields, state = run(
+                    tracker,
+                    fitted.params,
+                    signals,
+                    tracker.init(fitted.params),
+                    smooth=smooth,
+                    floor=floor,
+                    progress=progress,
+                )
         saved = resuming.to_arrays(problem, state, pruned=floor > 0)
     check_status(fields["status"], time_index(problem.data.times, problem.data.timezone))
     return as_result(problem, fitted, fields | {"resume": saved}, notes, options | {"floor": floor})
@@ -101,6 +116,7 @@ def as_result(
         params=fitted.params,
         learned=fitted.learned,
         losses=fitted.losses,
+        standard_errors=fitted.standard_errors,
         notes=tuple(notes),
         triangles_informed=tracker.measurement.informs_triangles(problem.signals),
         triangle_floor=options["floor"],

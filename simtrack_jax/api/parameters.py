@@ -15,11 +15,12 @@ from simtrack_jax.model import Params
 
 
 class Choice(NamedTuple):
-    """The parameters of a run, those among them that were fitted, and the fit's losses."""
+    """The parameters of a run, those among them that were fitted, and the fit's losses and errors."""
 
     params: Params
     learned: tuple[str, ...] = ()
     losses: Any = None
+    standard_errors: Mapping[str, float] = {}
 
 
 def choose_params(
@@ -42,7 +43,7 @@ def choose_params(
         values = fitted.params.to_dict()
         notes.append(f"Fitted to the data: {describe({key: values[key] for key in fitted.learned})}.")
     notes.extend(fitted.notes)
-    return problem, Choice(fitted.params, tuple(fitted.learned), fitted.losses)
+    return problem, Choice(fitted.params, tuple(fitted.learned), fitted.losses, fitted.standard_errors)
 
 
 def fit_to_signals(

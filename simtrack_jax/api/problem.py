@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from simtrack_jax.api import many_nodes
 from simtrack_jax.api.checks import check_evidence, check_size
 from simtrack_jax.api.model_names import AUTO, settle
 from simtrack_jax.data import Dataset, Result
@@ -28,13 +29,19 @@ from simtrack_jax.tracking import Tracker
 
 
 class Problem(NamedTuple):
-    """What is to be tracked. `choices` holds the options that were settled by looking at the data."""
+    """What is to be tracked.
+
+    Attributes:
+        choices: the options that were settled by looking at the data.
+        triangles_to_follow: whether the tracker has the pairs alone, since the triples were too many.
+    """
 
     tracker: Tracker
     signals: Signals
     data: Dataset
     stream: Stream | None
     choices: dict[str, Any]
+    triangles_to_follow: bool = False
 
     @property
     def overlap(self) -> float:
@@ -58,15 +65,18 @@ def build_problem(
     params: Any,
     notes: Notes,
     earlier: Result | None = None,
+    floor: float | None = None,
 ) -> Problem:
     """Read and check everything. `options` are the model and reading options; None leaves one to the data."""
     refuse_fork()
     make_room_for_jax()
     start = Params().replace(given := given_values(params))
     data, stream = _read(source, flows, options, notes, earlier)
+    if many := many_nodes.too_many_triples(data, options, floor):
+        data = many_nodes.on_pairs_alone(data)
     check_size(options.get("method") or "belief", data)
     candidates = data.candidates
-    if not candidates.num_triangles:
+    if not candidates.num_triangles and not many:
         notes.warn("No three candidate edges close a triangle, so only edges are tracked.")
     method = options.get("method") or "belief"
     known = options.get("known_edges")
@@ -92,7 +102,11 @@ def build_problem(
         notes.warn(outage)
     check_evidence(tracker, signals, notes)
     choices = {"method": method, "measurement": measurement, "known_edges": known}
-    return Problem(tracker, signals, data, stream, choices)
+    problem = Problem(tracker, signals, data, stream, choices, many)
+    if many and tracker.measurement.informs_triangles(signals):
+        tracker = many_nodes.after_pairwise_run(tracker, signals, problem.overlap, notes)
+        return problem._replace(tracker=tracker, triangles_to_follow=False)
+    return problem
 
 
 def _read(

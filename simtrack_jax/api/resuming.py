@@ -95,7 +95,7 @@ def resume(earlier: Result, tracker: Tracker, notes: Notes, *, smooth: bool) -> 
             "Smoothing reaches back to this run's first step, and leaves the earlier result as it was."
         )
     state = jax.tree.unflatten(jax.tree.structure(fresh), [stored[name] for name in blanks])
-    return Choice(earlier.params, earlier.learned), state
+    return Choice(earlier.params, earlier.learned, None, earlier.standard_errors), state
 
 
 def _by_name(state: State) -> dict[str, Any]:

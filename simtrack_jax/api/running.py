@@ -17,8 +17,8 @@ from simtrack_jax.model import Params, Signals
 from simtrack_jax.tracking import State, Tracker
 from simtrack_jax.tracking.scan import FIELDS
 
-_LARGE_RUN = 20_000_000  # steps × triangles
-_DEFAULT_FLOOR = 0.01  # under the lowest threshold that the report offers
+LARGE_RUN = 20_000_000  # steps × triangles
+DEFAULT_FLOOR = 0.01  # under the lowest threshold that the report offers
 _SECONDS_A_STRETCH = 1.0
 _SECONDS_BEFORE_A_BAR = 1.0
 
@@ -27,7 +27,7 @@ def choose_floor(tracker: Tracker, steps: int, floor: float | None, *, smooth: b
     """The floor under which triangles are not kept, once it is clear that the estimates fit in memory."""
     edges, triangles = tracker.candidates.num_edges, tracker.candidates.num_triangles
     if floor is None:
-        floor = _DEFAULT_FLOOR if steps * triangles > _LARGE_RUN else 0.0
+        floor = DEFAULT_FLOOR if steps * triangles > LARGE_RUN else 0.0
     if not isinstance(floor, int | float | np.floating) or not 0 <= floor <= tracker.method.threshold:
         raise InputError(
             f"floor must lie between 0 and the threshold, {tracker.method.threshold}; got {floor!r}."
@@ -56,7 +56,7 @@ def run(
     """
     return_freed_memory()
     steps, fields = len(signals), {}
-    stretch = steps if smooth else _stretch(tracker, steps)
+    stretch = steps if smooth else _stretch(tracker, signals)
     with tqdm(
         total=steps, desc="Tracking", unit="step", disable=not progress, delay=_SECONDS_BEFORE_A_BAR
     ) as bar:
@@ -90,9 +90,13 @@ def check_status(status: Int[np.ndarray, " K"], times: pd.Index) -> None:
         Notes().warn(text)  # a result lists its statuses by itself
 
 
-def _stretch(tracker: Tracker, steps: int) -> int:
-    """About a second of steps. A divisor of `steps` is best, since another length is compiled again."""
-    ideal = math.ceil(_SECONDS_A_STRETCH / tracker.method.seconds_a_step(tracker.candidates))
+def _stretch(tracker: Tracker, signals: Signals) -> int:
+    """About a second of steps. A divisor of their number is best, since another length is compiled again."""
+    seconds = tracker.method.seconds_a_step(tracker.candidates)
+    seconds += tracker.measurement.seconds_a_step(tracker.candidates, signals)
+    if seconds > _SECONDS_A_STRETCH / 4:
+        return 1  # the program that the automatic fit has compiled for its first run
+    steps, ideal = len(signals), math.ceil(_SECONDS_A_STRETCH / seconds)
     if steps <= 2 * ideal:
         return steps
     divisors = [length for length in range(1, 2 * ideal + 1) if steps % length == 0]

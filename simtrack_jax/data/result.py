@@ -33,6 +33,7 @@ _TYPES: dict[str, Any] = {
     "measurement": str,
     "params": Params | None,
     "settings": Mapping,
+    "standard_errors": Mapping,
     "resume": Mapping,
 }
 _AXES = {
@@ -61,6 +62,7 @@ class Result(Labelled):
         status: each step's `Status`.
         iterations, log_evidence, edge_variance, triangle_variance: as in `Estimate`.
         params: the parameters of the run; `learned` names those that were fitted, and `losses` is the fit's.
+        standard_errors: of the fitted parameters, as in `Fit`.
         notes: what was done to the input, and what to keep in mind.
         triangles_informed: False if the signals carry no evidence about triangles. `triangles` then holds
             the prior's guess, and every output leaves it out and says so.
@@ -85,6 +87,7 @@ class Result(Labelled):
     params: Params | None = None
     learned: tuple[str, ...] = ()
     losses: Float[np.ndarray, " fitting_steps"] | None = None
+    standard_errors: Mapping[str, float] = dataclasses.field(default_factory=dict)
     notes: tuple[str, ...] = ()
     triangles_informed: bool = True
     triangle_floor: float = 0.0
@@ -122,6 +125,7 @@ class Result(Labelled):
             status=status.astype(np.int32),
             iterations=None if self.iterations is None else self.iterations.astype(np.int32),
             learned=_as_strings(self.learned),
+            standard_errors=_as_errors(self.standard_errors),
             notes=_as_strings(self.notes),
             settings=json.loads(to_json(dict(self.settings))),
             resume={name: np.asarray(array) for name, array in self.resume.items()},
@@ -244,6 +248,14 @@ def _in_unit_interval(name: str, values: Float[np.ndarray, "*shape"]) -> Float[n
     if not (least >= -_ROUNDING and most <= 1 + _ROUNDING):
         raise InputError(f"{name} must lie between 0 and 1; got {least if least < 0 else most}.")
     return values if least >= 0 and most <= 1 else values.clip(0, 1)
+
+
+def _as_errors(errors: Mapping[str, Any]) -> dict[str, float]:
+    if bad := [key for key, error in errors.items() if not (isinstance(error, int | float) and error >= 0)]:
+        raise InputError(
+            f"The standard error of {bad[0]} must be a number, at least 0; got {errors[bad[0]]!r}."
+        )
+    return {str(key): float(error) for key, error in errors.items()}
 
 
 def _as_strings(values: Any) -> tuple[str, ...]:

@@ -22,7 +22,9 @@ from simtrack_jax.model.params import Params
 
 _KINDS: dict[str, type[Dataset] | type[Result]] = {"data": Dataset, "result": Result}
 _SCALARS = {
-    **dict.fromkeys(["kind", "method", "measurement", "params", "settings", "timezone"], ("U", "text")),
+    **dict.fromkeys(
+        ["kind", "method", "measurement", "params", "settings", "standard_errors", "timezone"], ("U", "text")
+    ),
     **dict.fromkeys(["threshold", "triangle_floor"], ("iuf", "number")),
     "num_candidate_triangles": ("iu", "whole number"),
     "triangles_informed": ("b", "boolean"),
@@ -68,7 +70,7 @@ def _decode(key: str, array: np.ndarray) -> Any:
     kinds, expected = _SCALARS[key]
     if array.ndim or array.dtype.kind not in kinds:
         raise InputError(f"{key} must be one {expected} value; got shape {array.shape} of {array.dtype}.")
-    if key not in ("params", "settings"):
+    if key not in ("params", "settings", "standard_errors"):
         return array.item()
     try:
         values = json.loads(array.item())

@@ -25,5 +25,5 @@ def result_arrays(result: Result) -> dict[str, Any]:
     arrays |= {RESUME_PREFIX + name: array for name, array in arrays.pop("resume").items()}
     arrays |= {name: np.array(arrays[name], str) for name in ("learned", "notes")}
     arrays["params"] = None if result.params is None else to_json(result.params.to_dict())
-    arrays["settings"] = to_json(result.settings)
+    arrays |= {name: to_json(arrays[name]) for name in ("settings", "standard_errors")}
     return arrays

@@ -2,16 +2,16 @@
 
 from collections.abc import Sequence
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int
 
+from simtrack_jax.compiling import lean_jit
 from simtrack_jax.control_flow import in_turn
 from simtrack_jax.learning.descent import Loop
 from simtrack_jax.learning.objective import Coordinates, Free, Objective, Point
-from simtrack_jax.linalg import spd_inverse
+from simtrack_jax.linalg import full_precision, spd_inverse
 from simtrack_jax.model import Domain
 
 Hessians = Float[Array, "2 P P"]
@@ -28,63 +28,51 @@ def standard_errors(
 
     The Hessian comes from differences of the gradient, which is compiled already.
     """
-    numbers = _numbers(best.free)
-    wanted = np.isin(numbers, list(keys))
-    if not wanted.any():
+    values, places = coordinates.params.to_dict(), coordinates.places()
+    if not (keys := [key for key in keys if not np.ndim(values[key])]):
         return {}
-    order = np.argsort(~wanted, kind="stable")
+    order = np.array([places[key].start for key in keys])
 
-    def probe(state: tuple[Int[Array, ""], Hessians]) -> tuple[Int[Array, ""], Hessians]:
-        return _enter(*state, order, best, objective(coordinates, _nudged(best.free, order, state[0])))
+    def probe(state: tuple[Int[Array, ""], Hessians, Free]) -> tuple[Int[Array, ""], Hessians, Free]:
+        return _enter(*state[:2], order, best, objective(coordinates, state[2]))
 
-    start = jnp.int32(0), jnp.zeros((2, len(numbers), len(numbers)))
-    _, hessians = loop(lambda state: state[0] < wanted.sum(), probe, start)
-    errors = _invert(hessians, np.asarray(float(objective.steps)), wanted, best.free, coordinates.domains)
-    return {key: errors[key] for key in keys if key in errors}
-
-
-def _numbers(free: Free) -> list[str]:
-    return sorted(key for key, value in free.items() if not value.ndim)
-
-
-def _spacing(free: Free) -> float:
-    """Longer than rounding alone asks for, since clipping leaves small kinks in the evidence."""
-    return float(jnp.finfo(jnp.result_type(*free.values())).eps) ** 0.2
+    # A turn of −1 enters nothing that stays, and gives the first parameters to try.
+    start = _enter(np.asarray(-1), np.zeros((2, len(keys), len(keys)), best.free.dtype), order, best, best)
+    _, hessians, _ = loop(lambda state: state[0] < len(keys), probe, start)
+    unbounded = np.array([coordinates.domains[key] is Domain.REAL for key in keys])
+    least = np.where(unbounded, 100 * _VAGUE, _LEAST_PRECISION)  # such a parameter has no natural unit
+    errors = _invert(hessians, np.asarray(float(objective.steps)), least, order, coordinates, best.free)
+    return dict(zip(keys, errors, strict=True))
 
 
-@jax.jit
-def _nudged(free: Free, order: Int[Array, " P"], turn: Int[Array, ""]) -> Free:
-    return free | {
-        key: free[key] + _spacing(free) * (order[turn] == at) for at, key in enumerate(_numbers(free))
-    }
-
-
-@jax.jit
+@lean_jit
 def _enter(
     turn: Int[Array, ""], hessians: Hessians, order: Int[Array, " P"], best: Point, nudged: Point
-) -> tuple[Int[Array, ""], Hessians]:
-    def slopes(point: Point) -> Float[Array, "2 P"]:
-        return jnp.array(
-            [[part[key] for key in _numbers(best.free)] for part in (point.gradient, point.penalty_gradient)]
-        )
+) -> tuple[Int[Array, ""], Hessians, Free]:
+    """One more row of the Hessians, and the parameters to try for the next."""
+    # Longer than rounding alone asks for, since clipping leaves small kinks in the evidence.
+    spacing = float(jnp.finfo(best.free.dtype).eps) ** 0.2
+    rows = jnp.stack([nudged.gradient - best.gradient, nudged.penalty_gradient - best.penalty_gradient])
+    following = best.free.at[order[(turn + 1) % len(order)]].add(spacing)
+    return turn + 1, hessians.at[:, turn].set(rows[:, order] / spacing), following
 
-    return turn + 1, hessians.at[:, order[turn]].set((slopes(nudged) - slopes(best)) / _spacing(best.free))
 
-
-@eqx.filter_jit
+@lean_jit
 def _invert(
-    hessians: Hessians, steps: Array, wanted: Array, free: Free, domains: dict[str, Domain]
-) -> dict[str, Float[Array, ""]]:
-    whole, penalty = jnp.where((wanted[:, None] & wanted[None])[None], steps * hessians, 0)
+    hessians: Hessians,
+    steps: Array,
+    least: Float[Array, " P"],
+    order: Int[Array, " P"],
+    coordinates: Coordinates,
+    free: Free,
+) -> list[Float[Array, ""]]:
+    whole, penalty = steps * hessians
     prior = jnp.maximum(jnp.diagonal(penalty), 0) + _VAGUE
     # Where the evidence curves the wrong way, the prior alone holds the parameters.
     curvatures, axes = in_turn(lambda matrix: tuple(jnp.linalg.eigh(matrix)))(whole - penalty)
-    floor = 10 * jnp.finfo(curvatures.dtype).eps * curvatures[-1]
-    covariance, _ = spd_inverse(axes * jnp.maximum(curvatures, floor)[None] @ axes.T + jnp.diag(prior))
-    errors = {}
-    for at, key in enumerate(_numbers(free)):
-        variance, domain = covariance[at, at], domains[key]
-        least = 100 * _VAGUE if domain is Domain.REAL else _LEAST_PRECISION
-        slope = jax.grad(domain.constrain)(free[key])
-        errors[key] = jnp.where(1 / variance - prior[at] >= least, slope * jnp.sqrt(variance), jnp.inf)
-    return errors
+    floor = 10 * jnp.finfo(curvatures.dtype).eps * jnp.abs(curvatures[-1])
+    with full_precision():
+        precision = axes * jnp.maximum(curvatures, floor)[None] @ axes.T + jnp.diag(prior)
+    variances = jnp.diagonal(spd_inverse(precision)[0])
+    slopes = coordinates.as_vector(jax.jvp(coordinates.values, (free,), (jnp.ones_like(free),))[1])[order]
+    return list(jnp.where(1 / variances - prior >= least, slopes * jnp.sqrt(variances), jnp.inf))

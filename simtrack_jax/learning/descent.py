@@ -3,15 +3,15 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PyTree
 
+from simtrack_jax.compiling import lean_jit
 from simtrack_jax.filters import Status
-from simtrack_jax.learning.objective import Coordinates, Free, Objective, Point
+from simtrack_jax.learning.objective import Coordinates, Free, Objective, Point, unconstrain
 from simtrack_jax.learning.trust_region import TRUST_REGION
 
 Loop = Callable[[Callable[[Any], Any], Callable[[Any], Any], Any], Any]
@@ -63,16 +63,16 @@ def descend(
     loop: Loop,
 ) -> Descent:
     """Under `lax.while_loop` this is one program. Under a Python loop each piece is compiled apart."""
-    free = coordinates.start()
-    if optimizer is None:
-        few = sum(value.size for value in free.values()) <= _MOST_FOR_A_HESSIAN
-        optimizer = TRUST_REGION if few else _ADAM
+    free = unconstrain(coordinates)
+    optimizer = optimizer or (TRUST_REGION if free.size <= _MOST_FOR_A_HESSIAN else _ADAM)
     limits = Stopping(*map(_as_array, stopping))  # as arrays, new values compile nothing
 
     def iterate(state: Descent) -> Descent:
-        return _revise(state, objective(coordinates, state.trial), optimizer, limits)
+        return _revise(state, objective(coordinates, state.trial), coordinates, optimizer, limits)
 
-    return loop(lambda state: state.running, iterate, _begin(free, optimizer, _room(stopping.steps)))
+    return loop(
+        lambda state: state.running, iterate, _begin(free, coordinates, optimizer, _room(stopping.steps))
+    )
 
 
 def _as_array(value: ArrayLike) -> Any:
@@ -84,16 +84,33 @@ def _room(steps: int) -> int:
     return max(int(steps), 200)
 
 
-@eqx.filter_jit
-def _begin(free: Free, optimizer: optax.GradientTransformation, room: int) -> Descent:
-    flat, none, never = jax.tree.map(jnp.zeros_like, free), jnp.int32(0), jnp.full((), jnp.inf, float)
+@lean_jit
+def _begin(
+    free: Free, coordinates: Coordinates, optimizer: optax.GradientTransformation, room: int
+) -> Descent:
+    flat, none, never = jnp.zeros_like(free), jnp.int32(0), jnp.full((), jnp.inf, float)
     best = Point(free, never, flat, flat, jnp.zeros(len(Status), bool))
-    return Descent(free, best, optimizer.init(free), jnp.full(room, never), none, none, none > 0, none == 0)
+    return Descent(
+        free,
+        best,
+        optimizer.init(coordinates.by_key(free)),
+        jnp.full(room, never),
+        none,
+        none,
+        none > 0,
+        none == 0,
+    )
 
 
-@eqx.filter_jit
-def _revise(state: Descent, point: Point, optimizer: optax.GradientTransformation, limits: Any) -> Descent:
-    finite = jnp.isfinite(sum(jnp.abs(values).sum() for values in (point.loss, *point.gradient.values())))
+@lean_jit
+def _revise(
+    state: Descent,
+    point: Point,
+    coordinates: Coordinates,
+    optimizer: optax.GradientTransformation,
+    limits: Any,
+) -> Descent:
+    finite = jnp.isfinite(point.loss + jnp.abs(point.gradient).sum())
     sound = finite & ~point.statuses[np.array(FAILURES)].any()
     # A failure at the start is kept too, since its statuses say why.
     best = _choose((sound & (point.loss < state.best.loss)) | (state.count == 0), point, state.best)
@@ -111,10 +128,14 @@ def _revise(state: Descent, point: Point, optimizer: optax.GradientTransformatio
     )
     running = ~converged & ~hopeless & (count + failures < limits.steps)
 
-    point, memory = _choose(sound, (point, state.optimizer), (best, optimizer.init(best.free)))
+    point, memory = _choose(
+        sound, (point, state.optimizer), (best, optimizer.init(coordinates.by_key(best.free)))
+    )
     update = optax.with_extra_args_support(optimizer).update
-    moves, memory = update(point.gradient, memory, point.free, value=point.loss)
-    trial = jax.tree.map(lambda free, move: free + move * 0.25**failures, point.free, moves)
+    moves, memory = update(
+        coordinates.by_key(point.gradient), memory, coordinates.by_key(point.free), value=point.loss
+    )
+    trial = point.free + coordinates.as_vector(moves) * 0.25**failures
     after = Descent(trial, best, memory, losses, count, failures, converged, running)
     return jax.tree.map(lambda new, old: jnp.asarray(new, jnp.result_type(old)), after, state)
 

@@ -14,7 +14,7 @@ from simtrack_jax.errors import InputError
 from simtrack_jax.filters import Status
 from simtrack_jax.learning import curvature, losses
 from simtrack_jax.learning.descent import Stopping, descend
-from simtrack_jax.learning.objective import Objective, Penalty
+from simtrack_jax.learning.objective import Objective, Penalty, constrain
 from simtrack_jax.learning.outcome import Fit, minimise, with_standard_errors
 from simtrack_jax.learning.priors import LogPrior
 from simtrack_jax.model import Params, Signals
@@ -127,7 +127,7 @@ def optimise(
         worst,
         jnp.select([end.count == 0, ~end.converged], [Status.NOT_FINITE.value, Status.NOT_CONVERGED.value]),
     )
-    found = coordinates.constrain(end.best.free)
+    found = constrain(coordinates, end.best.free)
     return Optimum(
         found, end.best.loss, end.converged, status.astype(jnp.int32), end.count + end.failures, errors
     )

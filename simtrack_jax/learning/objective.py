@@ -1,6 +1,7 @@
 """A loss over recordings, as a pure function of unconstrained parameters."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -13,16 +14,17 @@ from jaxtyping import Array, Bool, Float
 from simtrack_jax.compiling import lean_jit
 from simtrack_jax.filters import Status
 from simtrack_jax.learning.losses import Loss
+from simtrack_jax.linalg import full_precision
 from simtrack_jax.model import Domain, Params, Signals
 from simtrack_jax.topology import Complex
 from simtrack_jax.tracking import Tracker
 
-Free = dict[str, Any]
+Free = Float[Array, " P"]
 Penalty = Callable[[Params, Float[Array, ""]], Float[Array, ""]]
 
 
 class Coordinates(eqx.Module):
-    """The parameters under `domains` as logits and logarithms, with the rest as they are in `params`.
+    """The parameters under `domains` as one vector of logits and logarithms. `params` has the rest.
 
     Which of them are `moving` is an array, so the stages of a fit share their compiled code.
     """
@@ -31,18 +33,38 @@ class Coordinates(eqx.Module):
     domains: dict[str, Domain]
     moving: dict[str, Bool[Array, ""]]
 
-    @eqx.filter_jit
-    def start(self) -> Free:
+    def places(self) -> dict[str, slice]:
+        """Where each parameter stands in the vector."""
         values = self.params.to_dict()
-        return {key: domain.unconstrain(values[key]) for key, domain in self.domains.items()}
+        ends = np.cumsum([0, *(math.prod(np.shape(values[key])) for key in self.domains)]).tolist()
+        return {key: slice(*ends[at : at + 2]) for at, key in enumerate(self.domains)}
 
-    @eqx.filter_jit
-    def constrain(self, free: Free) -> Params:
+    def by_key(self, free: Free) -> dict[str, Array]:
         values = self.params.to_dict()
-        moved = {key: domain.constrain(free[key]) for key, domain in self.domains.items()}
-        return self.params.replace(
-            {key: jnp.where(self.moving[key], moved[key], values[key]) for key in free}
-        )
+        return {key: free[place].reshape(np.shape(values[key])) for key, place in self.places().items()}
+
+    def as_vector(self, by_key: dict[str, Array]) -> Free:
+        return jnp.concatenate([jnp.ravel(by_key[key]) for key in self.domains])
+
+    def values(self, free: Free) -> dict[str, Array]:
+        """The parameters on their own scale."""
+        held, own = self.params.to_dict(), self.by_key(free)
+        return {
+            key: jnp.where(self.moving[key], self.domains[key].constrain(own[key]), held[key]) for key in own
+        }
+
+
+@lean_jit
+def unconstrain(coordinates: Coordinates) -> Free:
+    values = coordinates.params.to_dict()
+    return coordinates.as_vector(
+        {key: domain.unconstrain(values[key]) for key, domain in coordinates.domains.items()}
+    )
+
+
+@lean_jit
+def constrain(coordinates: Coordinates, free: Free) -> Params:
+    return coordinates.params.replace(coordinates.values(free))
 
 
 class Point(NamedTuple):
@@ -92,11 +114,11 @@ class Objective:
     def coordinates(self, params: Params, moving: Iterable[str]) -> Coordinates:
         """An undeclared parameter in `params.extra` may take any value."""
         declared, moving = self.tracker.parameters(), set(moving)
-        domains = {key: declared[key].domain if key in declared else Domain.REAL for key in self.keys}
+        domains = {key: declared[key].domain if key in declared else Domain.REAL for key in sorted(self.keys)}
         return Coordinates(params, domains, {key: np.asarray(key in moving) for key in self.keys})  # type: ignore[misc]
 
     def __call__(self, coordinates: Coordinates, free: Free) -> Point:
-        total = self._total(coordinates.constrain(free))
+        total = self._total(constrain(coordinates, free))
         return _pull_back(coordinates, free, total, self.penalty, np.asarray(float(self.steps)))
 
     def summed_loss(self, params: Params) -> float:
@@ -126,27 +148,30 @@ def _part(
         track = tracker.filter(params, signals)
         return share * loss(track, truth), track.status
 
-    (total, status), slopes = eqx.filter_value_and_grad(value, has_aux=True)(params)
+    with full_precision():
+        (total, status), slopes = eqx.filter_value_and_grad(value, has_aux=True)(params)
     return _Part(total, slopes, (status[:, None] == jnp.arange(len(Status))[None]).any(0))
 
 
-@jax.jit
+@lean_jit
 def _add(first: _Part, second: _Part) -> _Part:
     return jax.tree.map(jnp.add, first, second)
 
 
-@eqx.filter_jit
+@lean_jit
 def _pull_back(
     coordinates: Coordinates, free: Free, total: _Part, penalty: Penalty | None, steps: Array
 ) -> Point:
-    def linearised(free: Free) -> Float[Array, ""]:
-        values, slopes = coordinates.constrain(free).to_dict(), total.slopes.to_dict()
-        return sum(jnp.vdot(slopes[key], values[key]) for key in free)  # type: ignore[return-value]
+    def penalised(values: dict[str, Array]) -> Float[Array, ""]:
+        return (
+            jnp.zeros(()) if penalty is None else penalty(coordinates.params.replace(values), steps) / steps
+        )
 
-    def penalised(free: Free) -> Float[Array, ""]:
-        return jnp.zeros(()) if penalty is None else penalty(coordinates.constrain(free), steps) / steps
-
-    cost, own = jax.value_and_grad(penalised)(free)
-    return Point(
-        free, total.loss + cost, jax.tree.map(jnp.add, jax.grad(linearised)(free), own), own, total.statuses
+    values, slopes = jax.jvp(coordinates.values, (free,), (jnp.ones_like(free),))  # each moves one value
+    cost, own = jax.value_and_grad(penalised)(values)
+    slope = coordinates.as_vector(slopes)
+    fitting, own = (
+        jnp.where(slope == 0, 0, slope * coordinates.as_vector(part))
+        for part in (total.slopes.to_dict(), own)
     )
+    return Point(free, total.loss + cost, fitting + own, own, total.statuses)

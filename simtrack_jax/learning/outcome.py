@@ -15,7 +15,7 @@ from simtrack_jax.errors import ComputationError
 from simtrack_jax.filters import Status
 from simtrack_jax.learning import curvature
 from simtrack_jax.learning.descent import FAILURES, Stopping, descend
-from simtrack_jax.learning.objective import Objective
+from simtrack_jax.learning.objective import Objective, constrain, unconstrain
 from simtrack_jax.memory import return_freed_memory
 from simtrack_jax.model import Params
 
@@ -73,7 +73,7 @@ def minimise(
         )
     if not end.converged:
         notes.append(f"The fit stopped after {end.count} iterations, before the loss had settled.")
-    values = jax.device_get(coordinates.constrain(end.best.free)).to_dict()
+    values = jax.device_get(constrain(coordinates, end.best.free)).to_dict()
     found = params.replace({key: values[key] for key in keys})
     return Fit(
         found, np.array(end.losses[: end.count], float), tuple(keys), bool(end.converged), tuple(notes)
@@ -90,7 +90,7 @@ def with_standard_errors(objective: Objective, found: Fit) -> Fit:
 
     keys = [key for key in found.learned if not is_off(key)]
     coordinates = objective.coordinates(found.params, keys)
-    best = objective(coordinates, coordinates.start())
+    best = objective(coordinates, unconstrain(coordinates))
     found_errors = curvature.standard_errors(objective, coordinates, best, keys, _loop)
     errors = {key: float(error) for key, error in found_errors.items()}
     flat = [key for key, error in errors.items() if error == np.inf]

@@ -5,6 +5,7 @@ its simplex. A model that fixes its own gains predicts with those. Every predict
 error distribution, so the scores compare what was tracked and nothing else.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -108,8 +109,8 @@ def _regression_errors(
         used.sum(1) + 4
     )
     errors = targets.copy()
-    for node in range(nodes):
-        columns, variances = _terms(candidates, inputs, used, node, predictor, unexplained)
+    terms = _terms(candidates, inputs, used, predictor, unexplained)
+    for node, (columns, variances) in enumerate(terms):
         if not variances.size:
             continue
         weighted = columns * (training[:, node] / loudness[:, None])[:, None]
@@ -127,39 +128,48 @@ def _terms(
     candidates: Candidates,
     inputs: tuple[Samples, Samples],
     used: Bool[np.ndarray, "K M"],
-    node: int,
     predictor: Predictor,
     unexplained: Float[np.ndarray, " N"],
-) -> tuple[Float[np.ndarray, "K D M"], Float[np.ndarray, "K D"]]:
-    """The regressors of one node, and the prior variance of each one's gain over the noise's."""
-
-    def likely(simplices: np.ndarray, power: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        near = np.flatnonzero((simplices == node).any(1))
-        peaks = power[:, near].max(0)
-        near = near[np.argsort(-peaks)[: min(_MOST_TERMS, (peaks > _NEGLIGIBLE).sum())]]
-        others = simplices[near][simplices[near] != node].reshape(-1, simplices.shape[1] - 1)
-        return others, power[:, near] + 1e-9
-
-    others, power = likely(np.asarray(candidates.edge_nodes), predictor.edges)
-    others, (values, squares) = others[:, 0], inputs
-    if predictor.lag:
-        others, power = np.append(others, node), np.pad(power, [(0, 0), (0, 1)], constant_values=_VAGUE)
-    columns, variances = [values[:, others]], [power / unexplained[others]]
-    if predictor.lag:
-        columns.append(squares[:, others])
-        variances.append(power / 2)
+) -> Iterator[tuple[Float[np.ndarray, "K D M"], Float[np.ndarray, "K D"]]]:
+    """The regressors of each node in turn, and the prior variance of each one's gain over the noise's."""
+    (values, squares), nodes = inputs, candidates.num_nodes
+    neighbours = _likely(candidates.edge_nodes, predictor.edges.max(0), nodes)
     if predictor.strengths is not None:
         courses = predictor.strengths - predictor.strengths.mean(0)
-        moving, _ = likely(
-            np.asarray(candidates.edge_nodes), courses.var(0, keepdims=True) / 10
-        )  # by over 0.03
-        moving = moving[:, 0]
-        columns.append(
-            values[:, moving] * courses[:, candidates.edge_index(np.full_like(moving, node), moving), None]
-        )
-        variances.append(np.broadcast_to(1 / unexplained[moving], (len(values), len(moving))))
+        movers = _likely(candidates.edge_nodes, courses.var(0) / 10, nodes)  # by over 0.03
     if predictor.triangles is not None:
-        pairs, power = likely(np.asarray(candidates.triangle_nodes), predictor.triangles)
-        columns.append(centred(values[:, pairs].prod(2), used))
-        variances.append(power)
-    return np.concatenate(columns, axis=1), np.concatenate(variances, axis=1)
+        faces = _likely(candidates.triangle_nodes, predictor.triangles.max(0), nodes)
+    for node, (near, others) in enumerate(neighbours):
+        others, power = others[:, 0], predictor.edges[:, near] + 1e-9
+        if predictor.lag:
+            others, power = np.append(others, node), np.pad(power, [(0, 0), (0, 1)], constant_values=_VAGUE)
+        columns, variances = [values[:, others]], [power / unexplained[others]]
+        if predictor.lag:
+            columns.append(squares[:, others])
+            variances.append(power / 2)
+        if predictor.strengths is not None:
+            near, moving = movers[node]
+            columns.append(values[:, moving[:, 0]] * courses[:, near, None])
+            variances.append(np.broadcast_to(1 / unexplained[moving[:, 0]], (len(values), len(near))))
+        if predictor.triangles is not None:
+            near, pairs = faces[node]
+            columns.append(centred(values[:, pairs].prod(2), used))
+            variances.append(predictor.triangles[:, near] + 1e-9)
+        yield np.concatenate(columns, axis=1), np.concatenate(variances, axis=1)
+
+
+def _likely(
+    simplices: np.ndarray, peaks: Float[np.ndarray, " S"], nodes: int
+) -> list[tuple[np.ndarray, np.ndarray]]:
+    """For each node, its strongest simplices and their other nodes."""
+    simplices, width = np.asarray(simplices), simplices.shape[1]
+    strong = np.argsort(-peaks, kind="stable")[: (peaks > _NEGLIGIBLE).sum()]
+    corners = simplices[strong].ravel()
+    by_node = np.split(
+        np.argsort(corners, kind="stable"), np.cumsum(np.bincount(corners, minlength=nodes))[:-1]
+    )
+    nearest = [strong[places[:_MOST_TERMS] // width] for places in by_node]
+    return [
+        (near, simplices[near][simplices[near] != node].reshape(-1, width - 1))
+        for node, near in enumerate(nearest)
+    ]

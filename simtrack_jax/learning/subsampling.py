@@ -9,7 +9,10 @@ from simtrack_jax.tracking import Tracker
 
 # Budgets that hold a fit near ten runs of the filter, as benchmarks/speed.py measures.
 _SMALL_WORK = 250_000  # candidates × steps
-_LEAST_STEPS = 60
+_USUAL_STEPS, _FEWEST_STEPS = 60, 4
+_ENOUGH_EDGES = 20_000  # candidates × steps, which give a rate to within a tenth
+_ENOUGH_SAMPLES = 200  # in a stretch, for the filter to have left its prior behind
+_SECONDS_A_CANDIDATE = 2e-6
 _STEP_WORK = 150  # candidates that cost as much as the fixed part of a step's gradient
 _SHARE_OF_STEPS, _SHARE_OF_TRIANGLES = 1 / 50, 1 / 100
 _STRETCHES = 3  # the start, the middle and the end
@@ -23,13 +26,22 @@ def some_steps(
     """A few evenly spaced stretches of a long recording, and a note that says so."""
     candidates, total = tracker.candidates, sum(map(len, sequences))
     size = max(
-        candidates.num_edges + min(candidates.num_triangles, _FEW_TRIANGLES),
+        candidates.num_edges
+        + min(candidates.num_triangles, _triangles_to_keep(tracker))
+        + round(tracker.measurement.seconds_a_step(candidates, sequences[0]) / _SECONDS_A_CANDIDATE),
         _STEP_WORK if differentiated else 10,
     )
-    wanted = max(_LEAST_STEPS, _SMALL_WORK // size, int(_SHARE_OF_STEPS * total))
+    samples = max(
+        (one.shape[-1] for one in (sequences[0].nodes, sequences[0].edges) if one is not None), default=1
+    )
+    shortest = max(_FEWEST_STEPS, _ENOUGH_SAMPLES // samples)
+    enough = max(shortest, _ENOUGH_EDGES // candidates.num_edges) if differentiated else _USUAL_STEPS
+    wanted = max(min(enough, _USUAL_STEPS), _SMALL_WORK // size, int(_SHARE_OF_STEPS * total))
     if total <= 1.5 * wanted:
         return list(sequences), []
-    length = min(wanted // _STRETCHES, max(map(len, sequences)))
+    length = min(
+        max(wanted // _STRETCHES, shortest if wanted < _USUAL_STEPS else 0), max(map(len, sequences))
+    )
     stretches = [
         sequence[first : first + length]
         for sequence in sequences
@@ -49,7 +61,7 @@ def likely_triangles(tracker: Tracker, params: Params, sequences: Sequence[Signa
     """
     candidates = tracker.candidates
     informed = _informed(tracker, sequences)
-    wanted = max(_FEW_TRIANGLES, int(_SHARE_OF_TRIANGLES * candidates.num_triangles)) if informed else 0
+    wanted = _triangles_to_keep(tracker) if informed else 0
     values = params.to_dict()
     one_each = any(
         one.level == "triangles" and np.ndim(values[key]) for key, one in tracker.parameters().items()
@@ -60,9 +72,9 @@ def likely_triangles(tracker: Tracker, params: Params, sequences: Sequence[Signa
     for signals in sequences if informed else ():
         state = tracker.init(params)
         for step in range(len(signals)):
-            state, estimate = tracker.step(params, state, signals[step])
-            closed = np.asarray(estimate.edges)[candidates.triangle_edges].prod(axis=1)
-            merit += closed + 10 * np.asarray(estimate.triangles)
+            track = tracker.filter(params, signals[step : step + 1], state=state)
+            closed, state = np.asarray(track.edges)[0, candidates.triangle_edges].prod(axis=1), track.state
+            merit += closed + 10 * np.asarray(track.triangles)[0]
     kept = (
         np.sort(np.argsort(-merit)[: max(wanted, (merit > _LIKELY).sum())]) if informed else np.zeros(0, int)
     )
@@ -74,6 +86,10 @@ def without_idle_triangles(tracker: Tracker, sequences: Sequence[Signals]) -> Tr
     if _informed(tracker, sequences) or tracker.candidates.num_triangles <= 5 * _FEW_TRIANGLES:
         return tracker
     return _on_triangles(tracker, np.zeros(0, int))
+
+
+def _triangles_to_keep(tracker: Tracker) -> int:
+    return max(_FEW_TRIANGLES, int(_SHARE_OF_TRIANGLES * tracker.candidates.num_triangles))
 
 
 def _informed(tracker: Tracker, sequences: Sequence[Signals]) -> bool:

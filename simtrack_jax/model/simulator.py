@@ -1,13 +1,14 @@
 """Sequences of complexes, and signals on them."""
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import PRNGKeyArray
 
+from simtrack_jax.compiling import lean_jit
 from simtrack_jax.errors import InputError
 from simtrack_jax.forking import refuse_fork
+from simtrack_jax.linalg import full_precision
 from simtrack_jax.memory import require_memory
 from simtrack_jax.model.dynamics import as_sequence, sample_initial, sample_next
 from simtrack_jax.model.measurements import Measurement, resolve_measurement
@@ -65,7 +66,8 @@ def simulate(
     return _simulate(key, candidates, params, measurement, topology, steps, features)
 
 
-@eqx.filter_jit
+@lean_jit
+@full_precision()
 def _simulate(
     key: PRNGKeyArray,
     candidates: Candidates,

@@ -17,7 +17,8 @@ from simtrack_jax.forking import refuse_fork
 from simtrack_jax.memory import available_bytes
 
 _AXIS = "trials"
-_CPU_CHUNK_BYTES = 2**20  # on a CPU, vmap pays only while a chunk stays in the cache
+_LOOPS = ("scan", "while")
+_CPU_CHUNK_BYTES = 2**17  # on a CPU, vmap pays only while a chunk stays in the cache
 
 
 def batch(
@@ -76,7 +77,7 @@ def _batch(function: Callable, trials: PyTree, chunk: int | None, devices: tuple
     count, parts = len(jax.tree.leaves(trials)[0]), 1 if mesh is None else mesh.size
     share = math.ceil(count / parts)
     if chunk is None:
-        chunk = max(_budget(devices[0]) // max(_bytes(traced.jaxpr), 1), 1)
+        chunk = max(_budget(devices[0]) // max(_peak_bytes(traced.jaxpr), 1), 1)
     rounds = math.ceil(share / chunk)
     chunk = math.ceil(share / rounds)
 
@@ -111,16 +112,35 @@ def _closure(traced: jax.extend.core.ClosedJaxpr) -> Iterator[Any]:
 
 
 def _budget(device: jax.Device) -> int:
+    """Half of the device's free memory. The rest is for the results, and for what the estimate misses."""
     if device.platform == "cpu":
         return _CPU_CHUNK_BYTES
-    # Every process must choose the same chunk, and only a local device can be asked.
-    return (jax.local_devices()[0].memory_stats() or {}).get("bytes_limit", available_bytes()) // 2
+    memory = jax.local_devices()[0].memory_stats() or {}
+    # Every process must choose the same chunk, and what is in use differs between them.
+    in_use = memory.get("bytes_in_use", 0) if jax.process_count() == 1 else 0
+    return (memory.get("bytes_limit", available_bytes()) - in_use) // 2
 
 
-def _bytes(jaxpr: jax.extend.core.Jaxpr) -> int:
-    """The size of every value that a trial computes, a loop's counted once: a bound on its memory."""
-    values = (variable.aval for equation in jaxpr.eqns for variable in equation.outvars)
-    own = sum(
-        value.size * value.dtype.itemsize for value in values if isinstance(value, jax.core.ShapedArray)
-    )
-    return own + sum(map(_bytes, jax.extend.core.subjaxprs(jaxpr)))
+def _peak_bytes(jaxpr: jax.extend.core.Jaxpr) -> int:
+    """The most that a trial holds at once if nothing is fused: each value lives until its last use."""
+    variables = jax.extend.core.Var
+    last_use = {
+        one: at
+        for at, equation in enumerate(jaxpr.eqns)
+        for one in equation.invars
+        if isinstance(one, variables)
+    }
+    last_use |= {one: len(jaxpr.eqns) for one in jaxpr.outvars if isinstance(one, variables)}
+    freed, held, peak = [0] * (len(jaxpr.eqns) + 1), 0, 0
+    for at, equation in enumerate(jaxpr.eqns):
+        inner = max(map(_peak_bytes, jax.extend.core.jaxprs_in_params(equation.params)), default=0)
+        made = 0
+        for variable in equation.outvars:
+            value = variable.aval
+            size = value.size * value.dtype.itemsize if isinstance(value, jax.core.ShapedArray) else 0
+            made += size
+            freed[last_use.get(variable, at)] += size
+        # A loop keeps its results beside its body's values. A call's results are among its own.
+        peak = max(peak, held + (made + inner if equation.primitive.name in _LOOPS else max(made, inner)))
+        held += made - freed[at]
+    return peak

@@ -2,15 +2,18 @@
 
 import dataclasses
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree
 
+from simtrack_jax.compiling import lean_jit
+from simtrack_jax.control_flow import at_once
 from simtrack_jax.errors import InputError
 from simtrack_jax.filters import Estimate, ForwardPass, Method, Status
+from simtrack_jax.linalg import full_precision
 from simtrack_jax.model import Measurement, Params, Signals
 from simtrack_jax.model.measurements import Likelihood
 from simtrack_jax.topology import Candidates, Complex
@@ -19,6 +22,7 @@ from simtrack_jax.tracking.screening import screen
 FIELDS = tuple(field.name for field in dataclasses.fields(Estimate))
 _SAVED = jax.checkpoint_policies.save_only_these_names("solution")
 _MOST_BYTES_OF_LIKELIHOODS = 2**27  # small beside JAX itself; past it a smoother observes each step again
+_MOST_BYTES_AHEAD = 2**21  # a run that small is bound by the number of its kernels, and not by their size
 
 
 class State(NamedTuple):
@@ -63,7 +67,7 @@ class Components(Protocol):
     def measurement(self) -> Measurement: ...
 
 
-@eqx.filter_jit
+@lean_jit
 def start(tracker: Components, params: Params, known: Complex | None) -> State:
     candidates, method, measurement = tracker.candidates, tracker.method, tracker.measurement
     return State(
@@ -74,12 +78,33 @@ def start(tracker: Components, params: Params, known: Complex | None) -> State:
     )
 
 
-@eqx.filter_jit
+class _Observed(NamedTuple):
+    """One step's screened signals, whether any were impossible, and their likelihood."""
+
+    signals: Signals
+    transitions: Int[Array, ""]
+    faulty: Bool[Array, ""]
+    likelihood: Likelihood
+
+
+@lean_jit
 def advance(tracker: Components, params: Params, state: State, signals: Signals) -> tuple[State, Estimate]:
-    candidates, carried = tracker.candidates, state.measurement
-    signals, transitions, faulty = screen(candidates, signals)
+    with full_precision():
+        return _update(tracker, params, state, _look(tracker, params, signals, state.measurement))
+
+
+def _look(tracker: Components, params: Params, signals: Signals, carried: PyTree) -> _Observed:
+    signals, transitions, faulty = screen(tracker.candidates, signals)
+    return _Observed(signals, transitions, faulty, _observe(tracker, params, signals, carried))
+
+
+def _update(tracker: Components, params: Params, state: State, now: _Observed) -> tuple[State, Estimate]:
+    (signals, transitions, faulty, likelihood), candidates, carried = (
+        now,
+        tracker.candidates,
+        state.measurement,
+    )
     transitions = jnp.where(state.started, transitions, 0)
-    likelihood = _observe(tracker, params, signals, carried)
     (belief, latent), estimate = tracker.method._step_latent(
         candidates,
         params,
@@ -91,7 +116,7 @@ def advance(tracker: Components, params: Params, state: State, signals: Signals)
     )
     if carried is not None:
         posterior = Complex(estimate.edges, estimate.triangles)
-        carried = tracker.measurement.next_state(candidates, params, signals, carried, posterior)
+        carried = tracker.measurement._carry(candidates, params, signals, carried, posterior, likelihood)
 
     finite = jnp.isfinite(estimate.edges.sum() + estimate.triangles.sum())
     after = jax.tree.map(
@@ -109,60 +134,90 @@ def advance(tracker: Components, params: Params, state: State, signals: Signals)
     return after._replace(started=jnp.ones((), bool)), estimate
 
 
-@eqx.filter_jit
-def run(tracker: Components, params: Params, state: State, signals: Signals, keep: tuple[str, ...]) -> Track:
-    def kept(_: State, estimate: Estimate) -> dict[str, Array | None]:
-        return {name: getattr(estimate, name) if name in keep else None for name in FIELDS}
-
-    state, fields = _scan(tracker, params, state, signals, kept)
-    return Track(**fields, state=state)
+def run(tracker: Components, params: Params, state: State, signals: Signals, keep: frozenset[str]) -> Track:
+    # Where it costs little to keep the model's states, the filter is the smoother's own first program.
+    small = 0 < len(signals) * _bytes(state.measurement) <= _MOST_BYTES_AHEAD
+    return _forward(tracker, params, state, signals, keep, small)[0]
 
 
-@eqx.filter_jit
 def smooth(tracker: Components, params: Params, state: State, signals: Signals) -> tuple[Track, PyTree]:
     """The smoothed track, and the method's statistics of the recording if it has any."""
-    end, forward = _forward_pass(tracker, params, state, signals)
-    smoothed, statistics = tracker.method._smooth_and_summarise(tracker.candidates, params, forward)
+    end, (smoothed, statistics), _ = _both_ways("_smooth_and_summarise", tracker, params, state, signals)
     return Track(**vars(smoothed), state=end), statistics
 
 
-@eqx.filter_jit
 def sampler(
     tracker: Components, params: Params, state: State, signals: Signals
 ) -> tuple[Callable[[PRNGKeyArray], Complex], Estimate]:
     """What draws trajectories from the posterior, and the filter's estimates."""
-    _, forward = _forward_pass(tracker, params, state, signals)
-    return tracker.method.sampler(tracker.candidates, params, forward), forward.estimates
+    return _both_ways("sampler", tracker, params, state, signals)[1:]
 
 
-def _forward_pass(
-    tracker: Components, params: Params, state: State, signals: Signals
-) -> tuple[State, ForwardPass]:
-    end, (carried, estimates) = _scan(tracker, params, state, signals, lambda at, now: (at.measurement, now))
-    signals, transitions, _ = jax.vmap(lambda now: screen(tracker.candidates, now))(signals)
-    carried = tracker.measurement.smooth_states(params, signals, carried)
-    likelihood = _by_step(lambda inputs: _observe(tracker, params, *inputs), (signals, carried))
-    transitions = transitions.at[0].multiply(state.started)
-    return end, ForwardPass(
-        state.belief, state.latent, estimates, signals, transitions, likelihood, tracker.measurement
+def _both_ways(
+    ability: str, tracker: Components, params: Params, state: State, signals: Signals
+) -> tuple[State, Any, Estimate]:
+    """The filter's last state, what the method's `ability` makes of its pass, and its estimates."""
+    track, carried = _forward(
+        tracker, params, state, signals, frozenset(FIELDS), state.measurement is not None
     )
+    estimates = Estimate(**{name: getattr(track, name) for name in FIELDS})
+    return track.state, _backward(ability, tracker, params, state, signals, estimates, carried), estimates
 
 
-def _scan(
+@lean_jit
+def _forward(
     tracker: Components,
     params: Params,
     state: State,
     signals: Signals,
-    output: Callable[[State, Estimate], PyTree],
-) -> tuple[State, PyTree]:
-    """Stack `output` of the state before each step and of its estimate."""
+    keep: frozenset[str],
+    with_states: bool,
+) -> tuple[Track, PyTree]:
+    """The filter's track and, if asked for, the measurement model's state before each step."""
 
-    def step(before: State, now: Signals) -> tuple[State, PyTree]:
-        after, estimate = advance(tracker, params, before, now)
-        return after, output(before, estimate)
+    def step(before: State, now: PyTree) -> tuple[State, PyTree]:
+        seen = _look(tracker, params, now, before.measurement) if shared is None else eqx.combine(now, shared)
+        after, estimate = _update(tracker, params, before, seen)
+        fields = {name: getattr(estimate, name) if name in keep else None for name in FIELDS}
+        return after, (fields, before.measurement if with_states else None)
 
-    # A gradient then stores one state and one solution a step, and recomputes the rest.
-    return jax.lax.scan(jax.checkpoint(step, prevent_cse=False, policy=_SAVED), state, signals)
+    with full_precision():
+        inputs, shared = signals, None
+        if (
+            state.measurement is None and _bytes(signals) <= _MOST_BYTES_AHEAD
+        ):  # nothing waits for the step before
+            ahead = at_once(lambda now: _look(tracker, params, now, None), signals)
+            inputs, shared = ahead if _bytes(ahead[0]) <= _MOST_BYTES_AHEAD else (inputs, shared)
+        # A gradient then stores one state and one solution a step, and recomputes the rest.
+        end, (fields, carried) = jax.lax.scan(
+            jax.checkpoint(step, prevent_cse=False, policy=_SAVED), state, inputs
+        )
+    return Track(**fields, state=end), carried
+
+
+@lean_jit
+def _backward(
+    ability: str,
+    tracker: Components,
+    params: Params,
+    state: State,
+    signals: Signals,
+    estimates: Estimate,
+    carried: PyTree,
+) -> Any:
+    with full_precision():
+        signals, transitions, _ = jax.vmap(lambda now: screen(tracker.candidates, now))(signals)
+        carried = tracker.measurement.smooth_states(params, signals, carried)
+        likelihood = _by_step(lambda inputs: _observe(tracker, params, *inputs), (signals, carried))
+        transitions = transitions.at[0].multiply(state.started)
+        forward = ForwardPass(
+            state.belief, state.latent, estimates, signals, transitions, likelihood, tracker.measurement
+        )
+        return getattr(tracker.method, ability)(tracker.candidates, params, forward)
+
+
+def _bytes(tree: PyTree) -> int:
+    return sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(tree))
 
 
 def _observe(tracker: Components, params: Params, signals: Signals, carried: PyTree) -> Likelihood:
@@ -182,12 +237,10 @@ def _by_step(observe: Callable[[PyTree], Likelihood], inputs: PyTree) -> Callabl
     def at(stacked: PyTree, step: Array | int) -> PyTree:
         return jax.tree.map(lambda leaf: leaf[step], stacked)
 
+    observe = eqx.filter_jit(observe)  # traced once, for its size and for its use
     arrays, rest = eqx.partition(observe(at(inputs, 0)), eqx.is_array)
     steps = len(jax.tree.leaves(inputs)[0])
-    if (
-        steps * sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(arrays))
-        > _MOST_BYTES_OF_LIKELIHOODS
-    ):
+    if steps * _bytes(arrays) > _MOST_BYTES_OF_LIKELIHOODS:
         return lambda step: observe(at(inputs, step))
     stacked = jax.lax.map(lambda now: eqx.filter(observe(now), eqx.is_array), inputs)
     return lambda step: eqx.combine(at(stacked, step), rest)

@@ -112,7 +112,7 @@ class Tracker:
         for name in keep:
             if name not in (*scan.FIELDS, "state"):
                 raise unknown_name("field to keep", name, scan.FIELDS)
-        return scan.run(self, *self._arguments(params, state, signals), tuple(sorted({*keep, "status"})))
+        return scan.run(self, *self._arguments(params, state, signals), frozenset({*keep, "status"}))
 
     def smooth(self, params: Params, signals: Signals, *, state: State | Complex | None = None) -> Track:
         """The estimate at each step from the whole recording. Its `.state` is the filter's."""

@@ -7,6 +7,7 @@ import math
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from simtrack_jax.filters.belief.modes import Gate, Joint, Modes, Summary
@@ -23,6 +24,7 @@ _DAMPING = 0.2  # enough to end a cycle of two, and it leaves under 1 % of the p
 _UNCLOSED = 1e-4  # the birth rate of a product whose edges show no strength, over that of one whose edges do
 _VALUES_AT_ONCE = 2**22  # probabilities that the backward pass holds: 34 MB
 _TRIANGLES_TO_FIT = 2000  # the likeliest; the rest are empty under any parameters
+_EDGES_TO_FIT = 1500  # the likeliest, and as many again that stand for the rest
 
 
 def gate(
@@ -50,6 +52,7 @@ class Statistics(eqx.Module):
 
     Attributes:
         triangles, gates: for the triangles `kept`, their statistics and how their edges bear on them.
+        weights: how many edges each of those in `edges` stands for, where they are a sample.
     """
 
     transitions: Int[Array, " K"]
@@ -57,6 +60,7 @@ class Statistics(eqx.Module):
     triangles: TermEvidence | None
     gates: Gate | None
     kept: Int[Array, " T"] | None
+    weights: Float[Array, " S"] | None
     gaps: bool = eqx.field(static=True)
 
     def __len__(self) -> int:
@@ -68,19 +72,20 @@ def log_evidence(
 ) -> Float[Array, ""]:
     """The forward algorithm on every chain. It is a composite likelihood, since the chains share samples."""
 
-    def forward(chain: Modes, evidence: TermEvidence, gates: Gate | None) -> Float[Array, ""]:
+    def forward(chain: Modes, evidence: TermEvidence, gates: Gate | None) -> Float[Array, " S"]:
         @jax.checkpoint
         def step(joint: Joint, inputs: tuple[TermEvidence, Array, Gate | None]) -> tuple[Joint, Array]:
             predicted = chain.move(joint, *inputs[1:], gaps=statistics.gaps)
             return chain.weigh(predicted, inputs[0].log_likelihood(params, chain.levels.values))
 
         start = chain.start(jax.tree.leaves(evidence)[0].shape[-1])
-        return jax.lax.scan(step, start, (evidence, statistics.transitions, gates))[1].sum()
+        return jax.lax.scan(step, start, (evidence, statistics.transitions, gates))[1].sum(0)
 
-    total = forward(modes[0], statistics.edges, None)
+    each = forward(modes[0], statistics.edges, None)
+    total = each.sum() if statistics.weights is None else each @ statistics.weights
     if modes[1] is None or statistics.triangles is None:
         return total
-    return total + forward(_among(modes[1], statistics.kept), statistics.triangles, statistics.gates)
+    return total + forward(_among(modes[1], statistics.kept), statistics.triangles, statistics.gates).sum()
 
 
 def smooth(
@@ -135,10 +140,27 @@ def smooth(
         merit = gates.closed.max(0) + estimates.triangles.max(0)
         kept = jax.lax.top_k(merit, min(_TRIANGLES_TO_FIT, len(merit)))[1]
         products, gates = jax.tree.map(lambda values: values[..., kept], (products, gates))
+    evidence, weights = _some_edges(modes[0], evidence, summary.log_odds.max(0))
     statistics = Statistics(
-        forward.transitions, evidence, products, gates, kept, forward.signals.elapsed is not None
+        forward.transitions, evidence, products, gates, kept, weights, forward.signals.elapsed is not None
     )
     return estimates, schedule.unsettled(moved[-1], edges.sum(1)), statistics
+
+
+def _some_edges(
+    modes: Modes, evidence: TermEvidence, merit: Float[Array, " E"]
+) -> tuple[TermEvidence, Float[Array, " S"] | None]:
+    """Of many edges with the same rates, a stratified sample and its Horvitz–Thompson weights."""
+    rest = len(merit) - _EDGES_TO_FIT
+    if rest <= 2 * _EDGES_TO_FIT or any(rate.ndim for rate in (*modes.presence, modes.initial)):
+        return evidence, None
+    # The evidence falls off fastest next to the likeliest, so the strata start narrow.
+    bounds = np.unique(np.geomspace(_EDGES_TO_FIT, len(merit), _EDGES_TO_FIT + 1).round().astype(int))
+    bounds = np.concatenate([np.arange(_EDGES_TO_FIT), bounds])
+    taken = jnp.argsort(-merit)[(bounds[:-1] + bounds[1:] - 1) // 2]
+    return jax.tree.map(lambda values: values[..., taken], evidence), jnp.asarray(
+        np.diff(bounds), merit.dtype
+    )
 
 
 def _smooth_chains(

@@ -133,6 +133,18 @@ class Measurement(Component):
         """What it carries on, after a step with these `signals` and this `posterior`."""
         return state
 
+    def _carry(
+        self,
+        candidates: Candidates,
+        params: Params,
+        signals: Signals,
+        state: PyTree,
+        posterior: Complex,
+        likelihood: Any,
+    ) -> PyTree:
+        """`next_state`, for a model whose `likelihood` of the step has done that work already."""
+        return self.next_state(candidates, params, signals, state, posterior)
+
     def smooth_states(self, params: Params, signals: Signals, states: PyTree) -> PyTree:
         """The state before each step, stacked, as a smoother is to see it. By default the filter's."""
         return states
@@ -150,6 +162,10 @@ class Measurement(Component):
 
     def check(self, signals: Signals) -> None:
         """Raise an `InputError` if the fields or shapes of `signals` do not suit this model."""
+
+    def seconds_a_step(self, candidates: Candidates, signals: Signals) -> float:
+        """A rough time on a CPU, beyond what grows with the candidates. A slow model gets a shorter fit."""
+        return 0.0
 
     def informs_triangles(self, signals: Signals) -> bool:
         """Whether such signals say anything about a triangle beyond its edges."""

@@ -48,6 +48,12 @@ def for_unlinked_edges(samples: Float[np.ndarray, "K E M"], coupling: str) -> di
     return {coupling: 0.0, "scale": usual * power**0.5, "loudness": loudness, "noise": 0.0}
 
 
+def lacks_common_mode(samples: Float[np.ndarray, "K N M"]) -> bool:
+    """Whether the mean over nodes varies less than the other directions, as after an average reference."""
+    common, rest = _powers(samples)
+    return common < rest
+
+
 def _loudness(samples: Float[np.ndarray, "K D M"]) -> tuple[float, float]:
     """The spread of the steps' log scales beyond chance, and the usual scale over the root mean square."""
     totals = np.array([np.nansum(np.square(step, dtype=np.float64)) for step in samples])

@@ -30,6 +30,7 @@ class PartialCorrelations(Likelihood):
     candidates: Candidates
     params: Params
     window: Window
+    moments: Moments  # the window's, before its squares were made pure
     pooled: Moments
     levels: tuple[Levels, Levels | None]
     lagged: bool = eqx.field(static=True)

@@ -80,13 +80,14 @@ class Strengths(Measurement):
     ) -> Likelihood:
         state = self.initial_state(candidates, params) if state is None else state
         window = self._read(signals, state)
-        pooled = state.moments.plus(window.moments)
+        moments, pooled = window.moments, state.moments.plus(window.moments)
         if self.lag:
             window, pooled = with_pure_squares(window, pooled)
         return PartialCorrelations(
             candidates,
             params,
             window,
+            moments,
             pooled,
             self.levels(candidates, params),
             lagged=self.lag > 0,
@@ -96,11 +97,23 @@ class Strengths(Measurement):
     def next_state(
         self, candidates: Candidates, params: Params, signals: Signals, state: Carried, posterior: Complex
     ) -> Carried:
-        window = self._read(signals, state)
-        moments = state.moments.plus(window.moments).faded(params.strengths.memory)
+        return self._carry(
+            candidates, params, signals, state, posterior, self.observe(candidates, params, signals, state)
+        )
+
+    def _carry(
+        self,
+        candidates: Candidates,
+        params: Params,
+        signals: Signals,
+        state: Carried,
+        posterior: Complex,
+        likelihood: Any,
+    ) -> Carried:
+        moments = state.moments.plus(likelihood.moments).faded(params.strengths.memory)
         finite = jnp.isfinite(moments.gram.sum())  # signals that overflow must not spoil the later steps
         return jax.tree.map(
-            lambda new, old: jnp.where(finite, new, old), Carried(window.running, moments), state
+            lambda new, old: jnp.where(finite, new, old), Carried(likelihood.window.running, moments), state
         )
 
     def smooth_states(self, params: Params, signals: Signals, states: Carried) -> Carried:

@@ -73,6 +73,12 @@ class StructuralEquation(Measurement):
                 "Use longer windows, or measurement='curl'."
             )
 
+    def seconds_a_step(self, candidates: Candidates, signals: Signals) -> float:
+        assert signals.nodes is not None
+        return (
+            5e-9 * (candidates.num_nodes * min(signals.nodes.shape[-2:])) ** 2
+        )  # an inverse a node and sweep
+
     def informs_triangles(self, signals: Signals) -> bool:
         return self._has_products
 
