@@ -1,23 +1,42 @@
 """The command line in a process of its own, so that its peak memory can be read."""
 
+import os
 import subprocess
 import sys
 import time
 from pathlib import Path
+from typing import NamedTuple
 
-OUT = Path(__file__).parent / "out"
+ROOT = Path(__file__).resolve().parents[1]
+OUT = ROOT / "benchmarks/out"
 OUT.mkdir(exist_ok=True)
 
 # A child's peak starts from its parent's size, so a small process stands between the two.
 _WATCH = """
 import resource, subprocess, sys
 subprocess.run([sys.executable, "-m", "simtrack_jax", *sys.argv[1:]], stdout=sys.stderr, check=True)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(used.ru_utime + used.ru_stime, used.ru_maxrss * (1 if sys.platform == "darwin" else 1024))
 """
 
 
-def simtrack(*arguments: object) -> tuple[float, float]:
-    """Run one command, and return its seconds and its peak memory in GB."""
+class Cost(NamedTuple):
+    seconds: float
+    processor_seconds: float
+    gigabytes: float
+
+
+def cold(*arguments: object, home: Path = ROOT) -> Cost:
+    """Run one command of the package in `home`, with no compilation cache."""
+    settings = {"JAX_ENABLE_COMPILATION_CACHE": "false", "PYTHONPATH": str(home), "XLA_FLAGS": ""}
     start = time.perf_counter()
-    peak = subprocess.check_output([sys.executable, "-c", _WATCH, *map(str, arguments)])
-    return time.perf_counter() - start, int(peak) / 1e9
+    used = subprocess.check_output(
+        [sys.executable, "-c", _WATCH, *map(str, arguments)], cwd=home, env=os.environ | settings
+    ).split()
+    return Cost(time.perf_counter() - start, float(used[0]), int(used[1]) / 1e9)
+
+
+def simtrack(*arguments: object) -> tuple[float, float]:
+    """The seconds of one command, and its peak memory in GB."""
+    cost = cold(*arguments)
+    return cost.seconds, cost.gigabytes

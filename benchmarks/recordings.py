@@ -6,16 +6,10 @@ It needs ../shared beside the checkout: the public files, and reference/cases.py
 """
 
 import itertools
-import os
 import runpy
-import subprocess
 import sys
-import tarfile
-import tempfile
-import time
 import warnings
 from collections.abc import Iterator
-from pathlib import Path
 
 import jax
 import numpy as np
@@ -25,15 +19,14 @@ from sklearn.covariance import GraphicalLassoCV
 from sklearn.metrics import roc_auc_score
 
 import simtrack_jax as st
-from benchmarks import graphical_lasso
+from benchmarks import command, graphical_lasso
+from benchmarks.release import first_release
 from benchmarks.table import header, row, run_jobs
 from benchmarks.volterra.heldout import held_out_score
 from benchmarks.volterra.real import read_tables
 from simtrack_jax.learning import comparison, prediction
 
-ROOT = Path(__file__).resolve().parents[1]
-SHARED = ROOT.parent / "shared"
-RELEASE = "08fac2f"
+SHARED = command.ROOT.parent / "shared"
 # Model-labelled.
 SECTORS = "AAPL AMD MSFT; BAC JPM; BBY HD; CVX XOM RRC; GE; JNJ LLY MRK PFE UNH; KO PEP PG WMT"
 
@@ -291,27 +284,12 @@ def held_out() -> None:
 def cold() -> None:
     """The default command on the Danube with no compilation cache, beside the first release's."""
     series, _, window = next(trials("danube"))
-    with tempfile.TemporaryDirectory() as folder:
-        np.save(table := Path(folder, "danube.npy"), series)
-        subprocess.run(
-            ["git", "archive", "-o", archive := Path(folder, "release.tar"), RELEASE], cwd=ROOT, check=True
-        )
-        with tarfile.open(archive) as packed:
-            packed.extractall(release := Path(folder, "release"), filter="data")
-        seconds = []
-        for home in (release, ROOT):
-            command = [sys.executable, "-m", "simtrack_jax", "track", table, f"--window={window}", "--smooth"]
-            environment, start = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"}, time.perf_counter()
-            subprocess.run(
-                [*command, "-o", Path(folder, "out.npz")],
-                cwd=home,
-                env=environment,
-                check=True,
-                capture_output=True,
-            )
-            seconds.append(time.perf_counter() - start)
-    header("first release, seconds", "now, seconds", "ratio")
-    row(f"{seconds[0]:.0f}", f"{seconds[1]:.0f}", f"{seconds[1] / seconds[0]:.1f}")
+    np.save(table := command.OUT / "danube.npy", series)
+    arguments = "track", table, f"--window={window}", "--smooth", "-o", command.OUT / "danube.npz"
+    released, now = (command.cold(*arguments, home=home) for home in (first_release(), command.ROOT))
+    header("", "first release", "now", "ratio")
+    for name, before, after in zip(("seconds", "processor seconds"), released, now, strict=False):
+        row(name, f"{before:.0f}", f"{after:.0f}", f"{after / before:.1f}")
 
 
 if __name__ == "__main__":
