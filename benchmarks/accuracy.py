@@ -1,6 +1,6 @@
 """How well the belief filter tracks. It never sees a count, and laplace always has them.
 
-python -m benchmarks.accuracy [simulated] [exactness] [calibration] [nodes] [recovery] [school] [wrong]
+python -m benchmarks.accuracy [simulated] [exactness] [calibration] [nodes] [default] [recovery] [school] [wrong]
 """
 
 import jax
@@ -14,6 +14,7 @@ from benchmarks.trials import CANDIDATES, QUICK_RATES, SCORES, brier, draw, fitt
 
 BELIEF, LAPLACE = st.Tracker(CANDIDATES), st.Tracker(CANDIDATES, method="laplace")
 TRUE = st.Params()
+_DEFAULT_TRIALS = 6  # each takes three fits
 
 
 def simulated() -> None:
@@ -76,6 +77,28 @@ def nodes() -> None:
             aucs.append([np.nanmean(st.metrics.auc(run.edges, truth.edges)) for run in runs])
         settings = graphical_lasso.tune(trials)
         row(features, *np.mean(aucs, axis=0), graphical_lasso.edge_auc(trials, settings), settings)
+
+
+def default() -> None:
+    """The default call on node signals alone, beside curl, which drew them; and on independent series."""
+    header("M", "model", "chosen", "AUC", "F1", "calibration error")
+    for features in (5, 50):
+        truths, sequences = zip(*draw(features, count=_DEFAULT_TRIALS), strict=True)
+        truth = stack(truths).edges
+        for model in ("auto", "curl"):
+            results = [st.track(one.nodes, measurement=model, smooth=True) for one in sequences]
+            edges, chosen = np.stack([one.edges for one in results]), [one.measurement for one in results]
+            row(
+                features,
+                model,
+                ", ".join(f"{name} {chosen.count(name)}" for name in sorted(set(chosen))),
+                float(np.nanmean(st.metrics.auc(edges, truth))),
+                float(st.metrics.f1(edges, truth).mean()),
+                float(st.metrics.calibration_error(edges, truth)),
+            )
+    noise = np.random.default_rng(0).normal(size=(3, 30, 15, 50))
+    share = np.mean([st.track(one, smooth=True).edges >= 0.5 for one in noise])
+    print(f"\nIndependent series give {share:.2%} of the edges.")
 
 
 def recovery() -> None:
@@ -144,4 +167,4 @@ def wrong() -> None:
 
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
-    run_jobs(simulated, exactness, calibration, nodes, recovery, school, wrong)
+    run_jobs(simulated, exactness, calibration, nodes, default, recovery, school, wrong)
