@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-core examples lint wheel benchmarks
+.PHONY: demo test test-core test-gpu examples lint wheel benchmarks
 
 demo: $(VENV)/with-core
 	$(BIN)/simtrack demo -o demo
@@ -19,6 +19,12 @@ test-core: $(VENV)/with-test-core
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -m 'not example and not slow' \
 		$(addprefix tests/,topology model filters tracking learning stored)
 
+# The numerics and the one call on an NVIDIA GPU. It fails, and does not fall back, where JAX finds none.
+test-gpu: $(VENV)/with-test $(VENV)/with-cuda
+	JAX_PLATFORMS=cuda XLA_FLAGS= XLA_PYTHON_CLIENT_PREALLOCATE=false \
+		$(BIN)/pytest -n auto --maxprocesses 8 --dist loadfile -p no:benchmark -m 'not example' \
+		$(addprefix tests/,test_control_flow.py topology model filters tracking learning stored api)
+
 lint: $(VENV)/with-test $(VENV)/with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
@@ -29,7 +35,7 @@ wheel: $(VENV)/with-lint
 	$(BIN)/python -m build --wheel
 
 benchmarks: $(VENV)/with-benchmarks
-	for name in speed accuracy learning paper_simulated paper_school own_files untidy volterra recordings flows stationarity studies stopping; do \
+	for name in speed accuracy learning intervals device paper_simulated paper_school own_files untidy volterra recordings flows changes stationarity studies stopping; do \
 		$(BIN)/python -m benchmarks.$$name || exit; \
 	done
 

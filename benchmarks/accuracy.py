@@ -1,6 +1,7 @@
 """How well the belief filter tracks. It never sees a count, and laplace always has them.
 
-python -m benchmarks.accuracy [simulated] [exactness] [calibration] [nodes] [default] [recovery] [school] [wrong]
+python -m benchmarks.accuracy [simulated] [exactness] [calibration] [nodes] [default] [recovery]
+    [school] [wrong]
 """
 
 import jax

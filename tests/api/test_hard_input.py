@@ -6,6 +6,7 @@ import pytest
 
 import simtrack_jax as st
 from simtrack_jax.filters import METHODS
+from tests.same import assert_same
 
 CANDIDATES = st.Candidates.complete(5)
 PARAMS = st.Params(dynamics={"edge_birth": 0.2, "edge_survival": 0.9, "triangle_birth": 0.3})
@@ -35,7 +36,7 @@ def joined(result):
 def test_signals_constant_for_ten_steps_count_as_missing(track, signals):
     with pytest.warns(st.DataWarning, match="constant in 10 of 14 steps, first in step 2"):
         stuck = track(with_values(signals, np.s_[2:12], 3.0))
-    np.testing.assert_array_equal(joined(stuck), joined(track(with_values(signals, np.s_[2:12], np.nan))))
+    assert_same(joined(stuck), joined(track(with_values(signals, np.s_[2:12], np.nan))))
 
 
 def test_all_zero_signals_are_only_a_prediction(track, signals):
@@ -60,14 +61,15 @@ def test_one_infinite_value_is_located(track, signals):
 
 def test_one_gap_changes_little_and_nothing_before_it(track, signals):
     change = np.abs(joined(track(with_values(signals, (3, 1, 2), np.nan))) - joined(track(signals)))
-    assert change[:3].max() == 0 and 0 < change.mean() < 0.02
+    assert_same(change[:3], 0)
+    assert 1e-6 < change.mean() < 0.02
 
 
 def test_a_masked_step_is_a_missing_one(track, signals):
     gaps = with_values(signals, 5, np.nan)
     masked = [np.ma.masked_array(np.nan_to_num(x, nan=9), np.isnan(x)) for x in (gaps.nodes, gaps.edges)]
     result = track(st.Signals(*masked, counts=signals.counts))
-    np.testing.assert_array_equal(joined(result), joined(track(gaps)))
+    assert_same(joined(result), joined(track(gaps)))
     assert not result.status.any()
 
 

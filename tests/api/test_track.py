@@ -8,6 +8,7 @@ import pytest
 
 import simtrack_jax as st
 from simtrack_jax.api import running
+from tests import same
 
 NAMES = np.array(["n10", "n2", "007", "7", "NA"])
 PARAMS = st.Params(dynamics={"edge_birth": 0.2, "edge_survival": 0.9, "triangle_birth": 0.3})
@@ -174,7 +175,7 @@ def test_the_floor_drops_only_triangles_below_it(signals):
     kept = whole.triangles.max(axis=0) >= 0.3
     assert 0 < kept.sum() < len(kept)
     np.testing.assert_array_equal(pruned.triangle_nodes, whole.triangle_nodes[kept])
-    np.testing.assert_array_equal(pruned.triangles, whole.triangles[:, kept])
+    same.assert_same(pruned.triangles, whole.triangles[:, kept])
     assert "never reach 0.3" in pruned.summary()
 
 

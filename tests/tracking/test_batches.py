@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import simtrack_jax as st
+from simtrack_jax.tracking.batching import _peak_bytes
 from tests.tracking import on_devices
 
 CANDIDATES, PARAMS = st.Candidates.complete(15), st.Params()
@@ -51,6 +52,25 @@ def test_one_bad_trial_is_flagged_and_leaves_the_others(trials, looped, chunk):
     bad = (tracks.status >= st.Status.NOT_FINITE).any(axis=1)
     assert np.flatnonzero(bad).tolist() == [5]
     np.testing.assert_allclose(tracks.edges[~bad], looped[~bad], atol=1e-10)
+
+
+@pytest.mark.slow
+def test_the_memory_of_a_trial_is_close_to_the_compilers_plan(trials):
+    tracker = st.Tracker(CANDIDATES, method="laplace")
+    traced = jax.jit(lambda trial: tracker.filter(PARAMS, trial).edges).trace(trials[0])
+    planned = traced.lower().compile().memory_analysis().temp_size_in_bytes
+    assert planned / 2 < _peak_bytes(traced.jaxpr.jaxpr) < 4 * planned
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("measurement", ["curl", "strengths", "volterra-lag"])
+def test_every_float32_product_asks_for_all_its_digits(measurement):
+    tracker = st.Tracker(st.Candidates.complete(4), measurement=measurement)
+    signals = st.Signals(np.ones((3, 4, 12), np.float32))
+    slopes = jax.grad(lambda params: st.losses.surprise(tracker.filter(params, signals)))
+    text = jax.jit(slopes).trace(PARAMS).lower(lowering_platforms=("cuda",)).as_text()
+    products = [line for line in text.splitlines() if "stablehlo.dot_general" in line]
+    assert products and all("[HIGHEST, HIGHEST]" in line for line in products)
 
 
 def test_uneven_trials_are_refused():

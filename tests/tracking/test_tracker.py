@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import simtrack_jax as st
+from tests.same import assert_same
 
 CANDIDATES, PARAMS = st.Candidates.complete(5), st.Params()
 TRACKER = st.Tracker(CANDIDATES)
@@ -48,7 +49,7 @@ def test_masked_integer_and_boolean_arrays_are_numbers(signals):
     values, mask = np.round(3 * signals.nodes).astype(int), signals.nodes > 0.5
     given = signals.replace(nodes=np.ma.array(values, mask=mask), edges=signals.edges > 0)
     plain = signals.replace(nodes=np.where(mask, np.nan, values), edges=1.0 * (signals.edges > 0))
-    np.testing.assert_array_equal(TRACKER.filter(PARAMS, given).edges, TRACKER.filter(PARAMS, plain).edges)
+    assert_same(TRACKER.filter(PARAMS, given).edges, TRACKER.filter(PARAMS, plain).edges)
 
 
 def spoil(signals, name, place, value):
@@ -83,7 +84,7 @@ def test_under_jit_a_bad_value_is_missing_and_flagged(signals):
     run = jax.jit(TRACKER.filter)
     flagged, missing = (run(PARAMS, spoil(signals, "nodes", (2, 1, 0), value)) for value in (np.inf, np.nan))
     assert (flagged.status == st.Status.BAD_INPUT).tolist() == [step == 2 for step in range(6)]
-    np.testing.assert_array_equal(flagged.edges, missing.edges)
+    assert_same(flagged.edges, missing.edges)
 
 
 @pytest.mark.parametrize(

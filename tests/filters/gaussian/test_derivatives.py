@@ -10,6 +10,10 @@ import simtrack_jax as st
 PARAMS = st.Params(dynamics={"edge_birth": 0.2, "edge_survival": 0.9, "triangle_survival": 0.8})
 
 
+# Two runs on a GPU differ by about 5e-10, which a central difference divides by its step.
+NOISE = 1e-6 if jax.default_backend() == "cpu" else 2e-5
+
+
 def summary(track):
     """A number that every output bears on."""
     outputs = (
@@ -48,7 +52,7 @@ def test_gradients_agree_with_central_differences_where_data_is_missing(trial, t
             lambda step, key=key, value=value: (PARAMS.replace({key: value * (1 + step)}), signals)
         )
         found = value * getattr(getattr(by_params, section), name)
-        np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-6, err_msg=key)
+        np.testing.assert_allclose(found, expected, rtol=1e-4, atol=NOISE, err_msg=key)
     for name in ("nodes", "edges"):
         values = getattr(signals, name)
         direction = np.random.default_rng(0).normal(size=values.shape)
