@@ -46,7 +46,8 @@ def test_white_noise_is_found(signals):
 def test_average_referenced_data_gets_a_small_common_mode(signals, fitted):
     referenced = st.Signals(signals.nodes - signals.nodes.mean(axis=1, keepdims=True))
     params = calibrate(TRACKER, referenced).params
-    assert params.node_signal.common_mode < 1e-3
+    assert 1e-9 < params.node_signal.common_mode < 1e-3 and params.node_signal.noise == 0
+    assert params.node_signal.coupling == pytest.approx(10, rel=0.25)
     assert (
         np.abs(
             TRACKER.filter(params, referenced).edges

@@ -132,6 +132,9 @@ class GaussianField(eqx.Module):
         samples = jnp.where(jnp.isnan(self.samples), 0, self.samples) / scale
         volume = logdet + size * (jnp.log(2 * jnp.pi) + 2 * jnp.log(scale))
         deviance = length * volume + (samples * (precision @ samples)).sum()
+        if self.common_mode is not None:  # the floor of `_clean_baseline`, or a little noise would beat it
+            lacking = jnp.maximum(_LEAST_COMMON * self.power / size - self.common[0], 0)
+            deviance += lacking / scale / scale * precision.sum() / size
         return -self.signal.independence / 2 * deviance - self._gain(weights, now, scale).sum()
 
     def _clean_baseline(self, now: Resistance, scale: Scalar) -> Scalar:
