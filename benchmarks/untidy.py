@@ -108,40 +108,43 @@ def misreads(seeds: int = 3) -> None:
         row(kind, *(f"{count[found]:,}" for found in OUTCOMES))
 
 
-def _cost(source: Any, repeats: int) -> np.ndarray:
-    """The least CPU time of some reads, and the peak of what one read allocates through Python and NumPy."""
-    seconds = []
-    for _ in range(repeats):
-        start = time.process_time()
+def _seconds(source: Any, reads: int) -> float:
+    start = time.process_time()
+    for _ in range(reads):
         st.io.read_signals(source, window=25)
-        seconds.append(time.process_time() - start)
+    return (time.process_time() - start) / reads
+
+
+def _peak(source: Any) -> int:
+    """What one read allocates through Python and NumPy."""
     tracemalloc.start()
     st.io.read_signals(source, window=25)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return np.array([min(seconds), peak])
+    return peak
+
+
+def _written(form: str, rows: int, folder: Path) -> Any:
+    table = pd.DataFrame(np.random.default_rng(0).normal(size=(rows, 5)), columns=list("abcde"))
+    times = pd.date_range("2024-01-01", periods=rows, freq="min")
+    table.insert(0, "time", np.arange(rows) if form.startswith("mat") else times)
+    folder.mkdir(exist_ok=True)
+    return SOURCES[form](table, folder)
 
 
 def scaling() -> None:
+    """The two sizes take turns, so that both meet the same load. Times are medians of three turns."""
     header("source", "rows", "seconds", "ratio to a tenth", "peak MB", "ratio to a tenth")
     forms = ("polars", "PyArrow", "pandas, Arrow types", "xarray, transposed", "mat 7", "mat 7.3", "xlsx")
     with tempfile.TemporaryDirectory() as folder:
         for form in forms:
-            most, costs = 50_000 if form == "xlsx" else 200_000, []
-            for rows in (most // 10, most):
-                table = pd.DataFrame(np.random.default_rng(0).normal(size=(rows, 5)), columns=list("abcde"))
-                times = pd.date_range("2024-01-01", periods=rows, freq="min")
-                table.insert(0, "time", np.arange(rows) if form.startswith("mat") else times)
-                costs.append(_cost(SOURCES[form](table, Path(folder)), repeats=3))
-            (seconds, peak), ratios = costs[1], costs[1] / costs[0]
-            row(
-                form,
-                f"{most:,}",
-                f"{seconds:.2f}",
-                f"{ratios[0]:.1f}",
-                f"{peak / 1e6:.0f}",
-                f"{ratios[1]:.2f}",
-            )
+            most = 20_000 if form == "xlsx" else 200_000
+            few, many = (_written(form, rows, Path(folder, str(rows))) for rows in (most // 10, most))
+            _seconds(few, 1)  # imports
+            turns = np.array([(_seconds(few, 4), _seconds(many, 1)) for _ in range(3)])
+            seconds, ratio, peak = np.median(turns[:, 1]), np.median(turns[:, 1] / turns[:, 0]), _peak(many)
+            figures = f"{seconds:.1f}", f"{ratio:.1f}", f"{peak / 1e6:.0f}", f"{peak / _peak(few):.2f}"
+            row(form, f"{most:,}", *figures)
 
 
 def write_bombs(folder: Path, size: int = 3 * 10**9) -> dict[str, Path]:

@@ -41,11 +41,13 @@ def read_cells(source: Rows, notes: Notes, *, header: bool | None, missing: Sequ
             f"headers. The first is line {line}: {quoted((source.separator or ' ').join(filled(row)))}."
         )
     origin = f"{name}, {'line' if source.separator else 'row'}"
-    unnamed = [not title or (head.names is None and source.separator is None) for title in names]
+    numbered = head.names is None and source.separator is None  # a sheet's table starts at any column
+    kept = [
+        at for at, title in enumerate(names) if (title and not numbered) or (cells[:count, at] != "").any()
+    ]
     return [
-        Column(title, cells[:count, at], origin, lines[:count])
-        for at, title in enumerate(names)
-        if not unnamed[at] or (cells[:count, at] != "").any()  # or it is a margin
+        Column(names[place if numbered else at], cells[:count, at], origin, lines[:count])
+        for place, at in enumerate(kept)
     ]
 
 

@@ -17,11 +17,13 @@ from simtrack_jax.io.read.times import is_date
 _COMMENT = re.compile(r"(#+|%+|//+)\s*")
 _FAULT = re.compile(r"(?i)err(or)?|[-+]?inf(inity)?|bad|fail(ed)?|invalid|void|overflow|n\.d\.|[<>*].*")
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|\w{1,3}/\w{1,3}|°.?|deg.?|%|[-=]+|[kMhcmµun]?(s|m|g|V|A|W|Wh|Hz|Pa|N|K|T|l)|sec|min|h|hr|yr|mo|dy"
+    r"[(\[].*[)\]]|\w{1,3}/\w{1,3}|°.?|deg.?|%|[-=]+|sec|min|h|hr|yr|mo|dy"
+    r"|[kMhcmµun]?(s|m|g|V|A|W|Wh|Hz|Pa|N|K|T|l)"
 )
 _KONECT = re.compile(r"% ?(sym|asym|bip) \w+")
 _KONECT_NAMES = ["source", "target", "weight", "time"]
 _MOST_HEADER_ROWS = 5
+_MOST_TITLE_ROWS = 40
 _ROLES = [role for role in USUAL_NAMES if role != "counter"]
 
 
@@ -89,6 +91,8 @@ def _split_title(rows: list[Row]) -> tuple[list[Row], list[Row]]:
     """The comments and short lines above the table, and the rest."""
     plain = [cells for _, cells in rows if not is_comment(cells[0].strip())]
     width = statistics.median_high([len(filled(cells)) for cells in plain] or [0])
+    if place := _after_title_block(rows, width):
+        return rows[:place], rows[place:]
     for place, (_, cells) in enumerate(rows):
         found = filled(cells)
         above_values = any(is_value(cell.strip()) for _, row in rows[place + 1 : place + 2] for cell in row)
@@ -103,6 +107,24 @@ def _split_title(rows: list[Row]) -> tuple[list[Row], list[Row]]:
         ):
             return rows[:place], rows[place:]
     return [], rows
+
+
+def _after_title_block(rows: list[Row], width: int) -> int:
+    """The place of names that a blank line sets off from lines such as "Rate, 250"; or 0."""
+    cells = [filled(row) for _, row in rows[: _MOST_TITLE_ROWS + 20]]
+    for place, row in enumerate(cells[:_MOST_TITLE_ROWS]):
+        held = [cell for cell in row if cell]
+        if len(row) < width or is_comment(row[0]):
+            continue
+        if is_value(held[0]) or 2 * sum(map(is_value, held)) > len(held):
+            break
+        named = (
+            all(map(is_word, held)) and len(set(held)) == len(held) and not all(map(_UNIT.fullmatch, held))
+        )
+        apart = place and rows[place][0] > rows[place - 1][0] + 1 and row not in cells[:place]
+        if named and apart and _is_header(row, cells[place + 1 :])[0]:
+            return place
+    return 0
 
 
 def _spans_columns(cells: list[str], below: list[Row]) -> bool:
@@ -153,7 +175,9 @@ def _names(headers: list[Row], name: str, *, last_wins: bool) -> tuple[list[str]
     rows = {line: cells + [""] * (width - len(cells)) for line, cells in headers}
     first = min(next((at for at, cell in enumerate(cells) if cell), 0) for cells in rows.values())
     distinct = [
-        line for line, cells in rows.items() if len({*cells[first + 1 :]} - {""}) == width - first - 1
+        line
+        for line, cells in rows.items()
+        if all(cells[first + 1 :]) and len(set(cells[first:])) == width - first
     ]
     distinct = [
         line for line in distinct if not all(map(_UNIT.fullmatch, rows[line][first + 1 :]))
@@ -167,9 +191,8 @@ def _names(headers: list[Row], name: str, *, last_wins: bool) -> tuple[list[str]
     if chosen:
         used, names = {chosen[-1]}, rows[chosen[-1]]
     else:  # names in levels, where a merged cell stands above several columns
-        levels = [_carried_on(cells[first + 1 :]) for cells in rows.values()]
-        joined = [" ".join(filter(None, parts)) for parts in zip(*levels, strict=True)]
-        used, names = set(rows), [""] * (first + 1) + joined
+        levels = [_carried_on(cells) for cells in rows.values() if any(cells[first + 1 :])]
+        used, names = set(rows), [" ".join(filter(None, parts)) for parts in zip(*levels, strict=True)]
     corner = [cells[first] for cells in rows.values() if cells[first]]
     names[first] = next((cell for cell in corner if is_usual(cell, "time")), names[first] or corner[-1])
     return names, used

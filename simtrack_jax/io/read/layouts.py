@@ -136,6 +136,10 @@ def _of_recordings(
     if options.get("columns"):
         columns = without(columns, *signals)
     found = [column for column in columns if column.is_index or tells_recordings_apart(column, time)]
+    if repeats(time) and (parts := [column.name for column in found if column.key in _CALENDAR_NAMES]):
+        raise InputError(
+            f"The index holds {some(parts)}, as parts of a date. Join them with pandas.to_datetime."
+        )
     keys = [c.name for c in found if stretches(c) > 1 and repeats(c) and not is_usual(c.name, "counter")]
     if keys and not options.get("columns"):
         join = " To join them into one instead, leave these out with exclude=." * (not repeats(time))

@@ -89,6 +89,10 @@ def read_input(
     parts = [part for part in (source, flows) if part is not None]
     if not parts:
         raise InputError("There are no signals. Give a table, a file, or arrays of node or edge signals.")
+    if getattr(source, "ndim", 0) == 1:
+        raise InputError(
+            "This is one signal. Give a table with a row for each time and a column for each node."
+        )
     if not all(isinstance(part, list) or getattr(part, "ndim", 0) == 2 for part in parts):
         return Reading(_in_steps(source, flows, options, candidates))
     if isinstance(flows, np.ndarray):

@@ -171,6 +171,15 @@ SEVERAL = {
     ),
     "polars": (lambda: polars.from_pandas(stacked("session", "when").reset_index()), "session"),
     "xarray": (lambda: CUBE, "subject"),
+    "xarray, by its order": (lambda: CUBE.rename(subject="mouse").transpose("mouse", "time", "roi"), "mouse"),
+    "xarray, a coordinate": (
+        lambda: xarray.DataArray(
+            np.vstack([VALUES, VALUES + 1]),
+            {"run": ("time", [1] * 8 + [2] * 8), "roi": NODES},
+            ("time", "roi"),
+        ),
+        "run",
+    ),
 }
 
 
@@ -261,6 +270,11 @@ def test_a_sheet_names_its_bad_row(tmp_path, row, message):
         read(write_workbook(tmp_path / "a.xlsx", {"Data": [*ROWS[:3], row, *ROWS[3:]]}))
 
 
+def test_a_sheet_without_names_numbers_its_columns_from_the_first(tmp_path):
+    rows = [[], *([None, None, *row] for row in ROWS[1:])]
+    assert_values(read(write_workbook(tmp_path / "a.xlsx", {"Data": rows})), [0, 1, 2])
+
+
 def test_the_cells_of_a_sheet_keep_their_types(tmp_path):
     day = datetime.datetime(2024, 2, 1)
     rows = [
@@ -285,6 +299,8 @@ def test_matlab_files(tmp_path, version):
     data = read(saved(eeg={"x": VALUES.T, "t": 3 + np.arange(8.0), "channels": NODES}))
     assert_values(data)
     assert data.times.tolist() == [3]
+    with pytest.raises(InputError, match="told apart by 'subject'"):
+        read(saved(x=VALUES, subject=np.arange(8.0) // 4))
     path = saved(ts=VALUES, net=np.ones((2, 3, 4)))
     with pytest.raises(InputError, match=r"2 variables: .*'ts' \(8 × 3\).*variable="):
         read(path)

@@ -33,6 +33,8 @@ def _is_arrow(source: Any) -> bool:
 def from_frame(source: Any, name: str) -> list[Column] | None:
     """None if `source` is no data frame or series."""
     if _is_arrow(source):
+        if len(set(source.schema.names)) < len(source.schema.names):
+            raise InputError("Two columns of the table have one name. Give each its own.")
         indexed = source.schema.pandas_metadata
         source = source.to_pandas() if indexed else nw.from_arrow(source, backend="pyarrow")
     if isinstance(source, pd.DataFrame | pd.Series):

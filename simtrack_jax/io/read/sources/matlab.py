@@ -13,7 +13,7 @@ import scipy.sparse
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.extras import import_extra
-from simtrack_jax.io.read.names import is_usual
+from simtrack_jax.io.read.names import is_usual, names_a_recording
 from simtrack_jax.io.read.notes import Notes, quoted
 from simtrack_jax.io.read.sources.files import check_unpacked, choose
 from simtrack_jax.io.read.sources.matlab_elements import check_level_5
@@ -77,7 +77,13 @@ def _with_axes(matrix: np.ndarray, others: Variables, options: ReadOptions, note
     clocks = [key for key in vectors if is_usual(_field(key), "time") or _field(key) == "t"]
     texts = [key for key in vectors if vectors[key].dtype.kind == "U" and key not in clocks]
     lists = [key for key in texts if len(set(vectors[key])) == len(vectors[key])]
-    rows = len(vectors[clocks[0]]) if clocks else matrix.size // len(vectors[lists[0]]) if lists else None
+    labels = [
+        key
+        for key in vectors
+        if names_a_recording(_field(key)) and len(set(vectors[key])) < len(vectors[key])
+    ]
+    along = [len(vectors[key]) for key in (*clocks, *labels)]
+    rows = next(iter(along + [matrix.size // len(vectors[key]) for key in lists]), None)
     if rows is None:
         return matrix
     frame = pd.DataFrame(matrix if len(matrix) == rows else matrix.T)
@@ -87,7 +93,7 @@ def _with_axes(matrix: np.ndarray, others: Variables, options: ReadOptions, note
     if lists:
         frame.columns = vectors[lists[0]]
         notes.append(f"The variable {quoted(lists[0])} names the nodes.")
-    return frame
+    return frame.assign(**{_field(key): vectors[key] for key in labels if len(vectors[key]) == rows})
 
 
 def _field(key: str) -> str:

@@ -36,6 +36,8 @@ def from_xarray(source: Any, options: ReadOptions, notes: Notes) -> pd.DataFrame
         return source.to_numpy()
     array = _indexed(source)
     recordings = [dim for dim in array.dims if names_a_recording(dim)] if array.ndim > 2 else []
+    if array.ndim == 3 and not recordings and _like_time(array, array.dims[1])[0] and not _has_role(array):
+        recordings = [array.dims[0]]  # the time cannot be the nodes of signals in steps
     dims = [dim for dim in array.dims if dim not in recordings]
     ends = [dim for role in ("source", "target") for dim in dims if is_usual(dim, role)]
     if len(dims) == 3 and len(ends) == 2:
@@ -56,7 +58,11 @@ def from_xarray(source: Any, options: ReadOptions, notes: Notes) -> pd.DataFrame
     rows = [array.get_index(dim) for dim in (*recordings, time)]
     values = array.transpose(*recordings, time, nodes).to_numpy().reshape(-1, array.sizes[nodes])
     index = pd.MultiIndex.from_product(rows) if recordings else rows[0]
-    return pd.DataFrame(values, index, array.get_index(nodes).to_flat_index().rename(None))
+    frame = pd.DataFrame(values, index, array.get_index(nodes).to_flat_index().rename(None))
+    for name, labels in array.coords.items():
+        if names_a_recording(name) and name not in array.dims and not recordings and labels.dims == (time,):
+            frame[name] = labels.to_numpy()
+    return frame
 
 
 def by_recording(source: Any) -> dict[Any, Any]:
@@ -78,6 +84,11 @@ def _indexed(source: Any) -> Any:
         if telling and free and coordinate.to_index().is_unique:
             source = source.swap_dims({coordinate.dims[0]: name})
     return source
+
+
+def _has_role(array: Any) -> bool:
+    """Whether the first of three dimensions is named as part of one recording."""
+    return is_usual(str(array.dims[0]).removesuffix("s"), "node", "source", "target", "counter")
 
 
 def _in_steps(array: Any, notes: Notes) -> np.ndarray:
