@@ -48,8 +48,8 @@ def netsim() -> None:
     stored = scipy.io.loadmat(DATA / "truth/netsim_sim3.mat")
     series, linked = stored["ts"].reshape(50, 200, 15), stored["net"][0] != 0
     edges = set(map(tuple, np.argwhere(np.triu(linked | linked.T, 1)).tolist()))
-    whole = st.track_many(series[:30])
-    print(f"NetSim, model {whole.measurement}: {false_alarms(whole)}\n")
+    whole = st.track_many(series[:30], measurement="strengths")
+    print(f"NetSim: {false_alarms(whole)}\n")
     header("smooth", "node", "its true edges", "of those, found", "other edges found")
     for smooth in (False, True):
         for node in range(15):
