@@ -26,7 +26,7 @@ from simtrack_jax import cli
 DATA = Path(__file__).resolve().parents[2] / "shared/data"
 EEG = DATA / "signals/eeg.csv.gz"
 SHUFFLES, RATE = 200, 0.05
-TIMED_IN_THE_LOOP = 6  # of the 100 recordings, evenly spaced; the first pays for compiling
+TIMED_IN_THE_LOOP = 3  # of the 100 recordings, evenly spaced; the first pays for compiling
 
 
 def discoveries(study: st.Study) -> pd.DataFrame:
@@ -67,8 +67,7 @@ def eeg() -> None:
         output = Path(folder) / "eeg.npz"
         together, compiled = afresh(one_command, output)
         study = st.load(output)
-    print(f"\nEEG, model {study.measurement}: {false_alarms(study)}")
-    print(f"Compiled in the command, with the fit's: {compiled}\n")
+    print(f"\nEEG, model {study.measurement}. Compiled in the command, with the fit's: {compiled}\n")
     first, *later = afresh(loop)
     apart = first + (len(study.results) - 1) * np.mean(later)
     header("CPU seconds: one command", "the loop's first", "its later ones", "the loop of 100", "ratio")
