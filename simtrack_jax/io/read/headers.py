@@ -199,7 +199,10 @@ def _names(headers: list[Row], name: str, *, last_wins: bool) -> tuple[list[str]
 
 
 def _carried_on(cells: list[str]) -> list[str]:
-    return list(itertools.accumulate(cells, lambda left, cell: cell or left))
+    carried: list[str] = []
+    for cell in cells:
+        carried.append(cell or "".join(carried[-1:]))
+    return carried
 
 
 def _has_usual_name(cells: list[str]) -> bool:
