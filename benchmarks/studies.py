@@ -50,16 +50,13 @@ def netsim() -> None:
     edges = set(map(tuple, np.argwhere(np.triu(linked | linked.T, 1)).tolist()))
     whole = st.track_many(series[:30], measurement="strengths")
     print(f"NetSim: {false_alarms(whole)}\n")
-    header("smooth", "node", "its true edges", "of those, found", "other edges found")
-    for smooth in (False, True):
-        for node in range(15):
-            cut = series[:30].copy()
-            cut[:15, :, node] = series[30:45, :, node]
-            study = st.track_many(
-                cut, groups=["cut"] * 15 + ["whole"] * 15, params=whole.params, smooth=smooth
-            )
-            found, true = set(discoveries(study)["simplex"]), {edge for edge in edges if node in edge}
-            row(smooth, node, len(true), len(found & true), sorted(found - true) or "")
+    header("node", "its true edges", "of those, found", "other edges found")
+    for node in range(15):
+        cut = series[:30].copy()
+        cut[:15, :, node] = series[30:45, :, node]
+        study = st.track_many(cut, groups=["cut"] * 15 + ["whole"] * 15, params=whole.params)
+        found, true = set(discoveries(study)["simplex"]), {edge for edge in edges if node in edge}
+        row(node, len(true), len(found & true), sorted(found - true) or "")
 
 
 def eeg() -> None:
