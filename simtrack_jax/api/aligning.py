@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from simtrack_jax.api import many_nodes
 from simtrack_jax.api.ledger import Ledger, QuietNotes
 from simtrack_jax.api.problem import Problem, build_problem
 from simtrack_jax.api.recordings import own_options
@@ -30,7 +31,16 @@ def build_problems(
     widest = sorted((one.data for one in readings.values()), key=lambda data: -len(data.labels))
     labels = list(dict.fromkeys(label for data in widest for label in as_names(data.labels)))
     typed = typed_labels(labels) if all(data.labels.dtype.kind in "iu" for data in widest) else labels
-    candidates = _candidates(widest, labels, options["candidates"], notes)
+    pairs_alone = options["candidates"] is None and many_nodes.too_many_triples(
+        widest[0], options, options["floor"], len(widest)
+    )
+    if pairs_alone:
+        candidates = many_nodes.on_pairs_alone(_on_nodes(widest[0], typed, QuietNotes())).candidates
+        notes.append(
+            "So large a study tracks edges alone. For triangles, name the possible edges with candidates=."
+        )
+    else:
+        candidates = _candidates(widest, labels, options["candidates"], notes)
     held = collections.Counter(label for data in widest for label in as_names(data.labels))
     if lacking := [
         f"{label!r} in {len(widest) - held[label]:,}" for label in labels if held[label] < len(widest)
@@ -46,7 +56,9 @@ def build_problems(
         data = on_candidates(_on_nodes(reading.data, typed, own), candidates, own)
         flows_alone = reading.stream is not None and data.node_signals is None
         known = True if flows_alone and model["known_edges"] is None else model["known_edges"]
-        problem = build_problem(data, None, model | {"known_edges": known}, options["params"], own)
+        problem = build_problem(
+            data, None, model | {"known_edges": known}, options["params"], own, pairs_alone=pairs_alone
+        )
         return problem._replace(stream=reading.stream)
 
     return ledger.each(build, readings)

@@ -24,13 +24,13 @@ _MOST_TRIANGLES = 1_000_000
 _BYTES_A_PAIR = 100  # to list and index it
 
 
-def too_many_triples(data: Dataset, options: Mapping[str, Any], floor: Any) -> bool:
+def too_many_triples(data: Dataset, options: Mapping[str, Any], floor: Any, recordings: int = 1) -> bool:
     """Whether to start from the pairs alone: the triples cannot be listed, or most would not be stored."""
     unlisted = data.edge_nodes is None and options.get("method") in (None, "belief")
     counted = options.get("density") is not None or (
         data.counts is not None if options.get("counts") is None else options["counts"] is not False
     )
-    if not unlisted or counted or (triples := math.comb(len(data.labels), 3)) <= _MANY_TRIPLES:
+    if not unlisted or counted or recordings * (triples := math.comb(len(data.labels), 3)) <= _MANY_TRIPLES:
         return False
     name = options.get("measurement")
     # Triangles that the signals say nothing about change no edge, so leaving them out changes no result.
@@ -42,7 +42,7 @@ def too_many_triples(data: Dataset, options: Mapping[str, Any], floor: Any) -> b
             and not MEASUREMENTS[name]().informs_triangles(data.signals)
         )
     )
-    pruned = triples * len(data.times) > LARGE_RUN if floor is None else bool(floor)
+    pruned = recordings * triples * len(data.times) > LARGE_RUN if floor is None else bool(floor)
     return triples > MAX_TRIANGLES or (idle and pruned)
 
 

@@ -66,6 +66,8 @@ def build_problem(
     notes: Notes,
     earlier: Result | None = None,
     floor: float | None = None,
+    *,
+    pairs_alone: bool = False,
 ) -> Problem:
     """Read and check everything. `options` are the model and reading options; None leaves one to the data."""
     refuse_fork()
@@ -76,7 +78,7 @@ def build_problem(
         data = many_nodes.on_pairs_alone(data)
     check_size(options.get("method") or "belief", data)
     candidates = data.candidates
-    if not candidates.num_triangles and not many:
+    if not (candidates.num_triangles or many or pairs_alone):
         notes.warn("No three candidate edges close a triangle, so only edges are tracked.")
     method = options.get("method") or "belief"
     known = options.get("known_edges")

@@ -134,7 +134,9 @@ def _run(
     tracker: Tracker, params: Params, sequences: list[Signals], *, smooth: bool, progress: bool
 ) -> Iterator[dict[str, np.ndarray]]:
     """Each recording's estimates. Every round has the same shape, so the filter is compiled once."""
-    seconds = len(sequences) * len(sequences[0]) * tracker.method.seconds_a_step(tracker.candidates)
+    a_step = tracker.method.seconds_a_step(tracker.candidates)
+    a_step += tracker.measurement.seconds_a_step(tracker.candidates, sequences[0])
+    seconds = len(sequences) * len(sequences[0]) * a_step
     size = max(math.ceil(len(sequences) / math.ceil(seconds / _SECONDS_A_ROUND)), jax.device_count())
     function = jax.tree_util.Partial(_smoothed if smooth else _filtered, tracker, params)
     with tqdm(total=len(sequences), desc="Tracking", unit="recording", disable=not progress, delay=1) as bar:

@@ -8,6 +8,10 @@ import pandas as pd
 import pytest
 
 import simtrack_jax as st
+from simtrack_jax.api.aligning import build_problems
+from simtrack_jax.api.ledger import Ledger
+from simtrack_jax.api.one_call import with_defaults
+from simtrack_jax.io.read.notes import Notes
 
 NODES = ["a", "b", "c", "d"]
 GIVEN = {"params": st.Params(), "window": 10}
@@ -170,3 +174,11 @@ def test_flows_are_matched_by_their_ends():
         study = st.track_many([whole, turned, flows(1, ["ab", "bc", "ac"])], **GIVEN)
     assert_same_estimates([study.results[1]], [study.results[0]])
     assert study.mean().subjects.tolist() == [3, 3, 3, 2, 3]
+
+
+def test_a_large_study_lists_no_triples():
+    recordings = dict(enumerate(np.random.default_rng(0).normal(size=(3, 7, 200, 2))))
+    notes = Notes()
+    problems = build_problems(recordings, with_defaults({}), ledger := Ledger({}), notes)
+    assert [one.tracker.candidates.num_triangles for one in problems.values()] == [0, 0, 0]
+    assert "edges alone" in notes[0] and not any(ledger.notes.values())
