@@ -42,7 +42,7 @@ def test_a_run_too_large_is_refused_before_its_triangles_are_listed(monkeypatch,
     monkeypatch.setattr(memory, "available_bytes", lambda: 10**9)
     monkeypatch.setattr(st.Candidates, "from_edges", None)
     with pytest.raises(st.InputError, match=r"GB of memory, and 1\.0 GB is available"):
-        st.track(np.random.default_rng(0).normal(size=(2, nodes, 3)), method=method)
+        st.track(np.random.default_rng(0).normal(size=(2, nodes, 3)), method=method, density=0.1)
 
 
 UNDER_A_LIMIT = """

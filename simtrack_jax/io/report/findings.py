@@ -29,7 +29,6 @@ _RAISED = {
     "Chose the model": ("fact", "Why this model"),
     "static graph": ("fact", "Against a static graph"),
     "a graph that never changes": ("fact", "Against a static graph"),
-    "no models are compared": ("fact", "Why this model"),
     UNIX_TIME: ("fact", "Times"),
 }
 _MODELS = {
@@ -103,5 +102,5 @@ def arrange(found: Iterable[Finding], notes: Iterable[str], *, is_empty: bool = 
             rest.append(note)
     if is_empty and not any(one.title == _NO_LINKS for one in found):
         found.append(Finding("verdict", "No links", "No edge reaches the threshold at any step."))
-    found.sort(key=lambda one: (_TONES.index(one.tone), one.title == "Triangles"))
+    found.sort(key=lambda one: (_TONES.index(one.tone), one.title != _NO_LINKS, one.title == "Triangles"))
     return {"findings": [one._asdict() for one in found], "notes": rest}

@@ -113,7 +113,7 @@ def _had_counts(result: Result) -> bool:
 
 def _row(result: Result, key: str, value: Any) -> dict[str, Any]:
     text, source = _as_text(value), "fitted" if key in result.learned else "not fitted"
-    if (error := getattr(result, "standard_errors", {}).get(key)) is not None:
+    if (error := result.standard_errors.get(key)) is not None:
         text, source = (f"{text} ± {error:.2g}", source) if np.isfinite(error) else (text, _UNDETERMINED)
     return {"key": key, "words": WORDS.get(key), "value": text, "source": source}
 

@@ -119,14 +119,15 @@ def test_play_and_events_move_the_time(open_report):
 
 def test_no_evidence_and_a_dropped_column_come_before_the_picture(open_report):
     notes = ["Warning: Left out, for being constant: 'c'.", "A detail.", _NULL_NOTES[0]]
-    page = open_report(kite(edges=np.zeros((3, 5)), notes=notes, triangles_informed=False))
-    assert [title for title, _ in findings(page)] == ["No evidence of any link", "Warning", "Triangles"]
+    result = kite(edges=np.zeros((3, 5)), notes=notes, triangles_informed=False)
+    page = open_report(result, changes=change_test(p_value=0.8))
+    titles = [title for title, _ in findings(page)]
+    assert titles == ["No evidence of any link", "No evidence of change", "Warning", "Triangles"]
     assert page.inner_text("#notes") == "A detail."
     assert page.locator("#caveats").bounding_box()["y"] < page.locator("#pictures").bounding_box()["y"]
     assert "triangle" not in page.inner_text("#pictures") + page.inner_text("#events")
 
 
-@pytest.mark.skipif(not hasattr(kite(), "standard_errors"), reason="results hold no errors")
 def test_the_parameters_are_those_used_in_words_and_with_errors(open_report):
     errors = {"dynamics.edge_birth": 0.0456, "structural.edge_gain": np.inf}
     result = kite(measurement="sem", triangles_informed=False, learned=list(errors), standard_errors=errors)
