@@ -171,7 +171,7 @@ def _labels(role: str, given: Any, sources: list[Any], names: list[Name], *, spl
         keyed = dict(zip(keys, listed, strict=True))
     labels = {}
     for name in names:
-        label = keyed.get(name, keyed.get(name[0]) if isinstance(name, tuple) else None)
+        label: Any = keyed.get(name, keyed.get(name[0]) if isinstance(name, tuple) else None)
         if np.ndim(label) == 0 and (pd.isna(label) or label == ""):
             raise InputError(f"{role}= has no label for the recording {name!r}. Give one for each.")
         labels[name] = as_name(label)

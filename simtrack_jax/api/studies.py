@@ -166,7 +166,7 @@ def _observed(problem: Problem) -> Bool[np.ndarray, "K E"]:
     signals, ends = problem.signals, np.asarray(problem.tracker.candidates.edge_nodes)
     observed = np.zeros((len(signals), len(ends)), bool)
     if signals.nodes is not None:
-        observed |= (~np.isnan(signals.nodes)).any(2)[:, ends].all(2)
+        observed |= np.asarray((~np.isnan(signals.nodes)).any(2))[:, ends].all(2)
     if signals.edges is not None:
         observed |= (~np.isnan(signals.edges)).any(2)
     return observed

@@ -33,7 +33,8 @@ def over_time(results: Sequence[Result], observed: Sequence[Bool[np.ndarray, "K 
         measures = MEASURES[: 1 + all(level.strengths is not None for level in levels)]
         means = np.zeros((len(measures), len(results), len(nodes)))
         for row, (level, seen) in enumerate(zip(levels, observed, strict=True)):
-            own, heard = listed.get_indexer(pd.MultiIndex.from_arrays(level.nodes.T)), seen[:, sides].all(2)
+            own = listed.get_indexer(pd.MultiIndex.from_arrays(level.nodes.T))
+            heard = np.logical_and.reduce(seen[:, sides], axis=2)
             for mean, series in zip(means, (level.values, level.strengths), strict=False):
                 mean[row, own] = (series * heard[:, own]).sum(0)
             means[:, row] /= np.where(heard.any(0), heard.sum(0), np.nan)

@@ -4,7 +4,7 @@ import collections
 import dataclasses
 import functools
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, Self
 
 import numpy as np
@@ -107,7 +107,7 @@ class Study:
         """
         columns, values = self._averages
         rows, places = np.nonzero(~np.isnan(values))
-        who = {
+        who: dict[str, Iterable[Name]] = {
             "recording": self.results.keys(),
             "subject": self.subjects.values(),
             "group": self.groups.values(),
