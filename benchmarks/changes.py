@@ -18,6 +18,8 @@ from scipy.signal import butter, filtfilt, lfilter
 
 import simtrack_jax as st
 from benchmarks.table import header, row, run_jobs
+from simtrack_jax.api.changes import _views
+from simtrack_jax.learning.changes.bootstrap import test_stretch
 
 CASES = Path(__file__).resolve().parents[2] / "shared/reference/cases.py"
 NODES, SAMPLES, WINDOW, TRIALS, RESAMPLES = 10, 600, 20, 200, 199
@@ -94,6 +96,13 @@ def cusum(windows: np.ndarray, random: Random) -> float:
     return float(np.mean(np.array(largest) >= largest[0]))
 
 
+def p_value(data: Any, seed: int) -> float:
+    """That of `st.change_test` with this seed, without the search for dates, which takes most of its time."""
+    recording = st.io.read_signals(data)
+    random = np.random.default_rng([seed, 0, len(recording.times)])
+    return test_stretch(_views(recording).whole.features, random, RESAMPLES).p_value
+
+
 def alarms(
     draw: Callable[[Random], Any], trials: int = TRIALS, window: int = WINDOW, stride: int = 0
 ) -> list[str]:
@@ -104,7 +113,7 @@ def alarms(
         if isinstance(data, np.ndarray):
             data = sliding_window_view(data, window, axis=0)[:: stride or window]
             peer += [cusum(data, random)] if np.isfinite(data).all() else []
-        own.append(st.change_test(data, resamples=RESAMPLES, seed=seed).p_value)
+        own.append(p_value(data, seed))
     return [f"{np.mean(np.array(found) <= 0.05):.1%}" if found else "" for found in (own, peer)]
 
 
