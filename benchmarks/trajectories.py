@@ -1,6 +1,6 @@
 """Forecasts and sampled trajectories against enumeration on four nodes, and samples against the smoother.
 
-python -m benchmarks.trajectories [forecasts] [enumerated] [larger]
+python -m benchmarks.trajectories [forecasts] [enumerated]
 """
 
 import jax
@@ -100,29 +100,6 @@ def enumerated() -> None:
         )
 
 
-def larger() -> None:
-    header("model, 10 nodes", "mean gap", "largest gap, edges", "triangles", "share of gaps over 0.03")
-    candidates = st.Candidates.complete(10)
-    for name, steady in (("curl", 0.0), ("strengths", 0.5), ("strengths-products", 0.5)):
-        tracker, params = (
-            st.Tracker(candidates, measurement=name),
-            PARAMS.replace({"persistence.steady": steady}),
-        )
-        source = "volterra" if name.endswith("products") else "curl"
-        _, signals = st.simulate(
-            jax.random.key(0), candidates, st.Params(), steps=20, features=20, measurement=source
-        )
-        signals = signals.replace(counts=None, edges=signals.edges if name == "curl" else None)
-        gaps = np.abs(draw(tracker, params, signals).mean(axis=0) - joined(tracker.smooth(params, signals)))
-        row(
-            name,
-            float(gaps.mean()),
-            float(gaps[:, :45].max()),
-            float(gaps[:, 45:].max()),
-            f"{np.mean(gaps > 0.03):.1%}",
-        )
-
-
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
-    run_jobs(forecasts, enumerated, larger)
+    run_jobs(forecasts, enumerated)

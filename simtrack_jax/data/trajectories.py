@@ -112,7 +112,7 @@ class Trajectories:
     def _betti(self) -> Int[np.ndarray, "D K 3"]:
         numbers, known = np.zeros((*self.edges.shape[:2], 3), int), {}
         for at in np.ndindex(numbers.shape[:2]):
-            present = Complex(self.edges[at], self.triangles[at])
+            present = Complex._make((self.edges[at], self.triangles[at]))
             if (key := np.packbits(np.concatenate(present)).tobytes()) not in known:
                 known[key] = hodge.betti_numbers(self.candidates, present)
             numbers[at] = known[key]

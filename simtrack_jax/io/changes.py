@@ -32,4 +32,5 @@ def unpack_change_test(arrays: dict[str, np.ndarray]) -> ChangeTest:
                 f"{name} must be one value; got shape {fields[name].shape} of {fields[name].dtype}."
             )
         fields[name] = fields[name].item()
-    return ChangeTest(**fields | {"notes": np.ravel(fields.get("notes", ()))})
+    fields["notes"] = np.ravel(fields.get("notes", ()))
+    return ChangeTest(**fields)

@@ -30,10 +30,10 @@ def decompose(
             continue
         whole = triangles & kept[candidates.triangle_edges].all(axis=1)
         first, second = boundaries(candidates, Complex(kept, whole))
-        cells = np.ix_(kept, which.ravel() == at)
-        flow = flows[cells].astype(float)
+        rows, columns = np.ix_(kept, which.ravel() == at)
+        flow = flows[rows, columns].astype(float)
         gradient, curl = _project(first.T, flow), _project(second, flow)
-        parts[:, *cells] = gradient, curl, flow - gradient - curl
+        parts[:, rows, columns] = gradient, curl, flow - gradient - curl
     return parts
 
 

@@ -138,9 +138,11 @@ class Tracker:
         size = self.candidates.num_edges + self.candidates.num_triangles
         require_memory(32.0 * steps * size, f"A forecast of {steps:,} steps", "Ask for fewer.")
         if isinstance(state, State):
-            return forecasting.forecast(self, *self._arguments(params, state, Signals())[:2], int(steps))
-        now = screening.check_known(self.candidates, state)
-        return forecasting.forecast(self, *_cast((self.complete(params), now), self._dtype(None)), int(steps))
+            params, state, _ = self._arguments(params, state, Signals())
+        else:
+            now = screening.check_known(self.candidates, state)
+            params, state = _cast((self.complete(params), now), self._dtype(None))
+        return forecasting.forecast(self, params, state, int(steps))
 
     def _sampler(
         self, params: Params, signals: Signals, state: State | Complex | None = None

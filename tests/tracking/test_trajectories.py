@@ -118,7 +118,8 @@ def test_an_edge_that_may_be_steady_has_the_paths_and_the_forecast_of_enumeratio
 def test_samples_and_forecasts_of_strengths_with_products_are_complexes():
     five, params = st.Candidates.complete(5), PARAMS.replace({"persistence.steady": 0.5})
     nodes = np.random.default_rng(0).normal(size=(8, 5, 30))
-    nodes[:, 0] += 0.5 * nodes[:, 1] * nodes[:, 2]
+    nodes[:, 0] += nodes[:, 1] + nodes[:, 2] + nodes[:, 1] * nodes[:, 2]
+    nodes[:, 0] /= 2
     nodes[:4, 3] += nodes[:4, 4]
     tracker, signals = st.Tracker(five, measurement="strengths-products"), st.Signals(nodes)
     paths, track = draw(tracker, params, signals), tracker.smooth(params, signals)

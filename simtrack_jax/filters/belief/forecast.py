@@ -35,7 +35,7 @@ def of_two_states(
     """
     rates = Transition(params.dynamics.edge_birth, params.dynamics.edge_survival)
 
-    def step(paths: tuple[Array, ...], times: Array) -> tuple[tuple[Array, ...], _Edges]:
+    def step(paths: tuple[Array, Array], times: Array) -> tuple[tuple[Array, Array], _Edges]:
         once = rates.repeated(times, gaps=False)
         absent, present = map(once.move, paths)
         return (absent, present), _Edges(absent, present, jnp.broadcast_to(once.survival, present.shape))

@@ -51,7 +51,7 @@ def _own_samples(window: Int[np.ndarray, " M"], following: Int[np.ndarray, " L"]
     """How many samples come before those with which the following window starts."""
     starts = np.flatnonzero(window[1:] == following[0]) + 1 if len(following) else ()
     repeats = (at for at in starts if np.array_equal(window[at:], following[: len(window) - at]))
-    return next(repeats, len(window))
+    return int(next(repeats, len(window)))
 
 
 def prewhiten(values: Float[np.ndarray, "n C"]) -> Float[np.ndarray, "n C"]:
@@ -78,7 +78,7 @@ def _innovations(series: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
     scale = _loudness(rows[:, 0] - rows[:, 1])
     scale = np.maximum(scale, np.abs(np.diff(rows)).max(axis=1) / 4)
     design = np.column_stack([np.ones(len(rows)), rows[:, 1:], rows[:, 0]]) / scale[:, None]
-    triangle = np.linalg.qr(design, mode="r")
+    triangle = np.asarray(np.linalg.qr(design, mode="r"))
     squares = np.cumsum(triangle[:0:-1, -1] ** 2)[::-1]  # of the residuals, for the orders 0 to `highest`
     squares = np.maximum(squares, 1e-12 * squares[0] + np.finfo(float).tiny)
     order = int(np.argmin(len(rows) * np.log(squares) + np.log(len(rows)) * np.arange(highest + 1)))

@@ -140,11 +140,11 @@ def attribute(view: Features, first: int, alpha: float) -> Shifts:
     sides = view[:first].direct(), view[first:].direct()
     before, after = (side.mean() for side in sides)
     totals = [side.weights.sum(axis=0) for side in sides]
-    freedom = sum((side.weights > 0).sum(axis=0) for side in sides) - 2
-    squares = sum((side.weights * (side.values - side.mean()) ** 2).sum(axis=0) for side in sides)
+    freedom = (view.weights > 0).sum(axis=0) - 2
+    squares = np.concatenate([side.weights * (side.values - side.mean()) ** 2 for side in sides]).sum(axis=0)
     tested = np.flatnonzero((totals[0] > 0) & (totals[1] > 0) & (freedom > 0))
     if not tested.size:
-        return Shifts(view.simplices[tested], sides[0].measure, *np.zeros((3, 0)), tested)
+        return Shifts(view.simplices[tested], sides[0].measure, before[:0], after[:0], after[:0], tested)
     # Few blocks give poor variances, so each borrows some degrees of freedom from the mean of all.
     variance, borrowed = squares[tested].sum() / freedom[tested].sum(), min(len(tested) - 1, 8)
     variance = (squares[tested] + borrowed * variance) / (freedom[tested] + borrowed)
