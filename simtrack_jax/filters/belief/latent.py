@@ -79,7 +79,7 @@ def step(
         belief, estimate = method.step(candidates, params, belief, sent, signals, transitions)
         return (belief, (predicted, None)), estimate
 
-    terms = likelihood.terms(on_edges.summarise(predicted).power)
+    terms = likelihood.terms(strengths.gain_variances(on_edges.summarise(predicted)))
     finite = jnp.isfinite(sum(values.sum() for values in jax.tree.leaves(terms)))
     terms = jax.tree.map(lambda values: jnp.where(finite, values, 0), terms)
     edges, _, empty = _weigh(on_edges, params, predicted, terms[0])

@@ -27,6 +27,11 @@ _TRIANGLES_TO_FIT = 2000  # the likeliest; the rest are empty under any paramete
 _EDGES_TO_FIT = 1500  # the likeliest, and as many again that stand for the rest
 
 
+def gain_variances(edges: Summary) -> Float[Array, "*K R E"]:
+    """A spike and a slab shrink a doubtful gain more than a normal of their variance would."""
+    return edges.power * jax.nn.sigmoid(edges.log_odds)[..., None, :]
+
+
 def gate(
     candidates: Candidates, before: Float[Array, " E"], now: Float[Array, " E"], transitions: Int[Array, ""]
 ) -> Gate:
@@ -113,8 +118,7 @@ def smooth(
         evidence = observe(last[0].power, 0)
         summary = _smooth_chains(modes[0], params, start, evidence, forward, known, None)
         moved = jnp.abs(jax.nn.sigmoid(summary.log_odds) - jax.nn.sigmoid(last[0].log_odds)).sum(1)
-        # A spike and a slab shrink a doubtful gain more than a normal of their variance would.
-        power = summary.power * jax.nn.sigmoid(summary.log_odds)[:, None]
+        power = gain_variances(summary)
         # Neighbours that stand in for each other would otherwise come and go together.
         power += _DAMPING * (last[0].power - power)
         return (summary._replace(power=power), evidence), moved
