@@ -1,5 +1,6 @@
 """A timeline in other tools' terms: HIF, XGI, TopoNetX and NetworkX."""
 
+from collections.abc import Callable
 from typing import Any, Self
 
 import numpy as np
@@ -8,8 +9,19 @@ from simtrack_jax.data.timeline import Timeline
 from simtrack_jax.extras import import_extra
 
 
+def _as_its_time(name: str) -> Callable[[Any, Any], Any]:
+    """An operator that acts on the text beside other text, and otherwise on the time."""
+
+    def operator(self: Any, other: Any) -> Any:
+        if type(other) is str:
+            return getattr(str, name, lambda *_: NotImplemented)(self, other)
+        return getattr(self.time, name)(other.time if isinstance(other, _IsoTime) else other)
+
+    return operator
+
+
 class _IsoTime(str):
-    """ISO 8601 text, which XGI can write as JSON, that still compares and answers as its time does."""
+    """ISO 8601 text, which XGI can write as JSON, that still compares, adds and answers as its time does."""
 
     time: Any
 
@@ -26,12 +38,9 @@ class _IsoTime(str):
             raise AttributeError(name)
         return getattr(self.time, name)
 
-    def __eq__(self, other: object) -> bool:
-        return str.__eq__(self, other) if isinstance(other, str) else self.time == other
-
-    def __ne__(self, other: object) -> bool:
-        return not self == other
-
+    __eq__, __ne__, __lt__, __le__, __gt__, __ge__, __add__, __radd__, __sub__, __rsub__ = (
+        _as_its_time(f"__{name}__") for name in ("eq", "ne", "lt", "le", "gt", "ge", "add", "radd", "sub", "rsub")
+    )
     __hash__ = str.__hash__
 
 

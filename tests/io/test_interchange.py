@@ -82,3 +82,4 @@ def test_xgi_can_write_what_it_is_given(tmp_path, times):
     xgi.write_hif(converted.copy(), tmp_path / "a.json")
     written = json.loads((tmp_path / "a.json").read_text())["metadata"]["time"]
     assert type(times[2])(written) == times[2] == converted["time"]
+    assert times[1] < converted["time"] and converted["time"] - times[0] == times[2] - times[0]
