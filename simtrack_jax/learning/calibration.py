@@ -25,6 +25,7 @@ _NATS_TO_BELIEVE = 10.0  # chance gives about half a nat for each free parameter
 _ERROR_A_NODE = 0.04  # nats a step; white noise that is not there gains about half of this
 _TRIAL_ITERATIONS = 15  # an extension that has gained nothing by then is given up
 _ROUGH_ITERATIONS = 15  # enough for statistics that depend on the parameters only through the neighbours
+_AS_GOOD_AS_NEVER = 1e-5
 _NULL_NOTES = (
     "The data holds no evidence of any link: an empty complex explains it as well as the best fit. "
     "The edges' starting and birth probabilities were set near zero.",
@@ -178,6 +179,8 @@ def _unless_chance(objective: Objective, found: Fit, signals: Signals) -> Fit:
         if switches and set(switches) <= set(found.learned):
             values = {key: value for key, value in values.items() if key in found.learned}
             null = found.params.replace(values | switches)
-            if objective.summed_loss(null) < fitted + _NATS_TO_BELIEVE:
+            # Rates that are only near zero would explain one strong link for the price of its birth.
+            never = {key: 0.0 for key, value in switches.items() if 0 < value < _AS_GOOD_AS_NEVER}
+            if objective.summed_loss(null.replace(never)) < fitted + _NATS_TO_BELIEVE:
                 return dataclasses.replace(found, params=null, converged=True, notes=(note,))
     return with_standard_errors(objective, found)

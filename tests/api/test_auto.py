@@ -64,6 +64,16 @@ def test_the_smoothness_models_parameters_still_mean_curl(opposed, tmp_path):
             assert track(pairs(), params=params).measurement == "curl"
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("measurement", ["strengths", "sem"])
+def test_one_late_link_is_not_taken_for_no_link_at_all(measurement):
+    table = np.random.default_rng(0).normal(size=(300, 4))
+    table[180:, 1] -= 2 * table[180:, 0]
+    result = st.track(table, window=20, measurement=measurement)
+    assert "no evidence of any link" not in result.summary() and result.params.dynamics.edge_birth > 1e-3
+    assert result.simplices(14)[0] == [(0, 1)]
+
+
 def test_a_real_switch_is_found_and_beats_the_static_graph():
     table = pairs()
     table[300:] = table[300:, [0, 2, 1, 3, 4, 5]]
