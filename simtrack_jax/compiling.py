@@ -2,13 +2,13 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Output = TypeVar("Output")
 
 # Level 1 compiles in two thirds of the time and runs a tenth slower. Level 0 runs three times slower.
 _CPU_OPTIONS = {"xla_backend_optimization_level": 1, "xla_llvm_disable_expensive_passes": True}
@@ -16,7 +16,7 @@ if jax.__version_info__ < (0, 11):  # these have an older code generator, which 
     _CPU_OPTIONS["xla_cpu_use_fusion_emitters"] = False
 
 
-def lean_jit(function: Function) -> Function:
+def lean_jit(function: Callable[..., Output]) -> Callable[..., Output]:
     """`equinox.filter_jit`, with those options where it is the outermost program on a CPU.
 
     JAX takes options only there. Inside a caller's own `jit` nothing depends on the platform.
@@ -25,8 +25,8 @@ def lean_jit(function: Function) -> Function:
     lean = eqx.filter_jit(function, compiler_options=_CPU_OPTIONS)  # type: ignore[call-overload]
 
     @functools.wraps(function)
-    def call(*args: Any) -> Any:
+    def call(*args: Any) -> Output:
         staged = isinstance(jnp.add(0, 0), jax.core.Tracer)
         return (plain if staged or jax.default_backend() != "cpu" else lean)(*args)
 
-    return cast(Function, call)
+    return call

@@ -39,7 +39,8 @@ class _IsoTime(str):
         return getattr(self.time, name)
 
     __eq__, __ne__, __lt__, __le__, __gt__, __ge__, __add__, __radd__, __sub__, __rsub__ = (
-        _as_its_time(f"__{name}__") for name in ("eq", "ne", "lt", "le", "gt", "ge", "add", "radd", "sub", "rsub")
+        _as_its_time(f"__{name}__")
+        for name in ("eq", "ne", "lt", "le", "gt", "ge", "add", "radd", "sub", "rsub")
     )
     __hash__ = str.__hash__
 

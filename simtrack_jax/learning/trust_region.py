@@ -13,7 +13,8 @@ import optax
 from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Float
 
-Vector, Scalar = Float[Array, " P"], Float[Array, ""]
+Vector = Float[Array, " P"]
+Scalar = Float[Array, ""]
 
 _FIRST_RADIUS, _LARGEST_RADIUS = 0.3, 1.5  # in logits and logarithms: factors of 1.35 and 4.5
 _GROWTH, _SHRINKAGE = 1.6, 0.6  # of the radius, after a move that gains and one that does not
