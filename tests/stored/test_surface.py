@@ -61,5 +61,7 @@ def test_the_rule_for_a_compatible_change(new, works):
 
 def test_the_pinned_calls_and_flags_still_work():
     now = calls() | flags()
-    assert not [name for name, old in PINNED.items() if name not in now or not still_works(old, now[name])]
+    # A call that has gained arguments is pinned again, as "name #2".
+    pins = [(key.partition(" #")[0], old) for key, old in PINNED.items()]
+    assert not [name for name, old in pins if name not in now or not still_works(old, now[name])]
     assert not now.keys() - PINNED.keys(), "A new public name is a promise: pin it in surface.json."
