@@ -19,11 +19,11 @@ _STEPS = 4
 
 
 def gaussian() -> None:
-    _against_targets(speed_gaussian.rows())
+    _ratios(speed_gaussian.rows())
 
 
 def belief() -> None:
-    _against_targets(speed_belief.rows())
+    _ratios(speed_belief.rows())
 
 
 def sizes() -> None:
@@ -54,11 +54,10 @@ def _cost(method: str, nodes: int) -> tuple[float, float, float]:
     return 1e3 * warm_seconds(run, params, signals) / _STEPS, compiling, peak_bytes(run) / 1e6
 
 
-def _against_targets(rows: Iterable[Row]) -> None:
-    header("work", "target", "measured", "met")
-    for line in rows:
-        target = f"{'≥' if line.at_least else '≤'} {line.target:g}"
-        row(line.work, target, f"{line.measured:.{1 + (line.measured < 3)}f}", "yes" if line.met else "no")
+def _ratios(rows: Iterable[Row]) -> None:
+    header("work", "ratio")
+    for work, ratio in rows:
+        row(work, f"{ratio:.{1 + (ratio < 3)}f}")
 
 
 if __name__ == "__main__":

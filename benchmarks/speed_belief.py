@@ -44,12 +44,12 @@ def step_cost(nodes: int, steps: int) -> tuple[float, float, int]:
 
 def _against_laplace() -> Iterator[Row]:
     laplace, work = 30 * speed_gaussian.step_seconds("laplace", 15), "belief run, N = 15, K = 30"
-    yield Row(f"{work}, times faster than laplace", 50, laplace / (30 * step_cost(15, 30)[0]), at_least=True)
+    yield Row(f"{work}, times faster than laplace", laplace / (30 * step_cost(15, 30)[0]))
     tracker, params, signals = problem(15, 30, 1)
     single = jax.tree.map(lambda field: field.astype(jnp.float32), signals)
     lean = jax.jit(functools.partial(tracker.filter, keep=st.Complex._fields))
     faster = laplace / warm_seconds(lean, params, single, repeats=20)
-    yield Row("the same in float32, without the log evidence", 50, faster, at_least=True)
+    yield Row("the same in float32, without the log evidence", faster)
 
 
 def _against_the_lasso() -> Iterator[Row]:
@@ -58,15 +58,15 @@ def _against_the_lasso() -> Iterator[Row]:
         alone = st.Signals(signals.nodes)
         ours = warm_seconds(compile_timed(tracker.smooth, params, alone)[0], params, alone)
         theirs = warm_seconds(graphical_lasso.edge_scores, jax.device_get(signals.nodes), _LASSO_SETTINGS)
-        yield Row(f"belief smoother, N = {nodes}, times faster than one regain fit", 5, theirs / ours, True)
+        yield Row(f"belief smoother, N = {nodes}, times faster than one regain fit", theirs / ours)
 
 
 def _with_size() -> Iterator[Row]:
     counts = {nodes: problem(nodes, 4, 1)[0].candidates.num_triangles for nodes in (50, 242)}
     small, large = (step_cost(nodes, 4)[0] / count for nodes, count in counts.items())
-    yield Row("belief step per triangle, N = 242 over N = 50", 1.5, large / small)
+    yield Row("belief step per triangle, N = 242 over N = 50", large / small)
     one_pass = warm_seconds(jax.jit(lambda tables: 0.5 * tables + 1), jnp.ones((9, counts[242])), repeats=20)
-    yield Row("belief step, N = 242, in passes over a (9, T) array", 60, step_cost(242, 4)[0] / one_pass)
+    yield Row("belief step, N = 242, in passes over a (9, T) array", step_cost(242, 4)[0] / one_pass)
 
 
 def _with_trials() -> Iterator[Row]:
@@ -77,13 +77,13 @@ def _with_trials() -> Iterator[Row]:
         keys
     )
     alone = warm_seconds(tracker.filter, params, trials[0], repeats=20)
-    yield Row("a belief trial in a batch of 256, over a single trial", 1, each / alone)
+    yield Row("a belief trial in a batch of 256, over a single trial", each / alone)
 
 
 def _with_steps() -> Iterator[Row]:
     (short, _, few), (long, _, many) = step_cost(15, 300), step_cost(15, 3000)
-    yield Row("time of 3,000 belief steps over 300", 11, 10 * long / short)
-    yield Row("their memory beside the inputs and outputs", 1, many / few)
+    yield Row("time of 3,000 belief steps over 300", 10 * long / short)
+    yield Row("their memory beside the inputs and outputs", many / few)
 
 
 def _of_the_fit() -> Iterator[Row]:
@@ -91,7 +91,7 @@ def _of_the_fit() -> Iterator[Row]:
         tracker, params, signals = problem(nodes, steps, 20)
         run = warm_seconds(compile_timed(tracker.filter, params, signals)[0], params, signals)
         fitting = warm_seconds(calibrate, tracker, signals)
-        yield Row(f"automatic fit, N = {nodes}, K = {steps:,}, in filter runs", 10, fitting / run)
+        yield Row(f"automatic fit, N = {nodes}, K = {steps:,}, in filter runs", fitting / run)
 
 
 def rows() -> Iterator[Row]:

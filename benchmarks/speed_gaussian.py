@@ -14,7 +14,7 @@ from benchmarks.paper_scores import converged
 from benchmarks.timing import Row, compile_timed, warm_seconds
 
 STEPS = {15: 30, 25: 10}  # by the number of nodes
-TARGETS = {"laplace": 20, "iekf": 20, "cm": 30, "ekf": 30, "rls": 30}
+METHODS = ("laplace", "iekf", "cm", "ekf", "rls")
 
 
 def cholesky_seconds(size: int) -> float:
@@ -95,19 +95,19 @@ def rows() -> list[Row]:
     for nodes in STEPS:
         candidates = _trial(nodes)[0]
         size, yardsticks = candidates.num_edges + candidates.num_triangles, []
-        for method in TARGETS:
+        for method in METHODS:
             yardsticks.append(
                 cholesky_seconds(size)
             )  # at several moments, so that no slow one flatters a step
             step_seconds(method, nodes)
-        for method, target in TARGETS.items():
+        for method in METHODS:
             ratio = step_seconds(method, nodes) / min(yardsticks)
-            table.append(Row(f"{method} step, N = {nodes}, in Cholesky factorisations", target, ratio))
+            table.append(Row(f"{method} step, N = {nodes}, in Cholesky factorisations", ratio))
     forward, (loss, gradient) = step_seconds("laplace", 15), loss_seconds("laplace", 15)
     faster = clarabel_seconds(15) / forward
     return [
         *table,
-        Row("laplace step, N = 15, times faster than CVXPY with Clarabel", 50, faster, at_least=True),
-        Row("laplace loss and gradient, N = 15, in forward runs with every output", 2.5, gradient / forward),
-        Row("laplace loss and gradient, N = 15, in runs of the loss alone", 2.5, gradient / loss),
+        Row("laplace step, N = 15, times faster than CVXPY with Clarabel", faster),
+        Row("laplace loss and gradient, N = 15, in forward runs with every output", gradient / forward),
+        Row("laplace loss and gradient, N = 15, in runs of the loss alone", gradient / loss),
     ]

@@ -8,16 +8,10 @@ import jax
 
 
 class Row(NamedTuple):
-    """One line of the speed table: a `measured` ratio that should be at most, or at least, the `target`."""
+    """One line of the speed table."""
 
     work: str
-    target: float
-    measured: float
-    at_least: bool = False
-
-    @property
-    def met(self) -> bool:
-        return self.measured >= self.target if self.at_least else self.measured <= self.target
+    ratio: float
 
 
 def warm_seconds(function: Callable[..., Any], *args: Any, repeats: int = 5, budget: float = 5.0) -> float:
