@@ -19,14 +19,15 @@ if jax.__version_info__ < (0, 11):  # these have an older code generator, which 
 def lean_jit(function: Callable[..., Output]) -> Callable[..., Output]:
     """`equinox.filter_jit`, with those options where it is the outermost program on a CPU.
 
-    JAX takes options only there. Inside a caller's own `jit` nothing depends on the platform.
+    JAX takes options only there. Inside a caller's own transformation nothing depends on the platform.
     """
     plain = eqx.filter_jit(function)
     lean = eqx.filter_jit(function, compiler_options=_CPU_OPTIONS)  # type: ignore[call-overload]
 
     @functools.wraps(function)
     def call(*args: Any) -> Output:
-        staged = isinstance(jnp.add(0, 0), jax.core.Tracer)
-        return (plain if staged or jax.default_backend() != "cpu" else lean)(*args)
+        # Under `jit` even a constant is traced. Under `grad` or `vmap` alone, only some argument is.
+        inner = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((jnp.add(0, 0), args)))
+        return (plain if inner or jax.default_backend() != "cpu" else lean)(*args)
 
     return call

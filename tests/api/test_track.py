@@ -205,7 +205,7 @@ def test_a_bad_status_is_never_silent(signals):
     [
         (lambda s: {"data": s.nodes.transpose(1, 0, 2), "edge_signals": s.edges}, "order of the axes"),
         (lambda s: {"data": s.nodes * np.inf}, "must be finite"),
-        (lambda s: {"data": s.nodes[0, 0]}, "must have shape"),
+        (lambda s: {"data": s.nodes[0, 0]}, "one signal"),
         (lambda s: {"data": None}, "no signals"),
         (lambda s: {"counts": (-1, 0)}, "Counts must lie"),
         (lambda s: {"counts": (3, 2)}, "no more triangles"),
