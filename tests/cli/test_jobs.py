@@ -84,6 +84,7 @@ def test_a_table_from_track_to_report_and_on(simtrack):
 
 
 @pytest.mark.parametrize("evidence", ["signals", "truth"])
+@pytest.mark.slow
 def test_fit_learns_just_what_is_asked(simtrack, evidence):
     for seed in (0, 1):
         simtrack(f"simulate --nodes 5 --steps 6 --features 8 --seed {seed} -o {seed}.npz")
@@ -102,7 +103,14 @@ def test_fit_learns_just_what_is_asked(simtrack, evidence):
     [
         (
             "track a -o b",
-            {*inspect.signature(st.track).parameters, *ReadOptions.__annotations__} - {"reading"},
+            {
+                *inspect.signature(st.track).parameters,
+                *ReadOptions.__annotations__,
+                "by",
+                "groups",
+                "subjects",
+            }
+            - {"reading"},
         ),
         ("contacts a -o b", set(inspect.signature(st.io.read_contacts).parameters)),
     ],

@@ -80,6 +80,7 @@ def test_a_failed_step_never_poisons_the_fit(simulated):
         st.fit(LEAKY, START.replace({"extra.memory": 0.0}), signals, truth, penalty=wall)
 
 
+@pytest.mark.slow
 def test_without_a_truth_a_gaussian_fit_leaves_the_smoothness_variance(simulated):
     tracker, signals = st.Tracker(CANDIDATES, method="laplace"), simulated[1]
     options = {"learn": ("variance", "dynamics"), "freeze": "*_survival", "steps": 200, "patience": 200}

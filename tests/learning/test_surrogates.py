@@ -103,6 +103,7 @@ def test_the_p_value_counts_the_signals_and_the_ties():
     assert "not settled in 25.0%" in repr(outcome)
 
 
+@pytest.mark.slow
 def test_a_product_is_detected_and_its_absence_is_not():
     def p_value(seed, product):
         return st.surrogate_test(table(seed, product), window=100, surrogates=19, seed=seed).p_value

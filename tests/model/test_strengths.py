@@ -124,6 +124,7 @@ def test_a_gaussian_filter_can_read_the_model(switching):
     assert ((track.edges >= 0.5) == (truth != 0)).mean() > 0.9
 
 
+@pytest.mark.slow
 def test_a_lag_finds_one_way_links_and_products_but_no_triangle_in_a_square():
     series = np.random.default_rng(0).normal(size=(5, STEPS * SAMPLES))
     series[1, 1:] += -0.8 * series[0, :-1]

@@ -16,7 +16,7 @@ CANDIDATES, PARAMS = st.Candidates.complete(4), st.Params()
 @pytest.fixture(scope="module")
 def synchrony(pytestconfig):
     """The manual's own class, so that the page cannot drift from what is tested."""
-    page = (pytestconfig.rootpath / "docs/measurements.md").read_text(encoding="utf-8")
+    page = (pytestconfig.rootpath / "docs/extending.md").read_text(encoding="utf-8")
     names = {"st": st, "jnp": jnp, "__name__": __name__}
     exec(re.search(r"^class Synchrony.*?(?=^\S)", page, re.DOTALL | re.MULTILINE)[0], names)
     return names["Synchrony"]
