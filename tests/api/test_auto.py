@@ -71,7 +71,7 @@ def test_one_late_link_is_not_taken_for_no_link_at_all(measurement):
     table[180:, 1] -= 2 * table[180:, 0]
     result = st.track(table, window=20, measurement=measurement)
     assert "no evidence of any link" not in result.summary() and result.params.dynamics.edge_birth > 1e-3
-    assert result.simplices(14)[0] == [(0, 1)]
+    assert result.edge_nodes[result.edges[-1] >= 0.5].tolist() == [[0, 1]]
 
 
 def test_a_real_switch_is_found_and_beats_the_static_graph():
