@@ -81,12 +81,15 @@ def test_a_fit_cut_short_says_so_in_single_precision_too():
 @pytest.mark.slow
 def test_a_batch_of_belief_fits_finds_each_coupling():
     candidates, couplings = st.Candidates.complete(5), jnp.array([3.0, 12.0])
+    dense = st.Params(
+        initial={"edge": 0.9}, dynamics={"edge_birth": 0.3}
+    )  # so that some triangles are filled
 
     def trial(coupling):
-        true = st.Params(edge_signal={"coupling": coupling})
+        true = dense.replace({"edge_signal.coupling": coupling})
         _, signals = st.simulate(jax.random.key(0), candidates, true, steps=30, features=20)
         options = {"learn": "edge_signal.coupling", "standard_errors": True}
-        return optimise(st.Tracker(candidates), st.Params(), signals.replace(counts=None), **options)
+        return optimise(st.Tracker(candidates), dense, signals.replace(counts=None), **options)
 
     found = st.batch(trial, couplings, chunk=2)
     errors = found.standard_errors["edge_signal.coupling"]
