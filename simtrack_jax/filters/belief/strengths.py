@@ -57,7 +57,7 @@ class Statistics(eqx.Module):
 
     Attributes:
         triangles, gates: for the triangles `kept`, their statistics and how their edges bear on them.
-        weights: how many edges each of those in `edges` stands for, where they are a sample.
+        sample: where the edges are many, those that the evidence takes and how many each stands for.
     """
 
     transitions: Int[Array, " K"]
@@ -65,7 +65,7 @@ class Statistics(eqx.Module):
     triangles: TermEvidence | None
     gates: Gate | None
     kept: Int[Array, " T"] | None
-    weights: Float[Array, " S"] | None
+    sample: tuple[Int[Array, " S"], Float[Array, " S"]] | None
     gaps: bool = eqx.field(static=True)
 
     def __len__(self) -> int:
@@ -86,8 +86,14 @@ def log_evidence(
         start = chain.start(jax.tree.leaves(evidence)[0].shape[-1])
         return jax.lax.scan(step, start, (evidence, statistics.transitions, gates))[1].sum(0)
 
-    each = forward(modes[0], statistics.edges, None)
-    total = each.sum() if statistics.weights is None else each @ statistics.weights
+    if statistics.sample is None:
+        total = forward(modes[0], statistics.edges, None).sum()
+    else:
+        taken, weights = statistics.sample
+        total = (
+            forward(modes[0], jax.tree.map(lambda values: values[..., taken], statistics.edges), None)
+            @ weights
+        )
     if modes[1] is None or statistics.triangles is None:
         return total
     return total + forward(_among(modes[1], statistics.kept), statistics.triangles, statistics.gates).sum()
@@ -144,27 +150,25 @@ def smooth(
         merit = gates.closed.max(0) + estimates.triangles.max(0)
         kept = jax.lax.top_k(merit, min(_TRIANGLES_TO_FIT, len(merit)))[1]
         products, gates = jax.tree.map(lambda values: values[..., kept], (products, gates))
-    evidence, weights = _some_edges(modes[0], evidence, summary.log_odds.max(0))
+    sample = _some_edges(modes[0], summary.log_odds.max(0))
     statistics = Statistics(
-        forward.transitions, evidence, products, gates, kept, weights, forward.signals.elapsed is not None
+        forward.transitions, evidence, products, gates, kept, sample, forward.signals.elapsed is not None
     )
     return estimates, schedule.unsettled(moved[-1], edges.sum(1)), statistics
 
 
 def _some_edges(
-    modes: Modes, evidence: TermEvidence, merit: Float[Array, " E"]
-) -> tuple[TermEvidence, Float[Array, " S"] | None]:
+    modes: Modes, merit: Float[Array, " E"]
+) -> tuple[Int[Array, " S"], Float[Array, " S"]] | None:
     """Of many edges with the same rates, a stratified sample and its Horvitz–Thompson weights."""
     rest = len(merit) - _EDGES_TO_FIT
     if rest <= 2 * _EDGES_TO_FIT or any(rate.ndim for rate in (*modes.presence, modes.initial)):
-        return evidence, None
+        return None
     # The evidence falls off fastest next to the likeliest, so the strata start narrow.
     bounds = np.unique(np.geomspace(_EDGES_TO_FIT, len(merit), _EDGES_TO_FIT + 1).round().astype(int))
     bounds = np.concatenate([np.arange(_EDGES_TO_FIT), bounds])
     taken = jnp.argsort(-merit)[(bounds[:-1] + bounds[1:] - 1) // 2]
-    return jax.tree.map(lambda values: values[..., taken], evidence), jnp.asarray(
-        np.diff(bounds), merit.dtype
-    )
+    return taken, jnp.asarray(np.diff(bounds), merit.dtype)
 
 
 def _smooth_chains(
