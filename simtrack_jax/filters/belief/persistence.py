@@ -15,7 +15,6 @@ from simtrack_jax.model import Params
 from simtrack_jax.model.markov import Transition
 from simtrack_jax.topology import Candidates, Complex
 
-_VALUES_AT_ONCE = 2**22  # probabilities that the backward pass holds: 34 MB
 _MOST_ODDS = 1e4  # of switching; past this the odds ratio no longer matters, and would cost digits
 _TINY = 1e-30
 
@@ -107,7 +106,7 @@ def _of_modes(
     Args:
         inputs: each step's evidence, known edges and gate.
     """
-    size, gaps, absent = start.shape[-1], run.signals.elapsed is not None, modes.levels.absent
+    gaps, absent = run.signals.elapsed is not None, modes.levels.absent
     is_absent = (jnp.arange(len(modes.levels.values)) < absent)[None, :, None, None]
 
     def off(joint: Joint) -> Float[Array, " S"]:
@@ -148,12 +147,7 @@ def _of_modes(
             jax.lax.scan(backward, last, (filtered, run.onward, onward), reverse=True)[1], always, never
         )
 
-    width = -(-size // -(-len(run.transitions) * start.size // _VALUES_AT_ONCE))
-    blocks = -(-size // width)
-    parts = jax.lax.map(block, (jnp.arange(blocks * width) % size).reshape(blocks, width))
-    return jax.tree.map(
-        lambda part: jnp.moveaxis(part, 0, -2).reshape(*part.shape[1:-1], -1)[..., :size], parts
-    )
+    return strengths.in_simplex_blocks(block, start, len(run.transitions))
 
 
 def _odds_ratio(switches: Array, stays: Array) -> Array:

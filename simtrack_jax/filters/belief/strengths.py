@@ -3,12 +3,13 @@
 import dataclasses
 import functools
 import math
+from collections.abc import Callable
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float, Int
+from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from simtrack_jax.filters.belief.modes import Gate, Joint, Modes, Summary
 from simtrack_jax.filters.belief.schedule import Schedule
@@ -181,9 +182,7 @@ def _smooth_chains(
     gates: Gate | None,
 ) -> Summary:
     """The forward-backward algorithm, on a block of simplices at a time."""
-    size, transitions, gaps = start.shape[-1], run.transitions, run.signals.elapsed is not None
-    blocks = -(-len(transitions) * start.size // _VALUES_AT_ONCE)
-    width = -(-size // blocks)
+    transitions, gaps = run.transitions, run.signals.elapsed is not None
 
     @jax.checkpoint
     def block(simplices: Int[Array, " B"]) -> Summary:
@@ -213,6 +212,13 @@ def _smooth_chains(
         onward = jax.tree.map(lambda values: jnp.roll(values, -1, 0).at[-1].set(1), gated)
         return jax.lax.scan(backward, last, (filtered, run.onward, onward), reverse=True)[1]
 
+    return in_simplex_blocks(block, start, len(transitions))
+
+
+def in_simplex_blocks(block: Callable[[Int[Array, " B"]], PyTree], start: Joint, steps: int) -> PyTree:
+    """`block` of as many simplices at a time as a backward pass can hold, joined along the last axis."""
+    size, blocks = start.shape[-1], -(-steps * start.size // _VALUES_AT_ONCE)
+    width = -(-size // blocks)
     blocks = -(-size // width)
     parts = jax.lax.map(block, (jnp.arange(blocks * width) % size).reshape(blocks, width))
     return jax.tree.map(
