@@ -35,32 +35,36 @@ def held_out_score(
         for node, target in enumerate(window):
             seen = np.isfinite(target)
             if np.unique(target[seen & ~held]).size > 2:
-                kernels = _kernels(candidates, st.Complex(edges, triangles), regressors[:, seen], node, lag)
-                fits = [_predict(kernels[0] + size * kernels[1], target[seen], held[seen]) for size in _SIZES]
+                always, linked = _terms(
+                    candidates, st.Complex(edges, triangles), regressors[:, seen], node, lag
+                )
+                fits = [
+                    _predict(np.vstack([always, size**0.5 * linked]), target[seen], held[seen])
+                    for size in _SIZES
+                ]
                 evidence += [fit[0] for fit in fits]
                 densities.append([fit[1] for fit in fits])
     return float(np.hstack(densities)[evidence.argmax()].mean())
 
 
-def _kernels(
+def _terms(
     candidates: st.Candidates, graph: st.Complex, inputs: np.ndarray, node: int, lag: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The covariance of the terms that are always present, and of the graph's."""
-    always = np.eye(inputs.shape[1]) + _VAGUE * (1 + bool(lag) * np.outer(inputs[node], inputs[node]))
-    linked = np.zeros_like(always)
+    """The terms that are always present, and the graph's, each times its gain's prior deviation."""
+    always, linked = np.stack([np.ones(inputs.shape[1]), bool(lag) * inputs[node]]), []
     for simplices, presence in zip((candidates.edge_nodes, candidates.triangle_nodes), graph, strict=True):
         near = (simplices == node).any(1) & (presence > _NEGLIGIBLE)
         others = simplices[near][simplices[near] != node].reshape(-1, simplices.shape[1] - 1)
-        terms = inputs[others].prod(1)
-        linked += terms.T * presence[near] @ terms
-    return always, linked
+        linked.append(inputs[others].prod(1) * np.sqrt(presence[near])[:, None])
+    return _VAGUE**0.5 * always, np.vstack(linked)
 
 
-def _predict(covariance: np.ndarray, target: np.ndarray, held: np.ndarray) -> tuple[float, np.ndarray]:
+def _predict(terms: np.ndarray, target: np.ndarray, held: np.ndarray) -> tuple[float, np.ndarray]:
     """The log evidence of the training samples, and the log density of each held one."""
-    train, cross = covariance[np.ix_(~held, ~held)], covariance[np.ix_(~held, held)]
-    solved = np.linalg.solve(train, np.column_stack([target[~held], cross]))
-    count, misfit = len(train), target[~held] @ solved[:, 0]
-    spread = np.sqrt((np.diag(covariance)[held] - (cross * solved[:, 1:]).sum(0)) * misfit / count)
-    evidence = -(np.linalg.slogdet(train)[1] + count * np.log(misfit)) / 2
-    return evidence, student.logpdf(target[held], count, cross.T @ solved[:, 0], spread)
+    train, tested, known = terms[:, ~held], terms[:, held], target[~held]
+    precision = np.eye(len(terms)) + train @ train.T
+    solved = np.linalg.solve(precision, np.column_stack([train @ known, tested]))
+    count, misfit = len(known), known @ (known - solved[:, 0] @ train)
+    spread = np.sqrt((1 + (tested * solved[:, 1:]).sum(0)) * misfit / count)
+    evidence = -(np.linalg.slogdet(precision)[1] + count * np.log(misfit)) / 2
+    return evidence, student.logpdf(target[held], count, solved[:, 0] @ tested, spread)

@@ -54,29 +54,43 @@ def log_densities(
     candidates: Candidates, samples: Samples, held: Bool[np.ndarray, "K M"], predictor: Predictor
 ) -> Samples:
     """The log density of each `held` value given the other nodes, or the sample before, and NaN elsewhere."""
-    values = centred(samples, ~held)
-    lag, units = predictor.lag, np.sqrt(mean(values**2, (0, 2))) + 1e-300
-    values = np.clip(values / units, -_WILDEST, _WILDEST)
-    inputs, targets = np.nan_to_num(values[..., : values.shape[-1] - lag]), values[..., lag:]
-    training = ~(held[:, lag:] | held[:, : held.shape[1] - lag])[:, None] & np.isfinite(targets)
-    if predictor.gains is not None:
-        errors = targets - predictor.gains @ (inputs * units) / units
-    else:
-        about_one_level = np.clip((samples - mean(samples, (0, 2))) / units, -_WILDEST, _WILDEST)
-        squares = np.nan_to_num(centred(about_one_level**2, ~held))[..., : inputs.shape[-1]]
-        errors = _regression_errors(candidates, targets, (inputs, squares), training, predictor)
+    lag, units = predictor.lag, np.sqrt(mean(centred(samples, ~held) ** 2, (0, 2))) + 1e-300
+    errors, training = _errors(candidates, samples, units, held, predictor)
     squares, counts = np.where(training, errors**2, np.nan), training.sum(2, keepdims=True)
     freedom = counts + _POOLED_SAMPLES
     variance = (counts * mean(squares, 2) + _POOLED_SAMPLES * mean(squares, (0, 2))) / freedom + 1e-12
-    densities = scipy.stats.t.logpdf(
-        errors, np.minimum(freedom, _POOLED_SAMPLES), scale=np.sqrt(0.9 * variance)
-    )
+
+    # A training sample's neighbours in time, and its window's mean, make its error look smaller than that of
+    # a hidden run. Hiding the next run as well shows by how much.
+    following = np.roll(held, int(np.ceil(held.mean() * max(held.shape[1], FOLDS))))
+    rehearsed, _ = _errors(candidates, samples, units, held | following, predictor)
+    among = training & following[:, None, lag:]
+    unseen, seen = (((one**2 / variance)[among]).sum() + _POOLED_SAMPLES for one in (rehearsed, errors))
+    densities = scipy.stats.t.logpdf(errors, _POOLED_SAMPLES, scale=np.sqrt(0.9 * variance * unseen / seen))
     scored = held[:, None, lag:] & (units > 1e-299)
     return np.pad(
         np.where(scored, densities - np.log(units), np.nan),
         [(0, 0), (0, 0), (lag, 0)],
         constant_values=np.nan,
     )
+
+
+def _errors(
+    candidates: Candidates,
+    samples: Samples,
+    units: Float[np.ndarray, "1 N 1"],
+    held: Bool[np.ndarray, "K M"],
+    predictor: Predictor,
+) -> tuple[Samples, Bool[np.ndarray, "K N M"]]:
+    """The error of each value past the lag, in `units`, and whether the predictor learnt from that value."""
+    values, lag = np.clip(centred(samples, ~held) / units, -_WILDEST, _WILDEST), predictor.lag
+    inputs, targets = np.nan_to_num(values[..., : values.shape[-1] - lag]), values[..., lag:]
+    training = ~(held[:, lag:] | held[:, : held.shape[1] - lag])[:, None] & np.isfinite(targets)
+    if predictor.gains is not None:
+        return targets - predictor.gains @ (inputs * units) / units, training
+    about_one_level = np.clip((samples - mean(samples, (0, 2))) / units, -_WILDEST, _WILDEST)
+    squares = np.nan_to_num(centred(about_one_level**2, ~held))[..., : inputs.shape[-1]]
+    return _regression_errors(candidates, targets, (inputs, squares), training, predictor), training
 
 
 def centred(samples: Samples, used: Bool[np.ndarray, "K M"]) -> Samples:
