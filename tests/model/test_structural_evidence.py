@@ -1,5 +1,7 @@
 """The structural models' ratios against dense marginal likelihoods, and their invariances."""
 
+import itertools
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -12,6 +14,7 @@ from scipy.stats import multivariate_t
 import simtrack_jax as st
 from simtrack_jax.model.measurements import StructuralEquation, Volterra
 from simtrack_jax.model.measurements.structural.design import design
+from simtrack_jax.model.measurements.structural.neighbours import Neighbours
 
 NODES = 7
 CANDIDATES = st.Candidates.complete(NODES)
@@ -160,6 +163,25 @@ def test_gradients_with_gaps_match_central_differences_and_export_for_cuda():
     values, gradients = function(points)
     np.testing.assert_allclose(gradients[0], (values[:4] - values[4:]) / 2e-6, rtol=1e-4)
     assert jax.export.export(function, platforms=["cuda"])(points).platforms == ("cuda",)
+
+
+@pytest.mark.parametrize("length", [NODES - 1, 40])
+def test_the_neighbours_own_derivative_rule_matches_central_differences_twice_over(length):
+    rng = np.random.default_rng(0)
+    samples = rng.normal(size=(NODES, length))
+    samples[2, 3] = np.nan
+    rows = design(jnp.asarray(samples), 1)
+    presence, offsets = rng.random((NODES, NODES)), rows.usable * rng.normal(size=rows.targets.shape)
+
+    def total(point):
+        neighbours = Neighbours.of(rows, point[0], jnp.ones(()), lag=1)
+        fit = neighbours.fit(presence, neighbours.lone_norms(), point[1] * offsets)
+        return jnp.sin(fit.ratios).sum() + fit.baseline + jnp.sqrt(fit.norms).sum()
+
+    points = np.array([0.5, 0.2]) + 1e-5 * np.vstack([np.eye(2), -np.eye(2), np.zeros(2)])
+    found = jax.jit(jax.vmap(lambda at: (total(at), jax.grad(total)(at), jax.hessian(total)(at))))(points)
+    for lower, higher in itertools.pairwise(found):
+        np.testing.assert_allclose(higher[4], (lower[:2] - lower[2:4]) / 2e-5, rtol=1e-5)
 
 
 def test_autocorrelation_lowers_the_independent_share_unless_the_lag_explains_it():

@@ -4,14 +4,18 @@ Node i has y = Σ_j s_j a_j x_j + ε, with a_j ~ N(0, gσ²). Every uncertain s_
 so y ~ N(0, σ²C) with C = I + Σ_j w_j x_j x_jᵀ. Taking one term out of C leaves that regressor's cavity.
 """
 
+import functools
+from collections.abc import Callable
 from typing import NamedTuple, Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
+from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Float
 
 from simtrack_jax.control_flow import in_blocks
-from simtrack_jax.linalg import spd_inverse
+from simtrack_jax.linalg import full_precision, spd_inverse
 from simtrack_jax.model.measurements.structural.design import Design
 
 _LEAST_WEIGHT = 1e-12  # the solver divides by √w
@@ -86,7 +90,7 @@ class Neighbours(eqx.Module):
         weights = presence * self.slab / (1 + self.slab * norms * (1 - presence))
         weights = jnp.where(own, self.own_weight, weights) + _LEAST_WEIGHT
         targets = self.design.targets - offsets
-        solved = (self._solve_by_samples if self.grams is None else self._solve_by_nodes)(targets, weights)
+        solved = self._solve(targets, weights)
 
         gains = weights * solved.matches
         residuals = jnp.where(self.design.usable, targets - gains @ self.design.regressors, 0)
@@ -110,30 +114,60 @@ class Neighbours(eqx.Module):
     def _floor(self, squares: Float[Array, " N"]) -> Float[Array, " N"]:
         return jnp.where(self.design.usable.any(1), squares, 1)
 
-    def _solve_by_nodes(self, targets: Float[Array, "N M"], weights: Float[Array, "N N"]) -> _Solution:
-        """Invert B = I + √W XᵀX √W, of size N. C⁻¹X√W = X√W B⁻¹ gives everything without a subtraction."""
+    def _solve(self, targets: Float[Array, "N M"], weights: Float[Array, "N N"]) -> _Solution:
+        regressors = self.design.regressors
+        if self.grams is not None:
+            inputs = self.grams, targets @ regressors.T, weights
+            return in_blocks(lambda node: _solve(_by_nodes, *node), inputs, weights.size)
 
-        def solve(node: tuple[Array, Array, Array]) -> _Solution:
-            gram, cross, roots = node
-            scaled = roots[:, None] * gram
-            inverse, log_det = spd_inverse(jnp.eye(len(roots), dtype=roots.dtype) + scaled * roots[None])
-            norms = (inverse * scaled).sum(0) / roots
-            return _Solution(norms, inverse @ (roots * cross) / roots, jnp.diagonal(inverse), log_det)
+        def by_samples(node: tuple[Array, Array, Array]) -> _Solution:
+            return _solve(_by_samples, jnp.where(node[0][None], regressors, 0), *node[1:])
 
-        crosses = targets @ self.design.regressors.T
-        return in_blocks(solve, (self.grams, crosses, jnp.sqrt(weights)), weights.size)
+        return in_blocks(by_samples, (self.design.usable, targets, weights), targets.size)
 
-    def _solve_by_samples(self, targets: Float[Array, "N M"], weights: Float[Array, "N N"]) -> _Solution:
-        """Invert C itself, of size M."""
 
-        def solve(node: tuple[Array, Array, Array]) -> _Solution:
-            target, usable, weight = node
-            rows = jnp.where(usable[None], self.design.regressors, 0)
-            identity = jnp.eye(len(target), dtype=target.dtype)
-            inverse, log_det = spd_inverse(identity + rows.T @ (weight[:, None] * rows))
-            whitened = rows @ inverse
-            norms = (whitened * rows).sum(1)
-            shrinkage = jnp.maximum(1 - weight * norms, 1 / (1 + weight * (rows**2).sum(1)))
-            return _Solution(norms, whitened @ target, shrinkage, log_det)
+def _by_nodes(
+    gram: Float[Array, "N N"], cross: Float[Array, " N"], weights: Float[Array, " N"]
+) -> tuple[_Solution, Float[Array, "N N"]]:
+    """Invert B = I + √W XᵀX √W, of size N. C⁻¹X√W = X√W B⁻¹ gives everything without a subtraction."""
+    roots, diagonal = jnp.sqrt(weights), jnp.eye(len(weights), dtype=bool)
+    scaled = roots[:, None] * gram
+    inverse, log_det = spd_inverse(diagonal + scaled * roots[None])
+    norms = (inverse * scaled).sum(0) / roots
+    overlaps = jnp.where(diagonal, norms[None], -inverse / roots[:, None] / roots[None])
+    return _Solution(norms, inverse @ (roots * cross) / roots, jnp.diagonal(inverse), log_det), overlaps
 
-        return in_blocks(solve, (targets, self.design.usable, weights), targets.size)
+
+def _by_samples(
+    rows: Float[Array, "N M"], target: Float[Array, " M"], weights: Float[Array, " N"]
+) -> tuple[_Solution, Float[Array, "N N"]]:
+    """Invert C itself, of size M."""
+    inverse, log_det = spd_inverse(
+        jnp.eye(len(target), dtype=target.dtype) + rows.T @ (weights[:, None] * rows)
+    )
+    whitened = rows @ inverse
+    norms = (whitened * rows).sum(1)
+    shrinkage = jnp.maximum(1 - weights * norms, 1 / (1 + weights * (rows**2).sum(1)))
+    return _Solution(norms, whitened @ target, shrinkage, log_det), whitened @ rows.T
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
+def _solve(solver: Callable[..., tuple], regressors: Array, target: Array, weights: Array) -> _Solution:
+    """One node's solution. The `solver` also gives XᵀC⁻¹X, from which the derivative needs no inverse."""
+    return solver(regressors, target, weights)[0]
+
+
+@functools.partial(_solve.defjvp, symbolic_zeros=True)
+def _solve_jvp(solver: Callable[..., tuple], primals: tuple, tangents: tuple) -> tuple[_Solution, _Solution]:
+    regressors, _, weights = primals
+    changes = [jnp.zeros(one.shape, one.dtype) if isinstance(one, SymbolicZero) else one for one in tangents]
+    with full_precision():  # a derivative rule is traced outside its caller's context
+        if not isinstance(tangents[0], SymbolicZero):  # by the signals, which no fit asks for
+            return jax.jvp(lambda *inputs: solver(*inputs)[0], primals, tuple(changes))
+        (solved, overlaps), (_, target, change) = solver(*primals), changes
+        cross = target if solver is _by_nodes else regressors @ target
+        norms = -(overlaps**2) @ change
+        matches = cross - overlaps @ (weights * cross + solved.matches * change)
+        return solved, _Solution(
+            norms, matches, -solved.norms * change - weights * norms, solved.norms @ change
+        )
