@@ -110,7 +110,7 @@ def optimise(
     signals without gaps would tell.
 
     Args:
-        standard_errors: also find these, for one more gradient a parameter. The loss must be the evidence.
+        standard_errors: also find these, for three more gradients a parameter. The loss must be the evidence.
     """
     objective, params, stopping, _ = _set_up(
         tracker, params, signals, truth, learn, freeze, loss, penalty, steps, tolerance, patience

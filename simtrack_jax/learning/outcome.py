@@ -89,7 +89,8 @@ def with_standard_errors(objective: Objective, found: Fit) -> Fit:
         return bool(optional and np.all(np.abs(values[key]) < _AS_GOOD_AS_OFF))
 
     keys = [key for key in found.learned if not is_off(key)]
-    coordinates = objective.coordinates(found.params, keys)
+    off = {key: 0 * values[key] for key in found.learned if is_off(key)}
+    coordinates = objective.coordinates(found.params.replace(off), keys)
     best = objective(coordinates, unconstrain(coordinates))
     found_errors = curvature.standard_errors(objective, coordinates, best, keys, _loop)
     errors = {key: float(error) for key, error in found_errors.items()}

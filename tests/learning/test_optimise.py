@@ -50,9 +50,24 @@ def test_each_trial_reaches_its_own_maximum_with_the_textbook_errors(batched):
     np.testing.assert_allclose(batched.params.extra["mean"][:3], flat.mean(1), rtol=1e-5)
     np.testing.assert_allclose(batched.params.extra["deviation"][:3], flat.std(1), rtol=1e-5)
     errors = batched.standard_errors
-    np.testing.assert_allclose(errors["extra.mean"][:3], flat.std(1) / np.sqrt(2 * STEPS), rtol=2e-3)
-    np.testing.assert_allclose(errors["extra.deviation"][:3], flat.std(1) / np.sqrt(4 * STEPS), rtol=2e-3)
+    np.testing.assert_allclose(errors["extra.mean"][:3], flat.std(1) / np.sqrt(2 * STEPS), rtol=1e-2)
+    np.testing.assert_allclose(errors["extra.deviation"][:3], flat.std(1) / np.sqrt(4 * STEPS), rtol=1e-2)
     assert np.isinf(errors["extra.idle"]).all()
+
+
+class Rippled(Normal):
+    """The same evidence with a ripple of a hundredth of a nat, which rules its curvature at any one point."""
+
+    def step(self, candidates, params, state, likelihood, signals, transitions):
+        state, plain = super().step(candidates, params, state, likelihood, signals, transitions)
+        ripple = 0.01 * jnp.sin(500 * params.extra["mean"]) / STEPS
+        return state, st.Estimate(plain.edges, plain.triangles, log_evidence=plain.log_evidence + ripple)
+
+
+def test_a_ripple_in_the_evidence_does_not_set_the_errors():
+    fitted = st.fit(st.Tracker(CANDIDATES, method=Rippled()), st.Params(), st.Signals(SAMPLES[0]))
+    textbook = SAMPLES[0].std() / np.sqrt(2 * STEPS)
+    assert fitted.standard_errors["extra.mean"] == pytest.approx(textbook, rel=0.1)
 
 
 def test_a_trial_that_cannot_start_is_flagged_alone(batched):
