@@ -26,6 +26,11 @@ _ERROR_A_NODE = 0.04  # nats a step; white noise that is not there gains about h
 _TRIAL_ITERATIONS = 15  # an extension that has gained nothing by then is given up
 _ROUGH_ITERATIONS = 15  # enough for statistics that depend on the parameters only through the neighbours
 _AS_GOOD_AS_NEVER = 1e-5
+_TRACE = 1e-4  # keeps a part switched on for steps that the fit has not seen, and changes none that it has
+_NO_ERRORS = (
+    "On so large a network the standard errors would take longer than the fit, and were left out. "
+    "In Python, st.learning.calibrate finds them if its standard_errors is True."
+)
 _NULL_NOTES = (
     "The data holds no evidence of any link: an empty complex explains it as well as the best fit. "
     "The edges' starting and birth probabilities were set near zero.",
@@ -41,6 +46,7 @@ def calibrate(
     *,
     learn: str | Iterable[str] | None = None,
     overlap: float = 1.0,
+    standard_errors: bool | None = None,
     progress: bool = False,
 ) -> Fit:
     """Fit by the evidence whatever `given` leaves out, as `track` does.
@@ -52,6 +58,7 @@ def calibrate(
         given: parameters to hold, nested or under dotted keys.
         learn: the keys or patterns to fit instead. Those in `given` start from there.
         overlap: the stride over the window, where windows share samples.
+        standard_errors: whether to find them. By default yes, unless each of their gradients takes seconds.
     """
     if not tracker.method.offers("calibration"):
         raise InputError(
@@ -87,31 +94,46 @@ def calibrate(
     if not keys:
         return Fit(params, np.zeros(0), (), True, ())
 
+    if standard_errors is None and not (
+        standard_errors := has_strengths or not subsampling.is_large(tracker, longest)
+    ):
+        notes.append(_NO_ERRORS)
     if has_strengths:
-        found = _by_statistics(
-            subsampling.without_idle_triangles(tracker, sequences), params, keys, sequences, progress
-        )
-        return dataclasses.replace(found, notes=(*outages, *notes, *found.notes))
-    tracker = subsampling.likely_triangles(tracker, params, sequences)
-    objective = Objective(
-        tracker,
-        [(sequence, None) for sequence in sequences],
-        losses.surprise,
-        LogPrior.of(declarations),
-        keys,
-    )
-    margin = _NATS_TO_BELIEVE / objective.steps + _ERROR_A_NODE * tracker.candidates.num_nodes
-    found = _unless_chance(
-        objective,
-        _extended_if_needed(_minimiser(objective, progress), tracker.measurement, params, keys, margin),
-        longest,
-    )
+        tracker = subsampling.without_idle_triangles(tracker, sequences)
+        objective, found = _by_statistics(tracker, params, keys, sequences, progress)
+    else:
+        tracker = subsampling.likely_triangles(tracker, params, sequences)
+        objective, found = _by_the_filter(tracker, params, keys, sequences, progress)
+    if null := _null_model(objective, found, longest):
+        found = null
+    elif standard_errors:
+        found = with_standard_errors(objective, found)
     return dataclasses.replace(found, notes=(*outages, *notes, *found.notes))
+
+
+def _by_the_filter(
+    tracker: Tracker, params: Params, keys: tuple[str, ...], sequences: Sequence[Signals], progress: bool
+) -> tuple[Objective, Fit]:
+    """Descend on the filter's evidence: the plain model first, and then its optional parts."""
+    declarations, values = tracker.parameters(), params.to_dict()
+    recordings = [(sequence, None) for sequence in sequences]
+    objective = Objective(tracker, recordings, losses.surprise, LogPrior.of(declarations), keys)
+    faint = {
+        key: values[key]
+        for key in keys
+        if key in declarations and np.all((values[key] > 0) & (values[key] < declarations[key].faint))
+    }
+    faint = faint if len(faint) < len(keys) else {}
+    params, rest = params.replace(dict.fromkeys(faint, 0.0)), tuple(key for key in keys if key not in faint)
+    descend = _minimiser(objective, progress)
+    margin = _NATS_TO_BELIEVE / objective.steps + _ERROR_A_NODE * tracker.candidates.num_nodes
+    found = _extended_if_needed(descend, tracker.measurement, params, rest, margin)
+    return objective, dataclasses.replace(_with_faint_parts(descend, found, faint), learned=keys)
 
 
 def _by_statistics(
     tracker: Tracker, params: Params, keys: tuple[str, ...], sequences: Sequence[Signals], progress: bool
-) -> Fit:
+) -> tuple[Objective, Fit]:
     """Smooth, fit the chains to the statistics that this leaves, and do both again.
 
     A gradient through the regressions would cost far more, and their first steps have seen little data.
@@ -134,7 +156,7 @@ def _by_statistics(
         found = min((descend(start, keys) for start in starts), key=lambda fit: fit.losses.min())
         params = found.params
         history.append(found.losses)
-    return _unless_chance(objective, dataclasses.replace(found, losses=np.concatenate(history)), sequences[0])
+    return objective, dataclasses.replace(found, losses=np.concatenate(history))
 
 
 def _minimiser(objective: Objective, progress: bool) -> Callable[..., Fit]:
@@ -142,8 +164,10 @@ def _minimiser(objective: Objective, progress: bool) -> Callable[..., Fit]:
         NATS_TO_GAIN / objective.steps, _NATS_PER_CANDIDATE * objective.tracker.candidates.num_edges
     )
 
-    def descend(params: Params, keys: Sequence[str], *, steps: int, bar: float = np.inf) -> Fit:
-        stopping = Stopping(steps, tolerance, _PATIENCE, bar, _TRIAL_ITERATIONS)
+    def descend(
+        params: Params, keys: Sequence[str], *, steps: int, bar: float = np.inf, trial: int = 0
+    ) -> Fit:
+        stopping = Stopping(steps, tolerance, _PATIENCE, bar, trial)
         return minimise(objective, params, keys, stopping, progress=progress)
 
     return descend
@@ -164,14 +188,26 @@ def _extended_if_needed(
     plain = descend(params, rest, steps=_ITERATIONS)
     params = plain.params.replace(measurement.extension(plain.params, keys).start or {})
     bar = plain.losses.min() - margin
-    extended = descend(params, keys, steps=_ITERATIONS, bar=bar)
+    extended = descend(params, keys, steps=_ITERATIONS, bar=bar, trial=_TRIAL_ITERATIONS)
     if extended.losses.min() > bar:
         return dataclasses.replace(plain, learned=keys)
     return dataclasses.replace(extended, losses=np.concatenate([plain.losses, extended.losses]))
 
 
-def _unless_chance(objective: Objective, found: Fit, signals: Signals) -> Fit:
-    """`found`, or the model without edges, or without triangles, if that explains the data as well."""
+def _with_faint_parts(descend: Callable[..., Fit], plain: Fit, faint: Mapping[str, Any]) -> Fit:
+    """Go on from the `faint` guesses if they improve on the fit without them, and otherwise leave a trace."""
+    if not faint:
+        return plain
+    values, bar = plain.params.to_dict(), plain.losses.min()
+    keys = [*faint, *(key for key in plain.learned if np.any(values[key]))]
+    found = descend(plain.params.replace(faint), keys, steps=_ITERATIONS, bar=bar)
+    if found.losses.min() > bar:
+        return dataclasses.replace(plain, params=plain.params.replace(dict.fromkeys(faint, _TRACE)))
+    return dataclasses.replace(found, losses=np.concatenate([plain.losses, found.losses]))
+
+
+def _null_model(objective: Objective, found: Fit, signals: Signals) -> Fit | None:
+    """The model without edges, or without triangles, if that explains the data as well as `found`."""
     fitted = objective.summed_loss(found.params)
     plain = objective.tracker.measurement.guess_empty(objective.tracker.candidates, signals)
     plan = objective.tracker.method.calibration(objective.tracker.candidates)
@@ -183,4 +219,4 @@ def _unless_chance(objective: Objective, found: Fit, signals: Signals) -> Fit:
             never = {key: 0.0 for key, value in switches.items() if 0 < value < _AS_GOOD_AS_NEVER}
             if objective.summed_loss(null.replace(never)) < fitted + _NATS_TO_BELIEVE:
                 return dataclasses.replace(found, params=null, converged=True, notes=(note,))
-    return with_standard_errors(objective, found)
+    return None

@@ -9,6 +9,7 @@ from simtrack_jax.tracking import Tracker
 
 # Budgets that hold a fit near ten runs of the filter, as benchmarks/speed.py measures.
 _SMALL_WORK = 250_000  # candidates × steps
+_LARGE_STEP = 25_000  # candidates, of which that is ten steps
 _USUAL_STEPS, _FEWEST_STEPS = 60, 4
 _ENOUGH_EDGES = 20_000  # candidates × steps, which give a rate to within a tenth
 _ENOUGH_SAMPLES = 200  # in a stretch, for the filter to have left its prior behind
@@ -25,12 +26,7 @@ def some_steps(
 ) -> tuple[list[Signals], list[str]]:
     """A few evenly spaced stretches of a long recording, and a note that says so."""
     candidates, total = tracker.candidates, sum(map(len, sequences))
-    size = max(
-        candidates.num_edges
-        + min(candidates.num_triangles, _triangles_to_keep(tracker))
-        + round(tracker.measurement.seconds_a_step(candidates, sequences[0]) / _SECONDS_A_CANDIDATE),
-        _STEP_WORK if differentiated else 10,
-    )
+    size = max(_work_a_step(tracker, sequences[0]), _STEP_WORK if differentiated else 10)
     samples = max(
         (one.shape[-1] for one in (sequences[0].nodes, sequences[0].edges) if one is not None), default=1
     )
@@ -52,6 +48,11 @@ def some_steps(
     places = np.unique(np.linspace(0, len(stretches) - 1, wanted // length).round().astype(int))
     note = f"The parameters were fitted on {len(places) * length:,} of the {total:,} steps, spread evenly."
     return [stretches[place] for place in places], [note]
+
+
+def is_large(tracker: Tracker, signals: Signals) -> bool:
+    """Whether even a few steps use up a fit's budget."""
+    return _work_a_step(tracker, signals) > _LARGE_STEP
 
 
 def likely_triangles(tracker: Tracker, params: Params, sequences: Sequence[Signals]) -> Tracker:
@@ -86,6 +87,13 @@ def without_idle_triangles(tracker: Tracker, sequences: Sequence[Signals]) -> Tr
     if _informed(tracker, sequences) or tracker.candidates.num_triangles <= 5 * _FEW_TRIANGLES:
         return tracker
     return _on_triangles(tracker, np.zeros(0, int))
+
+
+def _work_a_step(tracker: Tracker, signals: Signals) -> int:
+    """In candidates."""
+    candidates = tracker.candidates
+    own = round(tracker.measurement.seconds_a_step(candidates, signals) / _SECONDS_A_CANDIDATE)
+    return candidates.num_edges + min(candidates.num_triangles, _triangles_to_keep(tracker)) + own
 
 
 def _triangles_to_keep(tracker: Tracker) -> int:

@@ -43,6 +43,27 @@ def test_white_noise_is_found(signals):
     )
 
 
+def test_the_scale_is_found_under_strong_evidence_and_a_faint_loudness_after_it():
+    dense = TRUE.replace({"initial.edge": 1.0, "dynamics.edge_survival": 1.0, "initial.fill": 0.1})
+    flows = np.asarray(st.simulate(jax.random.key(0), CANDIDATES, dense, steps=12, features=200)[1].edges)
+    for spread in (0, 0.08):
+        sizes = np.exp(spread * np.resize([-1, 1], (12, 1, 1)))
+        signals = st.Signals(edges=sizes * flows, known_edges=np.ones((12, CANDIDATES.num_edges)))
+        found = calibrate(TRACKER, signals, {"edge_signal.noise": 0.0}).params.edge_signal
+        assert found.scale == pytest.approx(1, abs=0.02)
+        assert found.loudness > 0 and found.loudness == pytest.approx(spread, abs=0.015)
+
+
+def test_a_large_network_gets_standard_errors_only_on_request(signals, monkeypatch):
+    monkeypatch.setattr(subsampling, "_LARGE_STEP", 1)
+    quick, asked = (
+        calibrate(TRACKER, st.Signals(signals.nodes), learn="dynamics.edge_birth", standard_errors=wanted)
+        for wanted in (None, True)
+    )
+    assert not quick.standard_errors and "standard errors" in quick.notes[0]
+    assert 0 < asked.standard_errors["dynamics.edge_birth"] < 0.05 and not asked.notes
+
+
 def test_average_referenced_data_gets_a_small_common_mode(signals, fitted):
     referenced = st.Signals(signals.nodes - signals.nodes.mean(axis=1, keepdims=True))
     params = calibrate(TRACKER, referenced).params
