@@ -37,7 +37,7 @@ def uncounted(signals: st.Signals) -> st.Signals:
 
 def fitted(tracker: st.Tracker, signals: st.Signals) -> st.Params:
     """What `st.track` would find with nothing given."""
-    return calibrate(tracker, signals).params
+    return calibrate(tracker, signals, standard_errors=False).params
 
 
 def stack(runs: Sequence[st.Track | st.Complex]) -> st.Complex:

@@ -3,12 +3,14 @@
 Probabilities have the shape (2, G, R, S). A model without strengths has two levels: absent and present.
 """
 
+import functools
 from typing import NamedTuple, Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from simtrack_jax.model import Params
 from simtrack_jax.model.markov import Transition
@@ -79,7 +81,7 @@ class Modes(eqx.Module):
         if gate is not None:
             gated = eqx.tree_at(lambda modes: modes.presence.birth, self, self.presence.birth * gate.closed)
             joint = gated.move(joint, transitions, gaps=gaps)
-            lost = (1 - gate.kept[None, None]) * joint[:, self.levels.absent :].sum(1)
+            lost = (1 - gate.kept[None, None]) * jnp.stack([self._masses(kind)[1] for kind in joint])
             staying = self._by_presence(jnp.ones_like(gate.kept[None]), gate.kept[None])
             return staying[None] * joint + jax.vmap(self._drawn)(lost, 0 * lost)
 
@@ -107,16 +109,16 @@ class Modes(eqx.Module):
 
     def weigh(self, joint: Joint, log_likelihood: Float[Array, "G R S"]) -> tuple[Joint, Float[Array, " S"]]:
         """The posterior, and each simplex's log evidence."""
-        best = jax.lax.stop_gradient(log_likelihood.max(0))
+        best = functools.reduce(jnp.maximum, jax.lax.stop_gradient(log_likelihood))
         joint *= (jnp.exp(log_likelihood - best[None]) + _LEAST_LIKELIHOOD)[None]
-        total = joint.sum((0, 1))
+        total = _total(joint)
         return joint / total[None, None], (best + jnp.log(total)).sum(0)
 
     def given(self, joint: Joint, present: Float[Array, " S"]) -> Joint:
         """The same terms, with the simplex present with this probability."""
         kinds = jnp.stack([self.steady, 1 - self.steady])[:, None, None, None]
         joint += _TINY * kinds * self.levels.weights[None, :, None, None]
-        off, on = self._masses(joint.sum(0))
+        off, on = self._masses(joint)
         share = (
             on / jnp.maximum(jax.nn.sigmoid(self.log_odds(joint)), _TINY)[None]
             if self.levels.terms > 1
@@ -127,7 +129,7 @@ class Modes(eqx.Module):
 
     def log_absent(self, joint: Joint) -> Float[Array, " S"]:
         """The log probability that no term is present, with its digits at both ends."""
-        off, on = self._masses(joint.sum(0))
+        off, on = self._masses(joint)
         return jnp.where(on < 0.5, jnp.log1p(-jnp.minimum(on, 0.5)), jnp.log(off + _TINY)).sum(0)
 
     def log_odds(self, joint: Joint) -> Float[Array, " S"]:
@@ -138,11 +140,10 @@ class Modes(eqx.Module):
         return -jnp.expm1(self.log_absent(joint))
 
     def summarise(self, joint: Joint) -> Summary:
-        values = self.levels.values[self.levels.absent :, None, None]
-        weighted = joint[:, self.levels.absent :].sum(0) * values
-        means = weighted.sum(0)
-        strongest = jnp.take_along_axis(means, jnp.abs(means).argmax(0, keepdims=True), 0)[0]
-        return Summary(self.log_odds(joint), strongest, (weighted * values).sum(0))
+        values = jnp.where(self._is_absent, 0, self.levels.values)
+        means, squares = _weighted_sums(jnp.stack([values, values**2]), joint)
+        strongest = functools.reduce(lambda a, b: jnp.where(jnp.abs(b) > jnp.abs(a), b, a), means)
+        return Summary(self.log_odds(joint), strongest, squares)
 
     def backward_step(
         self,
@@ -158,14 +159,32 @@ class Modes(eqx.Module):
             lambda joint: self.move(joint, transitions, gate, gaps=gaps), filtered
         )
         smoothed = filtered * transposed(later / (predicted + _TINY))[0] + _TINY * filtered
-        return smoothed / smoothed.sum((0, 1), keepdims=True)
+        return smoothed / _total(smoothed)[None, None]
 
-    def _masses(self, one_kind: Float[Array, "G R S"]) -> tuple[Float[Array, "R S"], Float[Array, "R S"]]:
-        return one_kind[: self.levels.absent].sum(0), one_kind[self.levels.absent :].sum(0)
+    @property
+    def _is_absent(self) -> Bool[np.ndarray, " G"]:
+        return np.arange(len(self.levels.values)) < self.levels.absent
+
+    def _masses(self, joint: Float[Array, "*kinds G R S"]) -> Float[Array, "2 R S"]:
+        """The probabilities that each term is absent, and present."""
+        return _weighted_sums(np.stack([self._is_absent, ~self._is_absent]), joint)
 
     def _by_presence(self, off: Float[Array, "#R #S"], on: Float[Array, "#R #S"]) -> Float[Array, "G #R #S"]:
-        is_absent = jnp.arange(len(self.levels.values)) < self.levels.absent
-        return jnp.where(is_absent[:, None, None], off[None], on[None])
+        return jnp.where(self._is_absent[:, None, None], off[None], on[None])
 
     def _drawn(self, off: Float[Array, "R S"], on: Float[Array, "R S"]) -> Float[Array, "G R S"]:
-        return self.levels.weights[:, None, None] * self._by_presence(off, on)
+        weights = self.levels.weights[:, None] * np.stack([self._is_absent, ~self._is_absent], axis=1)
+        return jnp.tensordot(weights, jnp.stack([off, on]), 1, precision="highest")
+
+
+def _total(joint: Joint) -> Float[Array, "R S"]:
+    return _weighted_sums(np.ones((1, joint.shape[1])), joint)[0]
+
+
+def _weighted_sums(
+    weights: Float[ArrayLike, "W G"], joint: Float[Array, "*kinds G R S"]
+) -> Float[Array, "W R S"]:
+    """Over the kinds and levels. On a CPU a product is ten times faster than a sum over leading axes."""
+    rows = joint.reshape(-1, joint.shape[-2] * joint.shape[-1])
+    weights = jnp.tile(jnp.asarray(weights, joint.dtype), (1, len(rows) // joint.shape[-3]))
+    return jnp.matmul(weights, rows, precision="highest").reshape(-1, *joint.shape[-2:])
