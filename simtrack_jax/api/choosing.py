@@ -26,6 +26,7 @@ _SURE, _CHANCE_SHARE = 0.99, 0.02  # of the links that are so sure, a hundredth 
 # Standard errors. Triangles and change are findings, and curl is confidently wrong where its one positive
 # strength does not hold, so each must be clearly ahead.
 _CLEARLY = 2.0
+_SLIGHT_GAIN = 0.01  # nats a value; still networks with an autocorrelation of 0.8 gain up to 0.006
 
 
 class Trial(NamedTuple):
@@ -44,7 +45,7 @@ def choose_model(
     tracker, nodes = problems[0].tracker, _longest(problems)
 
     def attempt(name: str) -> Trial:
-        return _try(problems, name, given, baselines=name != "curl", progress=progress)
+        return _try(problems, name, given, progress=progress)
 
     gains, reasons = structure.lag_gains(nodes), []
     if gains:
@@ -75,17 +76,21 @@ def choose_model(
         f"Chose the model {best.name!r} by held-out prediction: {'; '.join(reasons)}. "
         f"It gains {_gain(best.scores[''], scores[NO_GRAPH])} over no graph."
     ]
-    if not any(own.beats(scores[STATIC_GRAPH], _CLEARLY) for own in (scores[""], best.scores[""])):
-        notes.append(
-            f"No model predicts clearly better than one static graph (a gain of "
-            f"{_gain(best.scores[''], scores[STATIC_GRAPH])}), "
+    static = max(scores[STATIC_GRAPH], best.scores[STATIC_GRAPH], key=lambda score: score.mean)
+    notes.append(_against_a_static_graph(best.scores[""], static))
+    return best.name, best.tracker, dataclasses.replace(best.fit, notes=(*notes, *best.fit.notes))
+
+
+def _against_a_static_graph(own: Score, static: Score) -> str:
+    if not own.beats(static, _CLEARLY):
+        return (
+            f"No model predicts clearly better than one static graph (a gain of {_gain(own, static)}), "
             "so the data gives little sign that the network changes."
         )
-    else:
-        notes.append(
-            f"It gains {_gain(best.scores[''], scores[STATIC_GRAPH])} over a graph that never changes."
-        )
-    return best.name, best.tracker, dataclasses.replace(best.fit, notes=(*notes, *best.fit.notes))
+    doubt = " Autocorrelation alone can give so little: the test for change tells whether it changed."
+    return f"It gains {_gain(own, static)} over a graph that never changes." + doubt * (
+        own.mean - static.mean < _SLIGHT_GAIN
+    )
 
 
 def _negative_links(trial: Trial, problems: Sequence[Problem]) -> int:
@@ -142,9 +147,7 @@ def compare_models(
             raise InputError(
                 'models must name measurement models, such as ["curl", "strengths"], and not "auto".'
             )
-        trials = [
-            _try([problem], name, {}, baselines=True, progress=progress) for name in dict.fromkeys(names)
-        ]
+        trials = [_try([problem], name, {}, progress=progress) for name in dict.fromkeys(names)]
     rows = []
     for lagged, source in enumerate(("the other nodes", "the sample before")):
         if group := [one for one in trials if bool(getattr(one.tracker.measurement, "lag", 0)) == lagged]:
@@ -167,19 +170,13 @@ def _usual_models(problem: Problem) -> list[str]:
     return names
 
 
-def _try(
-    problems: Sequence[Problem], name: str, given: Mapping[str, Any], *, baselines: bool, progress: bool
-) -> Trial:
+def _try(problems: Sequence[Problem], name: str, given: Mapping[str, Any], *, progress: bool) -> Trial:
     first, sequences = problems[0], [problem.signals for problem in problems]
     tracker = Tracker(first.tracker.candidates, method=first.tracker.method, measurement=name)
     fit = learning.calibrate(tracker, sequences, given, overlap=first.overlap, progress=progress)
     some, _ = subsampling.some_steps(tracker, sequences, differentiated=False)
     scores = held_out_scores(
-        subsampling.without_idle_triangles(tracker, some),
-        fit.params,
-        some,
-        first.overlap,
-        baselines=baselines,
+        subsampling.without_idle_triangles(tracker, some), fit.params, some, first.overlap
     )
     return Trial(name, tracker, fit, scores)
 

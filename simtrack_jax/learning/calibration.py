@@ -25,6 +25,7 @@ _NATS_TO_BELIEVE = 10.0  # chance gives about half a nat for each free parameter
 _ERROR_A_NODE = 0.04  # nats a step; white noise that is not there gains about half of this
 _TRIAL_ITERATIONS = 15  # an extension that has gained nothing by then is given up
 _ROUGH_ITERATIONS = 15  # enough for statistics that depend on the parameters only through the neighbours
+_MOST_TO_SMOOTH_TWICE = 2_000_000  # edges × steps, which take half a minute
 _AS_GOOD_AS_NEVER = 1e-5
 _TRACE = 1e-4  # keeps a part switched on for steps that the fit has not seen, and changes none that it has
 _NO_ERRORS = (
@@ -134,14 +135,15 @@ def _by_the_filter(
 def _by_statistics(
     tracker: Tracker, params: Params, keys: tuple[str, ...], sequences: Sequence[Signals], progress: bool
 ) -> tuple[Objective, Fit]:
-    """Smooth, fit the chains to the statistics that this leaves, and do both again.
+    """Smooth, fit the chains to the statistics that this leaves, and do both again unless that is slow.
 
     A gradient through the regressions would cost far more, and their first steps have seen little data.
     """
     prior = LogPrior.of(tracker.parameters())
     history: list[np.ndarray] = []
     late = [key for key in tracker.method.calibration(tracker.candidates).uncoupled or () if key in keys]
-    for steps in (_ROUGH_ITERATIONS, _ITERATIONS):
+    once = tracker.candidates.num_edges * sum(map(len, sequences)) > _MOST_TO_SMOOTH_TWICE
+    for steps in (_ROUGH_ITERATIONS, _ITERATIONS)[once:]:
         recordings = [
             (tracker._smooth_and_summarise(params, one.replace(counts=None))[1], None) for one in sequences
         ]

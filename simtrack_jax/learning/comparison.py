@@ -41,7 +41,7 @@ class Score(NamedTuple):
 
 
 def held_out_scores(
-    tracker: Tracker, params: Params, sequences: Sequence[Signals], overlap: float, *, baselines: bool
+    tracker: Tracker, params: Params, sequences: Sequence[Signals], overlap: float
 ) -> dict[str, Score]:
     """Hide a fifth of the samples, smooth the rest, and predict them; other fifths too, if they are few.
 
@@ -56,7 +56,7 @@ def held_out_scores(
         for fold in range(folds):
             held = held_samples(len(nodes), nodes.shape[-1], fold, overlap)
             hidden = signals.replace(nodes=np.where(held[:, None], np.nan, nodes).astype(nodes.dtype))
-            for name, predictor in predictors(tracker, params, hidden, baselines=baselines).items():
+            for name, predictor in predictors(tracker, params, hidden).items():
                 densities = log_densities(tracker.candidates, nodes, held, predictor)
                 found[name] = np.fmax(found.get(name, np.nan), densities)
         for name, densities in found.items():
@@ -64,26 +64,26 @@ def held_out_scores(
     return {name: Score(*np.concatenate(blocks, axis=1)) for name, blocks in parts.items()}
 
 
-def predictors(
-    tracker: Tracker, params: Params, hidden: Signals, *, baselines: bool = False
-) -> dict[str, Predictor]:
+def predictors(tracker: Tracker, params: Params, hidden: Signals) -> dict[str, Predictor]:
     candidates, measurement = tracker.candidates, tracker.measurement
     track, lag = tracker.smooth(params, hidden), getattr(measurement, "lag", 0)
-    edges = _power(track.edges, track.edge_strengths) + _BACKGROUND_POWER
-    if (gains := measurement.gains(candidates, params, np.asarray(track.edges))) is not None:
-        found = {"": Predictor(edges, gains=gains)}
-    else:
-        memory, _ = memory_and_independence(np.asarray(hidden.nodes), lag)
-        # With a lag the strength is that of one direction, which the result does not name.
-        strengths = None if lag or track.edge_strengths is None else np.asarray(track.edge_strengths)
-        found = {"": Predictor(edges, None, lag, memory, strengths=strengths)}
-        if measurement.informs_triangles(hidden):
-            triangles = _power(track.triangles, track.triangle_strengths)
-            found = {"": found[""]._replace(triangles=triangles), WITHOUT_PRODUCTS: found[""]}
-    if baselines:
-        found[NO_GRAPH] = Predictor(np.zeros_like(edges), None, lag)
-        found[STATIC_GRAPH] = Predictor(np.broadcast_to(edges.mean(0), edges.shape), None, lag)
-    return found
+    present, edges = np.asarray(track.edges), _power(track.edges, track.edge_strengths) + _BACKGROUND_POWER
+    usual = measurement.gains(candidates, params, present.mean(0, keepdims=True))
+    found = {
+        NO_GRAPH: Predictor(np.zeros_like(edges), None, lag),
+        STATIC_GRAPH: Predictor(np.broadcast_to(edges.mean(0), edges.shape), None, lag, gains=usual),
+    }
+    if usual is not None:
+        own = Predictor(edges, gains=measurement.gains(candidates, params, present))
+    elif lag:  # the strength is then that of one direction, which the result does not name
+        own = Predictor(edges, None, lag, memory_and_independence(np.asarray(hidden.nodes), lag)[0])
+    else:  # gains from nearby windows would learn the autocorrelated noise, and that would pass for change
+        courses = present if track.edge_strengths is None else np.asarray(track.edge_strengths)
+        own = Predictor(edges, strengths=courses)
+    if usual is not None or not measurement.informs_triangles(hidden):
+        return found | {"": own}
+    triangles = _power(track.triangles, track.triangle_strengths)
+    return found | {"": own._replace(triangles=triangles), WITHOUT_PRODUCTS: own}
 
 
 def _power(

@@ -8,6 +8,7 @@ import warnings
 
 import numpy as np
 import pytest
+import scipy.signal
 
 import simtrack_jax as st
 from simtrack_jax import cli
@@ -46,6 +47,12 @@ def test_anticorrelated_pairs_get_negative_strengths_and_the_reason(opposed):
     np.testing.assert_allclose(result.edge_strengths[result.edges > 0.5], -0.8, atol=0.08)
     for words in ("Chose the model 'strengths'", "than one static graph", "does not determine"):
         assert words in result.summary()
+
+
+def test_autocorrelation_in_a_still_network_is_not_taken_for_change():
+    table = scipy.signal.lfilter([1], [1, -0.9], pairs() * [1, -1, 1, -1, 1, -1], axis=0)
+    summary = track(table).summary()
+    assert "little sign that the network changes" in summary or "Autocorrelation alone" in summary
 
 
 def test_fitted_parameters_repeat_the_run(opposed, tmp_path):
