@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from simtrack_jax.api import many_nodes
+from simtrack_jax.api.checks import check_node_count
 from simtrack_jax.api.ledger import Ledger, QuietNotes
 from simtrack_jax.api.problem import Problem, build_problem
 from simtrack_jax.api.recordings import own_options
@@ -120,11 +121,7 @@ def _on_common_nodes(readings: dict[Name, Reading], ledger: Ledger) -> dict[Name
 def _candidates(datasets: list[Dataset], labels: list[str], network: Any, notes: Notes) -> Candidates:
     """Those given; or else all pairs, unless every recording lists its own edges."""
     if isinstance(network, Candidates):
-        if network.num_nodes != len(labels):
-            raise InputError(
-                f"The candidates number {network.num_nodes:,} nodes, but {len(labels):,} are tracked "
-                f"({some(labels)}). Give candidates= as pairs of labels."
-            )
+        check_node_count(network, labels)
         return network
     if network is not None:
         return candidates_among(np.array(labels), read_links(network, notes), notes)

@@ -8,7 +8,7 @@ import numpy as np
 from simtrack_jax.data import Dataset
 from simtrack_jax.errors import InputError
 from simtrack_jax.filters import Method, resolve_method
-from simtrack_jax.io.read.notes import Notes
+from simtrack_jax.io.read.notes import Notes, some
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.topology import Candidates
 from simtrack_jax.topology.candidates import MAX_TRIANGLES
@@ -58,3 +58,11 @@ def check_unit(
                 "fit it."
             )
     return None
+
+
+def check_node_count(candidates: Candidates, labels: Collection[object]) -> None:
+    if candidates.num_nodes != len(labels):
+        raise InputError(
+            f"The candidates number {candidates.num_nodes:,} nodes, but {len(labels):,} are tracked "
+            f"({some(labels)}). Give candidates= as pairs of labels."
+        )

@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Float
 
 from simtrack_jax.api import many_nodes
-from simtrack_jax.api.checks import check_evidence, check_size
+from simtrack_jax.api.checks import check_evidence, check_node_count, check_size
 from simtrack_jax.api.model_names import AUTO, settle
 from simtrack_jax.data import Dataset, Result
 from simtrack_jax.errors import InputError
@@ -132,11 +132,8 @@ def _read(
         raise InputError(
             "The data holds no signals. To draw some on its complex, use simtrack simulate --topology."
         )
-    if isinstance(network, Candidates) and now is not None and network.num_nodes != len(data.labels):
-        raise InputError(
-            f"The candidates number {network.num_nodes:,} nodes, but {len(data.labels):,} are tracked "
-            f"({some(data.labels)}). Give candidates= as pairs of labels."
-        )
+    if isinstance(network, Candidates) and now is not None:
+        check_node_count(network, data.labels)
     if earlier is not None:
         data = _continuing(data, earlier, (stream is None) == (now is None), timed=now is not None)
     if links is not None and (fixed is None or earlier is not None):

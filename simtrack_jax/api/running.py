@@ -90,10 +90,14 @@ def check_status(status: Int[np.ndarray, " K"], times: pd.Index) -> None:
         Notes().warn(text)  # a result lists its statuses by itself
 
 
+def seconds_a_step(tracker: Tracker, signals: Signals) -> float:
+    candidates = tracker.candidates
+    return tracker.method.seconds_a_step(candidates) + tracker.measurement.seconds_a_step(candidates, signals)
+
+
 def _stretch(tracker: Tracker, signals: Signals) -> int:
     """About a second of steps. A divisor of their number is best, since another length is compiled again."""
-    seconds = tracker.method.seconds_a_step(tracker.candidates)
-    seconds += tracker.measurement.seconds_a_step(tracker.candidates, signals)
+    seconds = seconds_a_step(tracker, signals)
     if seconds > _SECONDS_A_STRETCH / 4:
         return 1  # the program that the automatic fit has compiled for its first run
     steps, ideal = len(signals), math.ceil(_SECONDS_A_STRETCH / seconds)

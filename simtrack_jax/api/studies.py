@@ -16,7 +16,7 @@ from simtrack_jax.api.one_call import as_result, with_defaults
 from simtrack_jax.api.parameters import choose_params
 from simtrack_jax.api.problem import Problem
 from simtrack_jax.api.recordings import list_recordings
-from simtrack_jax.api.running import choose_floor
+from simtrack_jax.api.running import choose_floor, seconds_a_step
 from simtrack_jax.data import Result, Study
 from simtrack_jax.data.study import Name
 from simtrack_jax.errors import InputError, unknown_name
@@ -134,9 +134,7 @@ def _run(
     tracker: Tracker, params: Params, sequences: list[Signals], *, smooth: bool, progress: bool
 ) -> Iterator[dict[str, np.ndarray]]:
     """Each recording's estimates. Every round has the same shape, so the filter is compiled once."""
-    a_step = tracker.method.seconds_a_step(tracker.candidates)
-    a_step += tracker.measurement.seconds_a_step(tracker.candidates, sequences[0])
-    seconds = len(sequences) * len(sequences[0]) * a_step
+    seconds = len(sequences) * len(sequences[0]) * seconds_a_step(tracker, sequences[0])
     size = max(math.ceil(len(sequences) / math.ceil(seconds / _SECONDS_A_ROUND)), jax.device_count())
     function = jax.tree_util.Partial(_smoothed if smooth else _filtered, tracker, params)
     with tqdm(total=len(sequences), desc="Tracking", unit="recording", disable=not progress, delay=1) as bar:

@@ -60,7 +60,7 @@ def of_posterior(
     edges = _of_modes(on_edges, start, at_levels(on_edges), inputs, forward)
     if on_triangles is not None and (kept := statistics.kept) is not None:
         likeliest = _of_modes(
-            strengths._among(on_triangles, kept),
+            strengths.among(on_triangles, kept),
             forward.latent[1][..., kept],
             at_levels(on_triangles),
             (statistics.triangles, None, statistics.gates),
@@ -113,20 +113,9 @@ def _of_modes(
         return joint[:, :absent].sum((0, 1)).prod(0)
 
     def block(simplices: Int[Array, " B"]) -> Persistence:
-        chain = strengths._among(modes, simplices)
-        first, (evidence, known, gates) = jax.tree.map(lambda values: values[..., simplices], (start, inputs))
-
-        def forward(
-            joint: Joint, step: tuple[PyTree, Array, Array | None, Gate | None]
-        ) -> tuple[Joint, Joint]:
-            now, times, given, gate = step
-            joint, _ = chain.weigh(chain.move(joint, times, gate, gaps=gaps), log_likelihood(now))
-            if given is not None:
-                told = chain.given(joint, jnp.nan_to_num(given))
-                joint = jnp.where(jnp.isnan(given)[None, None, None], joint, told)
-            return joint, joint
-
-        last, filtered = jax.lax.scan(forward, first, (evidence, run.transitions, known, gates))
+        chain = strengths.among(modes, simplices)
+        own = jax.tree.map(lambda values: values[..., simplices], (start, *inputs))
+        last, onward = strengths.forward_pass(chain, log_likelihood, run, *own)
         # What is steady at the last step has been so throughout.
         never, always = last[0, :absent].sum(0).prod(0), 1 - (1 - last[0, absent:].sum(0)).prod(0)
 
@@ -142,10 +131,7 @@ def _of_modes(
             cells = [jnp.maximum(cell, 0) for cell in (born, died, stayed_off - never, stayed_on - always)]
             return now, _odds_ratio(cells[0] * cells[1], cells[2] * cells[3])
 
-        onward = jax.tree.map(lambda values: jnp.roll(values, -1, 0).at[-1].set(1), gates)
-        return Persistence(
-            jax.lax.scan(backward, last, (filtered, run.onward, onward), reverse=True)[1], always, never
-        )
+        return Persistence(jax.lax.scan(backward, last, onward, reverse=True)[1], always, never)
 
     return strengths.in_simplex_blocks(block, start, len(run.transitions))
 

@@ -97,7 +97,7 @@ def log_evidence(
         )
     if modes[1] is None or statistics.triangles is None:
         return total
-    return total + forward(_among(modes[1], statistics.kept), statistics.triangles, statistics.gates).sum()
+    return total + forward(among(modes[1], statistics.kept), statistics.triangles, statistics.gates).sum()
 
 
 def smooth(
@@ -182,37 +182,47 @@ def _smooth_chains(
     gates: Gate | None,
 ) -> Summary:
     """The forward-backward algorithm, on a block of simplices at a time."""
-    transitions, gaps = run.transitions, run.signals.elapsed is not None
+    gaps = run.signals.elapsed is not None
 
     @jax.checkpoint
     def block(simplices: Int[Array, " B"]) -> Summary:
-        chain = _among(modes, simplices)
-        first, own, told, gated = jax.tree.map(
-            lambda values: values[..., simplices], (start, evidence, known, gates)
+        chain = among(modes, simplices)
+        own = jax.tree.map(lambda values: values[..., simplices], (start, evidence, known, gates))
+        last, onward = forward_pass(
+            chain, lambda now: now.log_likelihood(params, chain.levels.values), run, *own
         )
-
-        def forward(
-            joint: Joint, step: tuple[TermEvidence, Array, Array | None, Gate | None]
-        ) -> tuple[Joint, Joint]:
-            now, times, given, opening = step
-            joint, _ = chain.weigh(
-                chain.move(joint, times, opening, gaps=gaps), now.log_likelihood(params, chain.levels.values)
-            )
-            if given is not None:
-                joint = jnp.where(
-                    jnp.isnan(given)[None, None, None], joint, chain.given(joint, jnp.nan_to_num(given))
-                )
-            return joint, joint
 
         def backward(later: Joint, step: tuple[Joint, Array, Gate | None]) -> tuple[Joint, Summary]:
             joint = chain.backward_step(step[0], later, *step[1:], gaps=gaps)
             return joint, chain.summarise(joint)
 
-        last, filtered = jax.lax.scan(forward, first, (own, transitions, told, gated))
-        onward = jax.tree.map(lambda values: jnp.roll(values, -1, 0).at[-1].set(1), gated)
-        return jax.lax.scan(backward, last, (filtered, run.onward, onward), reverse=True)[1]
+        return jax.lax.scan(backward, last, onward, reverse=True)[1]
 
-    return in_simplex_blocks(block, start, len(transitions))
+    return in_simplex_blocks(block, start, len(run.transitions))
+
+
+def forward_pass(
+    chain: Modes,
+    log_likelihood: Callable[[PyTree], Float[Array, "G R S"]],
+    run: ForwardPass,
+    start: Joint,
+    evidence: PyTree,
+    known: Float[Array, "K S"] | None,
+    gates: Gate | None,
+) -> tuple[Joint, tuple[Joint, Int[Array, " K"], Gate | None]]:
+    """For a backward pass: the last step, and each filtered step with the transitions and gate after it."""
+
+    def step(joint: Joint, inputs: tuple[PyTree, Array, Array | None, Gate | None]) -> tuple[Joint, Joint]:
+        now, transitions, given, opening = inputs
+        predicted = chain.move(joint, transitions, opening, gaps=run.signals.elapsed is not None)
+        joint, _ = chain.weigh(predicted, log_likelihood(now))
+        if given is not None:
+            told = chain.given(joint, jnp.nan_to_num(given))
+            joint = jnp.where(jnp.isnan(given)[None, None, None], joint, told)
+        return joint, joint
+
+    last, filtered = jax.lax.scan(step, start, (evidence, run.transitions, known, gates))
+    return last, (filtered, run.onward, jax.tree.map(lambda gate: jnp.roll(gate, -1, 0).at[-1].set(1), gates))
 
 
 def in_simplex_blocks(block: Callable[[Int[Array, " B"]], PyTree], start: Joint, steps: int) -> PyTree:
@@ -226,7 +236,7 @@ def in_simplex_blocks(block: Callable[[Int[Array, " B"]], PyTree], start: Joint,
     )
 
 
-def _among(modes: Modes, simplices: Int[Array, " B"] | None) -> Modes:
+def among(modes: Modes, simplices: Int[Array, " B"] | None) -> Modes:
     """The chain of some simplices, where each has rates of its own."""
     return eqx.tree_at(
         lambda chain: (*chain.presence, chain.initial),
