@@ -22,6 +22,7 @@ _WAKING = (
     1e-4  # the probability a transition that a steady term starts to change, so that none is stuck for good
 )
 _LEAST_LIKELIHOOD = 1e-12  # of the best level's: bounds what one wild window can do, and keeps float32 finite
+_FEW_WEIGHTS = 8  # those of a model without strengths
 _TINY = 1e-30  # mass that keeps every conditional distribution defined
 
 
@@ -174,7 +175,7 @@ class Modes(eqx.Module):
 
     def _drawn(self, off: Float[Array, "R S"], on: Float[Array, "R S"]) -> Float[Array, "G R S"]:
         weights = self.levels.weights[:, None] * np.stack([self._is_absent, ~self._is_absent], axis=1)
-        return jnp.tensordot(weights, jnp.stack([off, on]), 1, precision="highest")
+        return _mix(weights, jnp.stack([off, on]))
 
 
 def _total(joint: Joint) -> Float[Array, "R S"]:
@@ -184,7 +185,15 @@ def _total(joint: Joint) -> Float[Array, "R S"]:
 def _weighted_sums(
     weights: Float[ArrayLike, "W G"], joint: Float[Array, "*kinds G R S"]
 ) -> Float[Array, "W R S"]:
-    """Over the kinds and levels. On a CPU a product is ten times faster than a sum over leading axes."""
-    rows = joint.reshape(-1, joint.shape[-2] * joint.shape[-1])
-    weights = jnp.tile(jnp.asarray(weights, joint.dtype), (1, len(rows) // joint.shape[-3]))
-    return jnp.matmul(weights, rows, precision="highest").reshape(-1, *joint.shape[-2:])
+    """Over the kinds and the levels."""
+    rows = joint.reshape(-1, *joint.shape[-2:])
+    return _mix(jnp.tile(jnp.asarray(weights, joint.dtype), (1, len(rows) // joint.shape[-3])), rows)
+
+
+def _mix(weights: Float[Array, "W V"], rows: Float[Array, "V R S"]) -> Float[Array, "W R S"]:
+    """On a CPU a product is ten times faster than a sum over leading axes. A few fused terms beat both."""
+    if weights.size > _FEW_WEIGHTS:
+        return jnp.tensordot(weights, rows, 1, precision="highest")
+    return functools.reduce(
+        jnp.add, (one[:, None, None] * row[None] for one, row in zip(weights.T, rows, strict=True))
+    )
