@@ -23,7 +23,7 @@ _WAKING = (
 )
 _LEAST_LIKELIHOOD = 1e-12  # of the best level's: bounds what one wild window can do, and keeps float32 finite
 _FEW_WEIGHTS = 8  # those of a model without strengths
-_TINY = 1e-30  # mass that keeps every conditional distribution defined
+TINY = 1e-30  # mass that keeps every conditional distribution defined
 
 
 class Summary(NamedTuple):
@@ -90,7 +90,7 @@ class Modes(eqx.Module):
             probability = jnp.asarray(probability, joint.dtype).reshape(1, -1)
             if gaps:
                 probability = jnp.exp(
-                    transitions.astype(joint.dtype) * jnp.log(jnp.maximum(probability, _TINY))
+                    transitions.astype(joint.dtype) * jnp.log(jnp.maximum(probability, TINY))
                 )
             return jnp.where(transitions == 0, 1, probability)
 
@@ -118,12 +118,10 @@ class Modes(eqx.Module):
     def given(self, joint: Joint, present: Float[Array, " S"]) -> Joint:
         """The same terms, with the simplex present with this probability."""
         kinds = jnp.stack([self.steady, 1 - self.steady])[:, None, None, None]
-        joint += _TINY * kinds * self.levels.weights[None, :, None, None]
+        joint += TINY * kinds * self.levels.weights[None, :, None, None]
         off, on = self._masses(joint)
         share = (
-            on / jnp.maximum(jax.nn.sigmoid(self.log_odds(joint)), _TINY)[None]
-            if self.levels.terms > 1
-            else 1
+            on / jnp.maximum(jax.nn.sigmoid(self.log_odds(joint)), TINY)[None] if self.levels.terms > 1 else 1
         )
         wanted = present[None] * jnp.minimum(share, 1)
         return joint / self._by_presence(off, on)[None] * self._by_presence(1 - wanted, wanted)[None]
@@ -131,11 +129,11 @@ class Modes(eqx.Module):
     def log_absent(self, joint: Joint) -> Float[Array, " S"]:
         """The log probability that no term is present, with its digits at both ends."""
         off, on = self._masses(joint)
-        return jnp.where(on < 0.5, jnp.log1p(-jnp.minimum(on, 0.5)), jnp.log(off + _TINY)).sum(0)
+        return jnp.where(on < 0.5, jnp.log1p(-jnp.minimum(on, 0.5)), jnp.log(off + TINY)).sum(0)
 
     def log_odds(self, joint: Joint) -> Float[Array, " S"]:
         absent = self.log_absent(joint)
-        return jnp.log(_TINY - jnp.expm1(absent)) - absent
+        return jnp.log(TINY - jnp.expm1(absent)) - absent
 
     def probability(self, joint: Joint) -> Float[Array, " S"]:
         return -jnp.expm1(self.log_absent(joint))
@@ -159,7 +157,7 @@ class Modes(eqx.Module):
         predicted, transposed = jax.vjp(
             lambda joint: self.move(joint, transitions, gate, gaps=gaps), filtered
         )
-        smoothed = filtered * transposed(later / (predicted + _TINY))[0] + _TINY * filtered
+        smoothed = filtered * transposed(later / (predicted + TINY))[0] + TINY * filtered
         return smoothed / _total(smoothed)[None, None]
 
     @property

@@ -9,14 +9,13 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PyTree
 
 from simtrack_jax.filters.belief import strengths
-from simtrack_jax.filters.belief.modes import Gate, Joint, Modes
+from simtrack_jax.filters.belief.modes import TINY, Gate, Joint, Modes
 from simtrack_jax.filters.protocol import Estimate, ForwardPass
 from simtrack_jax.model import Params
 from simtrack_jax.model.markov import Transition
 from simtrack_jax.topology import Candidates, Complex
 
 _MOST_ODDS = 1e4  # of switching; past this the odds ratio no longer matters, and would cost digits
-_TINY = 1e-30
 
 
 class Persistence(NamedTuple):
@@ -121,9 +120,9 @@ def _of_modes(
 
         def backward(later: Joint, step: tuple[Joint, Array, Gate | None]) -> tuple[Joint, Array]:
             predicted, transposed = jax.vjp(lambda joint: chain.move(joint, *step[1:], gaps=gaps), step[0])
-            message = later / (predicted + _TINY)
+            message = later / (predicted + TINY)
             to_off, to_on = (step[0] * transposed(message * side)[0] for side in (is_absent, ~is_absent))
-            now = to_off + to_on + _TINY * step[0]
+            now = to_off + to_on + TINY * step[0]
             total = now.sum((0, 1), keepdims=True)
             now, stayed_off = now / total, off(to_off / total)
             born, died = off(now) - stayed_off, off(later) - stayed_off
@@ -137,4 +136,4 @@ def _of_modes(
 
 
 def _odds_ratio(switches: Array, stays: Array) -> Array:
-    return switches / jnp.maximum(stays, switches / _MOST_ODDS + _TINY)
+    return switches / jnp.maximum(stays, switches / _MOST_ODDS + TINY)

@@ -1,6 +1,7 @@
 """What later steps say about earlier ones, through each simplex's own two-state chain."""
 
 import dataclasses
+import functools
 from typing import NamedTuple
 
 import jax
@@ -8,7 +9,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float, Int, PyTree
 
 from simtrack_jax.filters.belief.chain import FLOOR, predict
-from simtrack_jax.filters.belief.modes import Joint, Modes
+from simtrack_jax.filters.belief.modes import TINY, Modes
 from simtrack_jax.filters.belief.schedule import Schedule, aitken_relaxation
 from simtrack_jax.filters.belief.update import certain_edges
 from simtrack_jax.filters.protocol import Estimate, ForwardPass, Status
@@ -17,6 +18,7 @@ from simtrack_jax.topology import Candidates, Complex
 from simtrack_jax.topology.complexes import close
 
 Probabilities = Float[Array, " S"]
+States = Float[Array, "4 E"]
 
 _CAUTION = 0.7  # of the filter's relaxation factor, since a round moves every step at once
 
@@ -68,7 +70,7 @@ def _iterate_edges(
     """Renew the evidence and smooth again: it depends on the other edges, which are now surer."""
     steps, unseen = jnp.arange(len(edges)), jnp.zeros(candidates.num_triangles, edges.dtype)
     modes, _ = Modes.of(params, (None, None))
-
+    tables = _transition_tables(modes, forward)
     heard = _until_last_reading(forward.signals)[:, None]  # so that padding changes no earlier step
 
     @jax.checkpoint
@@ -79,7 +81,7 @@ def _iterate_edges(
 
     def one_round(last: _Round, _: None) -> tuple[_Round, None]:
         ratios, memories = jax.lax.map(weigh, (steps, last.edges, last.memories))
-        target = _forward_backward(modes, forward, ratios)
+        target = _forward_backward(modes, forward, tables, ratios)
         residual, usual = target - last.edges, _CAUTION * (1 - schedule.damping)
         relaxation = aitken_relaxation(last.relaxation, heard * last.residual, heard * residual, usual)
         return _Round(last.edges + relaxation * residual, memories, residual, relaxation), None
@@ -96,26 +98,47 @@ def _until_last_reading(signals: Signals) -> Bool[Array, " K"]:
     return jnp.cumsum((read + jnp.zeros(len(signals), int))[::-1])[::-1] > 0
 
 
-def _forward_backward(modes: Modes, run: ForwardPass, ratios: Float[Array, "K E"]) -> Float[Array, "K E"]:
-    """Exact for edges, steady or changing, whose log-likelihood `ratios` are fixed."""
-    gaps = run.signals.elapsed is not None
+def _transition_tables(modes: Modes, run: ForwardPass) -> Float[Array, "K 4 4 #E"]:
+    """Before each step, from and to an edge's four states: steady or changing, absent or present."""
+    size = max(rate.size for rate in modes.presence)
+    states = jnp.eye(4, dtype=modes.steady.dtype).reshape(4, 2, 2, 1, 1).repeat(size, -1)
 
-    def forward(joint: Joint, step: tuple[Array, Array, Array | None]) -> tuple[Joint, Joint]:
-        transitions, ratio, told = step
-        joint = modes.move(joint, transitions, gaps=gaps)
-        prior = modes.probability(joint)
+    def table(transitions: Int[Array, ""]) -> Float[Array, "4 4 #E"]:
+        move = functools.partial(modes.move, transitions=transitions, gaps=run.signals.elapsed is not None)
+        return jax.vmap(move)(states).reshape(4, 4, size)
+
+    return jax.lax.map(table, run.transitions)
+
+
+def _forward_backward(
+    modes: Modes, run: ForwardPass, tables: Float[Array, "K 4 4 #E"], ratios: Float[Array, "K E"]
+) -> Float[Array, "K E"]:
+    """Exact for edges, steady or changing, whose log-likelihood `ratios` are fixed."""
+
+    def through(table: Float[Array, "4 4 #E"], states: States) -> States:
+        return functools.reduce(jnp.add, (table[state] * states[state][None] for state in range(4)))
+
+    def probability(states: States) -> Probabilities:
+        present = states[1] + states[3]
+        return present / (present + states[0] + states[2])
+
+    def forward(before: States, step: tuple[Array, Array, Array | None]) -> tuple[States, tuple]:
+        table, ratio, told = step
+        predicted = through(table, before)
+        prior = probability(predicted)
         certain = certain_edges(jnp.where(modes.steady > 0, 0.5, prior), told)
         weighed = jax.nn.sigmoid(jax.scipy.special.logit(jnp.clip(prior, FLOOR, 1 - FLOOR)) + ratio)
-        joint = modes.given(joint, jnp.where(jnp.isnan(certain), weighed, certain))
-        return joint, joint
+        now = modes.given(predicted.reshape(2, 2, 1, -1), jnp.where(jnp.isnan(certain), weighed, certain))
+        return now.reshape(4, -1), (table, before, predicted)
 
-    def backward(later: Joint, step: tuple[Joint, Array]) -> tuple[Joint, Array]:
-        joint = modes.backward_step(step[0], later, step[1], gaps=gaps)
-        return joint, modes.probability(joint)
+    def backward(later: States, step: tuple[Array, States, States]) -> tuple[States, Probabilities]:
+        table, before, predicted = step
+        smoothed = before * (through(table.swapaxes(0, 1), later / (predicted + TINY)) + TINY)
+        return smoothed / functools.reduce(jnp.add, smoothed)[None], probability(later)
 
-    start = modes.given(run.latent[0], run.start.edges)
-    last, filtered = jax.lax.scan(forward, start, (run.transitions, ratios, run.signals.known_edges))
-    return jax.lax.scan(backward, last, (filtered, run.onward), reverse=True)[1]
+    start = modes.given(run.latent[0], run.start.edges).reshape(4, -1)
+    last, steps = jax.lax.scan(forward, start, (tables, ratios, run.signals.known_edges))
+    return jax.lax.scan(backward, last, steps, reverse=True)[1]
 
 
 def _backward_step(
