@@ -137,12 +137,9 @@ def school() -> None:
         print("Skipped the school: it is not in ../shared. docs/data.md says where to get it.")
         return
     header("people", "candidate triangles", "parameters", *SCORES, "peak GB", "seconds")
-    truth, rates, data, result = (OUT / f"school{end}" for end in ("_day.npz", ".toml", ".npz", "_run.npz"))
+    result = OUT / "school_run.npz"
     for group in ("1B", None):
-        first, second = (paper_school.school_day(day, group=group) for day in (1, 2))
-        TRUE.replace(st.dynamics.count_transitions(first.candidates, first.truth)).save(rates)
-        second.save(truth)
-        simtrack("simulate", "--topology", truth, "--features", 50, "--params", rates, "-o", data)
+        second, data, rates = paper_school.simulate_day_two(group)
         for name, flags in (("day 1's", ("--params", rates)), ("fitted", ())):
             seconds, peak = simtrack("track", data, "--counts", "none", *flags, "-o", result)
             found = st.load(result).score(second)

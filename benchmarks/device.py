@@ -107,11 +107,7 @@ def school() -> None:
     """The whole school on day 2: the command with its fit, over the command with day 1's rates."""
     if not paper_school.CONTACTS.is_dir():
         return print("Skipped the school: it is not in ../shared. docs/data.md says where to get it.")
-    truth, rates, data, result = (OUT / f"school{end}" for end in ("_day.npz", ".toml", ".npz", "_run.npz"))
-    first, second = (paper_school.school_day(day, group=None) for day in (1, 2))
-    st.Params().replace(st.dynamics.count_transitions(first.candidates, first.truth)).save(rates)
-    second.save(truth)
-    cold("simulate", "--topology", truth, "--features", 50, "--params", rates, "-o", data)
+    (second, data, rates), result = paper_school.simulate_day_two(None), OUT / "school_run.npz"
     command = "track", data, "--counts", "none", "-o", result
     header("command", "seconds", "processor seconds", "peak GB")
     given = cold(*command, "--params", rates)

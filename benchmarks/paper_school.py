@@ -15,6 +15,7 @@ import numpy as np
 
 import simtrack_jax as st
 from benchmarks import paper_scores
+from benchmarks.command import OUT, cold
 
 CONTACTS = Path(__file__).resolve().parents[2] / "shared" / "data" / "contacts"
 FEATURES = 50
@@ -32,6 +33,16 @@ def school_day(day: int, *, group: str | None = "1B") -> st.Dataset:
         group=group,
         pairs="all",
     )
+
+
+def simulate_day_two(group: str | None) -> tuple[st.Dataset, Path, Path]:
+    """Day 2's contacts, a file of signals drawn on them, and a file of day 1's rates."""
+    truth, data, rates = (OUT / f"school{end}" for end in ("_day.npz", ".npz", ".toml"))
+    first, second = (school_day(day, group=group) for day in (1, 2))
+    st.Params().replace(st.dynamics.count_transitions(first.candidates, first.truth)).save(rates)
+    second.save(truth)
+    cold("simulate", "--topology", truth, "--features", FEATURES, "--params", rates, "-o", data)
+    return second, data, rates
 
 
 def paper_params(first_day: st.Dataset) -> st.Params:

@@ -8,7 +8,6 @@ import pandas as pd
 from scipy.signal import lfilter
 
 import simtrack_jax as st
-from benchmarks.command import OUT, simtrack
 from benchmarks.table import header, row
 from benchmarks.volterra.baselines import baseline_f1, cliques
 from benchmarks.volterra.planted import by_hand, noise, planted_params, simulated, variance_share
@@ -112,14 +111,3 @@ def level() -> None:
             tests = [test(_level_signals(seed, model, case), seed=seed) for seed in range(trials)]
             rates.append(f"{np.mean([test.p_value <= 0.05 for test in tests]):.1%}")
         row(case, str(trials), *rates)
-
-
-def size() -> None:
-    """100 nodes and 20 steps of 100 samples, fitted and tracked in a process of its own."""
-    header("model", "edge F1", "triangle F1", "peak GB", "seconds")
-    data, output = OUT / "volterra_data.npz", OUT / "volterra_result.npz"
-    model = "volterra-lag"
-    truth, signals = simulated(0, model, nodes=100, steps=20, samples=100)
-    np.savez(data, node_signals=signals)
-    seconds, peak = simtrack("track", data, "--measurement", model, "--floor", 0, "-o", output)
-    row(model, *f1_scores(st.load(output), truth).values(), f"{peak:.1f}", f"{seconds:.0f}")
