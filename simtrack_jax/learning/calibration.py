@@ -21,6 +21,7 @@ from simtrack_jax.tracking import Tracker
 _ITERATIONS = 120  # BFGS needs a few for each of a dozen parameters
 _PATIENCE = 8  # long enough for the trust region to shrink fifty-fold
 _NATS_PER_CANDIDATE = 2e-5  # on a large problem, smaller gains change no probability
+_RIPPLE_PER_CANDIDATE = 2e-4  # nats; the sweeps of a large step leave more than this in its evidence
 _NATS_TO_BELIEVE = 10.0  # chance gives about half a nat for each free parameter
 _ERROR_A_NODE = 0.04  # nats a step; white noise that is not there gains about half of this
 _TRIAL_ITERATIONS = 15  # an extension that has gained nothing by then is given up
@@ -126,7 +127,8 @@ def _by_the_filter(
     }
     faint = faint if len(faint) < len(keys) else {}
     params, rest = params.replace(dict.fromkeys(faint, 0.0)), tuple(key for key in keys if key not in faint)
-    descend = _minimiser(objective, progress)
+    large = subsampling.is_large(tracker, sequences[0])
+    descend = _minimiser(objective, progress, _RIPPLE_PER_CANDIDATE if large else _NATS_PER_CANDIDATE)
     margin = _NATS_TO_BELIEVE / objective.steps + _ERROR_A_NODE * tracker.candidates.num_nodes
     found = _extended_if_needed(descend, tracker.measurement, params, rest, margin)
     return objective, dataclasses.replace(_with_faint_parts(descend, found, faint), learned=keys)
@@ -161,10 +163,9 @@ def _by_statistics(
     return objective, dataclasses.replace(found, losses=np.concatenate(history))
 
 
-def _minimiser(objective: Objective, progress: bool) -> Callable[..., Fit]:
-    tolerance = max(
-        NATS_TO_GAIN / objective.steps, _NATS_PER_CANDIDATE * objective.tracker.candidates.num_edges
-    )
+def _minimiser(objective: Objective, progress: bool, nats: float = _NATS_PER_CANDIDATE) -> Callable[..., Fit]:
+    """A descent that ends once it gains less than `nats` a step for each candidate edge."""
+    tolerance = max(NATS_TO_GAIN / objective.steps, nats * objective.tracker.candidates.num_edges)
 
     def descend(
         params: Params, keys: Sequence[str], *, steps: int, bar: float = np.inf, trial: int = 0

@@ -14,6 +14,7 @@ from jaxtyping import Array, Bool, Float
 from simtrack_jax.compiling import lean_jit
 from simtrack_jax.filters import Status
 from simtrack_jax.learning.losses import Loss
+from simtrack_jax.learning.subsampling import is_large
 from simtrack_jax.linalg import full_precision
 from simtrack_jax.model import Domain, Params, Signals
 from simtrack_jax.topology import Complex
@@ -123,7 +124,12 @@ class Objective:
 
     def summed_loss(self, params: Params) -> float:
         """Over all the steps, without the penalty."""
-        return self.steps * float(self._total(params).loss)
+        if self.summarised or not is_large(self.tracker, self.recordings[0][0]):
+            return self.steps * float(self._total(params).loss)  # its gradient costs less than compiling
+        return sum(
+            len(signals) * float(self.loss(self.tracker.filter(params, signals), truth))
+            for signals, truth in self.recordings
+        )
 
     def _total(self, params: Params) -> _Part:
         total = None

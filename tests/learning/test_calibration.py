@@ -54,6 +54,14 @@ def test_the_scale_is_found_under_strong_evidence_and_a_faint_loudness_after_it(
         assert found.loudness > 0 and found.loudness == pytest.approx(spread, abs=0.015)
 
 
+def test_a_large_network_tells_links_from_none_as_a_small_one_does(signals, monkeypatch):
+    monkeypatch.setattr(subsampling, "_LARGE_STEP", 1)
+    unlinked = np.random.default_rng(0).normal(size=signals.nodes.shape)
+    linked, empty = (calibrate(TRACKER, st.Signals(nodes)) for nodes in (signals.nodes, unlinked))
+    assert linked.params.dynamics.edge_birth == pytest.approx(0.1, abs=0.03)
+    assert empty.params.dynamics.edge_birth < 1e-5 and "no evidence of any link" in empty.notes[-1]
+
+
 def test_a_large_network_gets_standard_errors_only_on_request(signals, monkeypatch):
     monkeypatch.setattr(subsampling, "_LARGE_STEP", 1)
     quick, asked = (
