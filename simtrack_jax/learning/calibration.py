@@ -28,7 +28,8 @@ _TRIAL_ITERATIONS = 15  # an extension that has gained nothing by then is given 
 _ROUGH_ITERATIONS = 15  # enough for statistics that depend on the parameters only through the neighbours
 _MOST_TO_SMOOTH_TWICE = 2_000_000  # edges × steps, which take half a minute
 _AS_GOOD_AS_NEVER = 1e-5
-_TRACE = 1e-4  # keeps a part switched on for steps that the fit has not seen, and changes none that it has
+_TRACE = 1e-4  # keeps a part switched on for steps that the fit has not seen
+_HARM_A_STEP = 1.0  # nats; a trace that changes nothing costs 0.003
 _NO_ERRORS = (
     "On so large a network the standard errors would take longer than the fit, and were left out. "
     "In Python, st.learning.calibrate finds them if its standard_errors is True."
@@ -120,18 +121,17 @@ def _by_the_filter(
     declarations, values = tracker.parameters(), params.to_dict()
     recordings = [(sequence, None) for sequence in sequences]
     objective = Objective(tracker, recordings, losses.surprise, LogPrior.of(declarations), keys)
-    faint = {
-        key: values[key]
-        for key in keys
-        if key in declarations and np.all((values[key] > 0) & (values[key] < declarations[key].faint))
-    }
+    parts = [key for key in keys if key in declarations and declarations[key].faint and np.all(values[key])]
+    faint = {key: values[key] for key in parts if np.all(values[key] < declarations[key].faint)}
     faint = faint if len(faint) < len(keys) else {}
     params, rest = params.replace(dict.fromkeys(faint, 0.0)), tuple(key for key in keys if key not in faint)
     large = subsampling.is_large(tracker, sequences[0])
     descend = _minimiser(objective, progress, _RIPPLE_PER_CANDIDATE if large else _NATS_PER_CANDIDATE)
     margin = _NATS_TO_BELIEVE / objective.steps + _ERROR_A_NODE * tracker.candidates.num_nodes
     found = _extended_if_needed(descend, tracker.measurement, params, rest, margin)
-    return objective, dataclasses.replace(_with_faint_parts(descend, found, faint), learned=keys)
+    found = _with_faint_parts(descend, found, faint)
+    params = _down_to_traces(tracker, found.params, parts, sequences)
+    return objective, dataclasses.replace(found, params=params, learned=keys)
 
 
 def _by_statistics(
@@ -198,15 +198,35 @@ def _extended_if_needed(
 
 
 def _with_faint_parts(descend: Callable[..., Fit], plain: Fit, faint: Mapping[str, Any]) -> Fit:
-    """Go on from the `faint` guesses if they improve on the fit without them, and otherwise leave a trace."""
+    """Go on from the `faint` guesses if they improve on the fit without them."""
     if not faint:
         return plain
     values, bar = plain.params.to_dict(), plain.losses.min()
     keys = [*faint, *(key for key in plain.learned if np.any(values[key]))]
     found = descend(plain.params.replace(faint), keys, steps=_ITERATIONS, bar=bar)
     if found.losses.min() > bar:
-        return dataclasses.replace(plain, params=plain.params.replace(dict.fromkeys(faint, _TRACE)))
+        return plain
     return dataclasses.replace(found, losses=np.concatenate([plain.losses, found.losses]))
+
+
+def _down_to_traces(
+    tracker: Tracker, params: Params, parts: Iterable[str], sequences: Sequence[Signals]
+) -> Params:
+    """Leave a trace of each part that explains nothing, or none if even that would harm most fitted steps.
+
+    Under strong white noise, or on a large network, a step's scale is misjudged by more than chance. A trace
+    of loudness then takes every step for an unusual one.
+    """
+
+    def evidence(params: Params) -> np.ndarray:
+        return np.concatenate([tracker.filter(params, one).log_evidence for one in sequences])
+
+    for key in parts:
+        off, trace = (params.replace({key: value}) for value in (0.0, _TRACE))
+        without = evidence(off)
+        if not np.any(params.to_dict()[key]) or evidence(params).sum() <= without.sum():
+            params = off if np.median(without - evidence(trace)) > _HARM_A_STEP else trace
+    return params
 
 
 def _null_model(objective: Objective, found: Fit, signals: Signals) -> Fit | None:

@@ -10,7 +10,7 @@ from simtrack_jax.tracking import Tracker
 # Budgets that hold a fit near ten runs of the filter, as benchmarks/speed.py measures.
 _SMALL_WORK = 250_000  # candidates × steps
 _LARGE_STEP = 25_000  # candidates, of which that is ten steps
-_USUAL_STEPS, _FEWEST_STEPS = 60, 4
+_USUAL_STEPS, _FEWEST_STEPS = 60, 6  # in fewer, the filter's start passes for a high survival rate
 _ENOUGH_EDGES = 20_000  # candidates × steps, which give a rate to within a tenth
 _ENOUGH_SAMPLES = 200  # in a stretch, for the filter to have left its prior behind
 _SECONDS_A_CANDIDATE = 2e-6

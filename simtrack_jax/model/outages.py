@@ -44,7 +44,9 @@ def without_outages(signals: Signals) -> tuple[Signals, list[str]]:
             continue
         steps, channels, length = level.shape
         # A blank after each step, since overlapping windows may start with the last one's last sample.
-        series = np.full((steps, length + (length > 1), channels), np.nan, np.result_type(level, np.float32))
+        series = np.full(
+            (steps, length + (length > 1), channels), np.nan, np.result_type(level.dtype, np.float32)
+        )
         series[:, :length] = np.swapaxes(level, 1, 2)
         faults = find_faults(series.reshape(-1, channels), flows=name == "edges")
         stuck, wild = (fault.reshape(series.shape)[:, :length].swapaxes(1, 2) for fault in faults)

@@ -54,6 +54,18 @@ def test_the_scale_is_found_under_strong_evidence_and_a_faint_loudness_after_it(
         assert found.loudness > 0 and found.loudness == pytest.approx(spread, abs=0.015)
 
 
+@pytest.mark.slow
+def test_strong_white_noise_is_not_taken_for_loud_steps():
+    candidates, noise = st.Candidates.complete(15), {"noise": 0.7, "coupling": 50.0}
+    noisy, tracker = st.Params(node_signal=noise, edge_signal=noise), st.Tracker(candidates)
+    signals = st.simulate(jax.random.key(0), candidates, noisy, steps=30, features=5)[1].replace(counts=None)
+    found = calibrate(tracker, signals, standard_errors=False).params
+    steady = found.replace({"node_signal.loudness": 0.0, "edge_signal.loudness": 0.0})
+    traced = steady.replace({"edge_signal.loudness": 1e-4})
+    own, plain, harmed = (tracker.filter(one, signals).log_evidence.mean() for one in (found, steady, traced))
+    assert harmed < plain - 1 and own > plain - 0.1
+
+
 def test_a_large_network_tells_links_from_none_as_a_small_one_does(signals, monkeypatch):
     monkeypatch.setattr(subsampling, "_LARGE_STEP", 1)
     unlinked = np.random.default_rng(0).normal(size=signals.nodes.shape)

@@ -34,7 +34,7 @@ def slider_stops(timeline: Timeline) -> Float[np.ndarray, " stops"]:
 
 def encode(level: SimplexSeries, stops: Float[np.ndarray, " stops"]) -> dict[str, Any]:
     """A value becomes its grade, the number of stops that it reaches. Each simplex's steps lie together."""
-    stops = stops.astype(np.result_type(level.values, np.float32))
+    stops = stops.astype(np.result_type(level.values.dtype, np.float32))
     kept = level.values.max(axis=0) >= stops[0]
     grades = [np.searchsorted(stops, row[kept], side="right").astype(np.uint8) for row in level.values]
     encoded = {
