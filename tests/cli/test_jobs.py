@@ -63,6 +63,7 @@ def test_the_papers_school_experiment(simtrack, shared):
     assert result.times[0] == 120000
 
 
+@pytest.mark.slow
 def test_a_table_from_track_to_report_and_on(simtrack):
     rng = np.random.default_rng(0)
     table = pd.DataFrame(rng.normal(size=(240, 5)), columns=["a", "b", "c", "d", "note"]).assign(flat=1)

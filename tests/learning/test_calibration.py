@@ -43,6 +43,7 @@ def test_white_noise_is_found(signals):
     )
 
 
+@pytest.mark.slow
 def test_the_scale_is_found_under_strong_evidence_and_a_faint_loudness_after_it():
     dense = TRUE.replace({"initial.edge": 1.0, "dynamics.edge_survival": 1.0, "initial.fill": 0.1})
     flows = np.asarray(st.simulate(jax.random.key(0), CANDIDATES, dense, steps=12, features=200)[1].edges)
@@ -84,6 +85,7 @@ def test_a_large_network_gets_standard_errors_only_on_request(signals, monkeypat
     assert 0 < asked.standard_errors["dynamics.edge_birth"] < 0.05 and not asked.notes
 
 
+@pytest.mark.slow
 def test_average_referenced_data_gets_a_small_common_mode(signals, fitted):
     referenced = st.Signals(signals.nodes - signals.nodes.mean(axis=1, keepdims=True))
     params = calibrate(TRACKER, referenced).params

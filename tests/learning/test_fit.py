@@ -55,6 +55,7 @@ def test_a_rule_of_ones_own_goes_through_filter_grad_vmap_and_fit(simulated):
     )
 
 
+@pytest.mark.slow
 def test_several_sequences_an_optimiser_and_a_loss_of_ones_own(simulated):
     truth, signals = simulated
     reverse = jax.tree.map(lambda field: field[::-1], simulated)

@@ -31,6 +31,7 @@ def nodes():
     return nodes
 
 
+@pytest.mark.slow
 def test_the_manuals_model_is_fitted_saved_and_resumed(synchrony, nodes, tmp_path):
     first = st.track(nodes[:8], measurement=synchrony())
     agreement = 1 - np.arccos(3 / np.sqrt(10)) / np.pi  # Sheppard's formula

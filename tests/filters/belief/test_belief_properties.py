@@ -100,6 +100,7 @@ def test_too_few_sweeps_are_reported(signals):
     assert hasty.filter(PARAMS, signals.replace(edges=None)).status[0] == st.Status.NOT_CONVERGED
 
 
+@pytest.mark.slow
 def test_very_strong_evidence_settles_on_the_truth():
     candidates = st.Candidates.complete(12)
     truth, signals = st.simulate(jax.random.key(0), candidates, PARAMS, steps=10, features=2000)
@@ -137,6 +138,7 @@ def test_the_gradient_with_missing_data_equals_central_differences(simulated):
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
+@pytest.mark.slow
 def test_a_thousand_steps_stay_valid_even_when_the_signals_freeze(dtype):
     candidates = st.Candidates.complete(5)
     truth, signals = jax.device_get(

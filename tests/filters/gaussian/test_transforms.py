@@ -70,6 +70,7 @@ class Tempered(st.gaussian.GaussianFilter):
         return solution, objective.hessian().plus_blocks(candidates, blocks)
 
 
+@pytest.mark.slow
 def test_a_rule_of_ones_own_is_tracked_with_and_fitted(trial):
     candidates, truth, signals = trial
     tracker, params = st.Tracker(candidates, method=Tempered()), st.Params(extra={"log_share": 0.0})

@@ -45,6 +45,7 @@ for attempt in [
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limits on memory")
+@pytest.mark.slow
 def test_oversized_input_is_refused_under_a_cap(tmp_path, monkeypatch):
     monkeypatch.setenv("ARROW_DEFAULT_MEMORY_POOL", "system")  # its own pool reserves 1 GB of the cap
     (tmp_path / "bomb.csv.gz").write_bytes(gzip.compress(b"0,0\n" * 10**6) * 1000)
