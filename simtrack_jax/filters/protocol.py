@@ -9,7 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int, PRNGKeyArray, PyTree
+from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree
 
 from simtrack_jax.control_flow import when
 from simtrack_jax.model import Params, Signals
@@ -108,6 +108,12 @@ class ForwardPass(NamedTuple):
     def onward(self) -> Int[Array, " K"]:
         """The transitions after each step. The last follows itself across none, which leaves it as it is."""
         return jnp.roll(self.transitions, -1).at[-1].set(0)
+
+    def _until_last_reading(self) -> Bool[Array, " K"]:
+        """False on the empty steps that pad a recording to the length of a batch."""
+        fields = jax.tree.leaves(self.signals.replace(elapsed=None))
+        read = sum((~jnp.isnan(field)).reshape(len(field), -1).any(1) for field in fields)
+        return jnp.cumsum((read + jnp.zeros(len(self.signals), int))[::-1])[::-1] > 0
 
 
 class Method(Component):

@@ -77,13 +77,14 @@ def calibrate(
     if not any(one.counts is not None or tracker.measurement.informs_triangles(one) for one in sequences):
         plan = plan._replace(start=plan.start | (plan.uncoupled or {}))
         possible = params.select([*possible, *(plan.uncoupled or ())])
+    if has_strengths := tracker.measurement.levels(tracker.candidates, params)[0] is not None:
+        possible = params.select([*possible, *tracker.measurement.extension(params, params.to_dict()).keys])
     keys = tuple(key for key in possible if key not in given) if learn is None else params.select(learn)
     if idle := [key for key in keys if key in params.select(plan.unused)]:
         raise InputError(f"{type(tracker.method).__name__} does not use {idle[0]}, so it cannot learn it.")
     if learn is not None and not keys:
         return Fit(params, np.zeros(0), (), True, ())
 
-    has_strengths = tracker.measurement.levels(tracker.candidates, params)[0] is not None
     sequences, notes = subsampling.some_steps(tracker, sequences, differentiated=not has_strengths)
     longest = max(sequences, key=len)
     start = {key: value for key, value in plan.start.items() if key in keys}
@@ -145,22 +146,27 @@ def _by_statistics(
     history: list[np.ndarray] = []
     late = [key for key in tracker.method.calibration(tracker.candidates).uncoupled or () if key in keys]
     once = tracker.candidates.num_edges * sum(map(len, sequences)) > _MOST_TO_SMOOTH_TWICE
+    optional, start = tracker.measurement.extension(params, keys)
+    if not (plain := [key for key in keys if key not in optional]):
+        params, plain = params.replace(start or {}), list(keys)
     for steps in (_ROUGH_ITERATIONS, _ITERATIONS)[once:]:
         recordings = [
             (tracker._smooth_and_summarise(params, one.replace(counts=None))[1], None) for one in sequences
         ]
         objective = Objective(tracker, recordings, losses.surprise, prior, keys, summarised=True)
         descend, starts = functools.partial(_minimiser(objective, progress), steps=steps), [params]
-        if late and len(late) < len(keys) and not history:
+        if late and len(late) < len(plain) and not history:
             # Where steady simplices beat changing ones with the starting rates, those rates have no slope.
             # So a second start has its rates fitted first, with these parameters off.
             off, values = {key: tracker.parameters()[key].default for key in late}, params.to_dict()
-            early = descend(params.replace(off), [key for key in keys if key not in late])
+            early = descend(params.replace(off), [key for key in plain if key not in late])
             starts.append(early.params.replace({key: values[key] for key in late}))
-        found = min((descend(start, keys) for start in starts), key=lambda fit: fit.losses.min())
+        found = min((descend(start, plain) for start in starts), key=lambda fit: fit.losses.min())
         params = found.params
         history.append(found.losses)
-    return objective, dataclasses.replace(found, losses=np.concatenate(history))
+    # The losses of an earlier round belong to other statistics, and so set no bar.
+    found = _extended(descend, tracker.measurement, found, keys, _NATS_TO_BELIEVE / objective.steps)
+    return objective, dataclasses.replace(found, losses=np.concatenate([*history[:-1], found.losses]))
 
 
 def _minimiser(objective: Objective, progress: bool, nats: float = _NATS_PER_CANDIDATE) -> Callable[..., Fit]:
@@ -183,14 +189,22 @@ def _extended_if_needed(
     keys: tuple[str, ...],
     margin: float,
 ) -> Fit:
-    """Fit without the model's optional part, then with it, and keep it only if it explains clearly more."""
+    """Fit without the model's optional part, and then with it."""
     optional, start = measurement.extension(params, keys)
     rest = [key for key in keys if key not in optional]
     if not optional or not rest:
         return descend(params.replace(start or {}), keys, steps=_ITERATIONS)
-    plain = descend(params, rest, steps=_ITERATIONS)
-    params = plain.params.replace(measurement.extension(plain.params, keys).start or {})
-    bar = plain.losses.min() - margin
+    return _extended(descend, measurement, descend(params, rest, steps=_ITERATIONS), keys, margin)
+
+
+def _extended(
+    descend: Callable[..., Fit], measurement: Measurement, plain: Fit, keys: tuple[str, ...], margin: float
+) -> Fit:
+    """Go on with the model's optional part, and keep it only if it explains clearly more."""
+    optional, start = measurement.extension(plain.params, keys)
+    if not optional:
+        return plain
+    params, bar = plain.params.replace(start or {}), plain.losses.min() - margin
     extended = descend(params, keys, steps=_ITERATIONS, bar=bar, trial=_TRIAL_ITERATIONS)
     if extended.losses.min() > bar:
         return dataclasses.replace(plain, learned=keys)

@@ -8,7 +8,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PyTree
 
-from simtrack_jax.filters.belief import strengths
+from simtrack_jax.filters.belief import closure, strengths
 from simtrack_jax.filters.belief.modes import TINY, Gate, Joint, Modes
 from simtrack_jax.filters.protocol import Estimate, ForwardPass
 from simtrack_jax.model import Params
@@ -46,8 +46,8 @@ def of_posterior(
     on_edges, on_triangles = Modes.of(params, forward.measurement.levels(candidates, params))
     if statistics is None and (signals.counts is not None or forward.measurement.informs_triangles(signals)):
         return edges, triangles  # as in the filter, such edges have no kinds
-    start = on_edges.given(forward.latent[0], forward.start.edges)
     if statistics is None:
+        start = on_edges.given(forward.latent[0], forward.start.edges)
         ratios = _ratios(forward, Complex(smoothed.edges, 0 * smoothed.triangles))
         weigh = lambda ratio: jnp.stack([0 * ratio, ratio])[:, None]  # noqa: E731
         return _of_modes(on_edges, start, weigh, (ratios, signals.known_edges, None), forward), triangles
@@ -55,6 +55,7 @@ def of_posterior(
     def at_levels(modes: Modes) -> Callable[[PyTree], Array]:
         return lambda evidence: evidence.log_likelihood(params, modes.levels.values)
 
+    on_edges, start = closure.chain_and_start(on_edges, forward, params.strengths.closure, statistics.shared)
     inputs = statistics.edges, signals.known_edges, None
     edges = _of_modes(on_edges, start, at_levels(on_edges), inputs, forward)
     if on_triangles is not None and (kept := statistics.kept) is not None:

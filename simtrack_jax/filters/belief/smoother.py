@@ -13,7 +13,7 @@ from simtrack_jax.filters.belief.modes import TINY, Modes
 from simtrack_jax.filters.belief.schedule import Schedule, aitken_relaxation
 from simtrack_jax.filters.belief.update import certain_edges
 from simtrack_jax.filters.protocol import Estimate, ForwardPass, Status
-from simtrack_jax.model import Params, Signals
+from simtrack_jax.model import Params
 from simtrack_jax.topology import Candidates, Complex
 from simtrack_jax.topology.complexes import close
 
@@ -71,7 +71,7 @@ def _iterate_edges(
     steps, unseen = jnp.arange(len(edges)), jnp.zeros(candidates.num_triangles, edges.dtype)
     modes, _ = Modes.of(params, (None, None))
     tables = _transition_tables(modes, forward)
-    heard = _until_last_reading(forward.signals)[:, None]  # so that padding changes no earlier step
+    heard = forward._until_last_reading()[:, None]  # so that padding changes no earlier step
 
     @jax.checkpoint
     def weigh(inputs: tuple[Int[Array, ""], Probabilities, PyTree]) -> tuple[Array, PyTree]:
@@ -90,12 +90,6 @@ def _iterate_edges(
     first = _Round(edges, memories, jnp.zeros_like(edges), jnp.zeros((), edges.dtype))
     last, _ = jax.lax.scan(one_round, first, length=schedule.sweeps)
     return last.edges, schedule.unsettled(jnp.abs(last.residual).sum(1), last.edges.sum(1))
-
-
-def _until_last_reading(signals: Signals) -> Bool[Array, " K"]:
-    fields = jax.tree.leaves(signals.replace(elapsed=None))
-    read = sum((~jnp.isnan(field)).reshape(len(field), -1).any(1) for field in fields)
-    return jnp.cumsum((read + jnp.zeros(len(signals), int))[::-1])[::-1] > 0
 
 
 def _transition_tables(modes: Modes, run: ForwardPass) -> Float[Array, "K 4 4 #E"]:

@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
+from simtrack_jax.filters.belief import closure
 from simtrack_jax.filters.belief.modes import Gate, Joint, Modes, Summary
 from simtrack_jax.filters.belief.schedule import Schedule
 from simtrack_jax.filters.protocol import Estimate, ForwardPass
@@ -57,12 +58,14 @@ class Statistics(eqx.Module):
     """A recording as the smoother left it: all that the evidence of the chains depends on.
 
     Attributes:
+        shared: each edge's shared neighbours, over their mean.
         triangles, gates: for the triangles `kept`, their statistics and how their edges bear on them.
         sample: where the edges are many, those that the evidence takes and how many each stands for.
     """
 
     transitions: Int[Array, " K"]
     edges: TermEvidence
+    shared: Float[Array, " E"]
     triangles: TermEvidence | None
     gates: Gate | None
     kept: Int[Array, " T"] | None
@@ -87,14 +90,13 @@ def log_evidence(
         start = chain.start(jax.tree.leaves(evidence)[0].shape[-1])
         return jax.lax.scan(step, start, (evidence, statistics.transitions, gates))[1].sum(0)
 
+    edges = closure.favouring(modes[0], params.strengths.closure, statistics.shared)
     if statistics.sample is None:
-        total = forward(modes[0], statistics.edges, None).sum()
+        total = forward(edges, statistics.edges, None).sum()
     else:
         taken, weights = statistics.sample
-        total = (
-            forward(modes[0], jax.tree.map(lambda values: values[..., taken], statistics.edges), None)
-            @ weights
-        )
+        some = jax.tree.map(lambda values: values[..., taken], statistics.edges)
+        total = forward(among(edges, taken), some, None) @ weights
     if modes[1] is None or statistics.triangles is None:
         return total
     return total + forward(among(modes[1], statistics.kept), statistics.triangles, statistics.gates).sum()
@@ -112,7 +114,7 @@ def smooth(
     Each round regresses on the neighbours that the last round left likely, and then smooths the chains.
     """
     steps, known = len(forward.transitions), forward.signals.known_edges
-    start = modes[0].given(forward.latent[0], forward.start.edges)
+    heard = forward._until_last_reading()[:, None]
 
     def observe(power: Float[Array, "K R E"], level: int) -> TermEvidence:
         evidence = jax.lax.map(
@@ -121,21 +123,24 @@ def smooth(
         )
         return jax.tree.map(lambda values: jnp.where(jnp.isfinite(values), values, 0), evidence)
 
-    def one_round(last: tuple[Summary, TermEvidence], _: None) -> tuple[tuple[Summary, TermEvidence], Array]:
+    def one_round(last: tuple[Summary, TermEvidence], _: None) -> tuple[tuple[Summary, TermEvidence], tuple]:
         evidence = observe(last[0].power, 0)
-        summary = _smooth_chains(modes[0], params, start, evidence, forward, known, None)
+        usual = (heard * jax.nn.sigmoid(last[0].log_odds)).sum(0) / jnp.maximum(heard.sum(), 1)
+        shared = closure.shared_neighbours(candidates, usual)
+        chain, start = closure.chain_and_start(modes[0], forward, params.strengths.closure, shared)
+        summary = _smooth_chains(chain, params, start, evidence, forward, known, None)
         moved = jnp.abs(jax.nn.sigmoid(summary.log_odds) - jax.nn.sigmoid(last[0].log_odds)).sum(1)
         power = gain_variances(summary)
         # Neighbours that stand in for each other would otherwise come and go together.
         power += _DAMPING * (last[0].power - power)
-        return (summary._replace(power=power), evidence), moved
+        return (summary._replace(power=power), evidence), (moved, shared)
 
     prior = jax.tree.map(
         lambda leaf: jnp.broadcast_to(leaf, (steps, *leaf.shape)),
         modes[0].summarise(modes[0].start(candidates.num_edges)),
     )
     blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(lambda: observe(prior.power, 0)))
-    (summary, evidence), moved = jax.lax.scan(one_round, (prior, blank), length=_ROUNDS)
+    (summary, evidence), (moved, shared) = jax.lax.scan(one_round, (prior, blank), length=_ROUNDS)
     edges = jax.nn.sigmoid(summary.log_odds)
     edges = edges if known is None else jnp.where(jnp.isnan(known), edges, known)
     ab, bc, ac = (edges[:, side] for side in candidates.triangle_edges.T)
@@ -152,9 +157,8 @@ def smooth(
         kept = jax.lax.top_k(merit, min(_TRIANGLES_TO_FIT, len(merit)))[1]
         products, gates = jax.tree.map(lambda values: values[..., kept], (products, gates))
     sample = _some_edges(modes[0], summary.log_odds.max(0))
-    statistics = Statistics(
-        forward.transitions, evidence, products, gates, kept, sample, forward.signals.elapsed is not None
-    )
+    gaps = forward.signals.elapsed is not None
+    statistics = Statistics(forward.transitions, evidence, shared[-1], products, gates, kept, sample, gaps)
     return estimates, schedule.unsettled(moved[-1], edges.sum(1)), statistics
 
 

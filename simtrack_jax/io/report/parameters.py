@@ -48,6 +48,7 @@ WORDS = {
     "strengths.positive": "Share of edges that are positive",
     "strengths.background": "Strength of an absent simplex, over the weakest present one",
     "strengths.jitter": "How much a strength varies between windows",
+    "strengths.closure": "Share of edges that join nodes with neighbours in common",
     "strengths.memory": "Weight that past windows keep each step in the regression",
     "strengths.independence": _INDEPENDENCE,
     "persistence.steady": "Share of simplices that never change",

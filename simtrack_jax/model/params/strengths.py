@@ -29,6 +29,7 @@ class StrengthPrior(eqx.Module):
         jitter: the standard deviation of a window's strength round its lasting value.
         memory: the weight that a window keeps, each step, in the regression on the other nodes.
         independence: the share of a step's samples that count as independent.
+        closure: the share of the edges' prior that the smoother gives to pairs by their shared neighbours.
     """
 
     edge: Scalar = parameter(0.3, Domain.POSITIVE, Prior(0.3), level="edges")
@@ -39,6 +40,7 @@ class StrengthPrior(eqx.Module):
     jitter: Scalar = parameter(0.05, Domain.NON_NEGATIVE, Prior(0.05))
     memory: Scalar = parameter(0.9, Domain.PROBABILITY)
     independence: Scalar = parameter(1.0, Domain.PROBABILITY, sample_share=True)
+    closure: Scalar = parameter(0.0, Domain.PROBABILITY, level="edges")
 
 
 class ChosenModel(eqx.Module):

@@ -1,6 +1,6 @@
 """The measurement model, and the state that it carries."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -11,7 +11,7 @@ import numpy as np
 from simtrack_jax.errors import InputError
 from simtrack_jax.memory import require_memory
 from simtrack_jax.model.measurements.levels import Levels
-from simtrack_jax.model.measurements.protocol import Likelihood, Measurement
+from simtrack_jax.model.measurements.protocol import Extension, Likelihood, Measurement
 from simtrack_jax.model.measurements.strengths import correlations, guess
 from simtrack_jax.model.measurements.strengths.likelihood import PartialCorrelations
 from simtrack_jax.model.measurements.strengths.window import (
@@ -156,6 +156,11 @@ class Strengths(Measurement):
 
     def guess_empty(self, candidates: Candidates, signals: Signals) -> tuple[dict[str, Any], dict[str, Any]]:
         return {"strengths.background": 0.0}, {}
+
+    def extension(self, params: Params, free: Collection[str]) -> Extension:
+        # Triadic closure, which only the smoother's evidence can tell.
+        is_off = "strengths.closure" in free and params.strengths.closure == 0
+        return Extension(("strengths.closure",), {"strengths.closure": 0.5}) if is_off else Extension()
 
     def _read(self, signals: Signals, state: Carried) -> Window:
         return read_window(jnp.asarray(signals.nodes), state.running, state.moments, self.lag)
