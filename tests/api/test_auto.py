@@ -123,6 +123,7 @@ def unlinked(kind):
     }[kind]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kind", ["white", "loud together", "censored", "sparse events", "trend", "walks", "cycle"]
 )

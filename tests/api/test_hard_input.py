@@ -11,6 +11,7 @@ from tests.same import assert_same
 CANDIDATES = st.Candidates.complete(5)
 PARAMS = st.Params(dynamics={"edge_birth": 0.2, "edge_survival": 0.9, "triangle_birth": 0.3})
 STEPS = 14
+QUICK = ("belief", "laplace")  # one of each family, as every method compiles anew
 
 
 @pytest.fixture(scope="module")
@@ -18,7 +19,10 @@ def signals():
     return jax.device_get(st.simulate(jax.random.key(0), CANDIDATES, PARAMS, steps=STEPS, features=8)[1])
 
 
-@pytest.fixture(scope="module", params=list(METHODS))
+@pytest.fixture(
+    scope="module",
+    params=[pytest.param(name, marks=[pytest.mark.slow] * (name not in QUICK)) for name in METHODS],
+)
 def track(request):
     return lambda signals: st.track(signals, method=request.param, params=PARAMS)
 

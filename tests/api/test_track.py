@@ -135,6 +135,7 @@ def test_density_stands_for_counts(signals):
     assert_same(st.track(signals, density=(0.6, 0.2), **options), st.track(signals, counts=(6, 2), **options))
 
 
+@pytest.mark.slow
 def test_what_a_mapping_leaves_out_is_fitted_and_reported(table):
     result = st.track(table, window=SAMPLES, measurement="curl", params={"dynamics.edge_birth": 0.123})
     assert result.params.dynamics.edge_birth == 0.123

@@ -256,6 +256,7 @@ for name, write in WRITERS.items():
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs a limit on file size")
 def test_a_full_disk_leaves_the_earlier_file(tmp_path, pytestconfig):
     """The limit goes on a child process, because it would also cut short pytest's own files."""

@@ -34,6 +34,7 @@ def test_the_unit_does_not_matter(signals, fitted, unit):
     np.testing.assert_allclose(list(found.values()), list(expected.values()), rtol=1e-3)
 
 
+@pytest.mark.slow
 def test_white_noise_is_found(signals):
     noise = np.sqrt(0.3 * np.mean(signals.nodes**2)) * np.random.default_rng(0).normal(
         size=signals.nodes.shape
@@ -67,6 +68,7 @@ def test_strong_white_noise_is_not_taken_for_loud_steps():
     assert harmed < plain - 1 and own > plain - 0.1
 
 
+@pytest.mark.slow
 def test_a_large_network_tells_links_from_none_as_a_small_one_does(signals, monkeypatch):
     monkeypatch.setattr(subsampling, "_LARGE_STEP", 1)
     unlinked = np.random.default_rng(0).normal(size=signals.nodes.shape)
@@ -118,6 +120,7 @@ def test_given_values_are_held_and_overlap_discounts_the_samples(signals):
     assert fitted.params.node_signal.independence == 0.5
 
 
+@pytest.mark.slow
 def test_subsampling_keeps_the_filled_triangles_and_spreads_the_steps(monkeypatch):
     truth, signals = st.simulate(jax.random.key(1), CANDIDATES, TRUE, steps=3, features=40)
     monkeypatch.setattr(subsampling, "_FEW_TRIANGLES", 1)

@@ -39,6 +39,7 @@ def simulated():
     return jax.device_get(st.simulate(jax.random.key(0), CANDIDATES, TRUE, steps=20, features=2))
 
 
+@pytest.mark.slow
 def test_a_rule_of_ones_own_goes_through_filter_grad_vmap_and_fit(simulated):
     truth, signals = simulated
 

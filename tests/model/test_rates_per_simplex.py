@@ -26,6 +26,7 @@ def joined(track):
     return np.hstack([track.edges, track.triangles])
 
 
+@pytest.mark.slow
 def test_the_belief_filter_is_exact_without_data_and_close_with_it(signals):
     tracker, signals = st.Tracker(FOUR), signals.replace(counts=None)
     nothing = signals.replace(nodes=np.nan * signals.nodes, edges=np.nan * signals.edges)
@@ -47,6 +48,7 @@ def test_the_gaussian_moments_are_those_of_the_chain():
         np.testing.assert_allclose(covariance, (states - mean).T * row @ (states - mean), atol=1e-12)
 
 
+@pytest.mark.slow
 def test_the_simulator_follows_each_rate():
     edges, triangles = map(np.asarray, st.simulate(jax.random.key(1), FOUR, PARAMS, steps=40_000)[0])
     states, _, transition = exact.chain(FOUR, PARAMS)

@@ -144,6 +144,7 @@ def test_float32_agrees_with_float64():
         np.testing.assert_allclose(low, high, atol=2e-3)
 
 
+@pytest.mark.slow
 def test_gradients_with_gaps_match_central_differences_and_export_for_cuda():
     samples, belief = draw(6)
     samples[3], samples[4] = np.nan, 2.0
@@ -165,6 +166,7 @@ def test_gradients_with_gaps_match_central_differences_and_export_for_cuda():
     assert jax.export.export(function, platforms=["cuda"])(points).platforms == ("cuda",)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("length", [NODES - 1, 40])
 def test_the_neighbours_own_derivative_rule_matches_central_differences_twice_over(length):
     rng = np.random.default_rng(0)

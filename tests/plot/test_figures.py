@@ -111,6 +111,7 @@ def test_bad_options_are_refused(call, message):
         call()
 
 
+@pytest.mark.slow
 def test_matplotlib_waits_for_the_first_figure():
     check = "import sys, simtrack_jax.plot, simtrack_jax.io; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", check]).returncode == 0

@@ -19,6 +19,7 @@ assert pickle.loads(b"csimtrack_jax.io.result\\nResult\\n.") is Result
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", ["from simtrack_jax.io.result import Result", "import simtrack_jax.plot"])
 def test_released_import_paths_work_whichever_comes_first(first):
     run = subprocess.run([sys.executable, "-c", PROGRAM.format(first=first)], capture_output=True, text=True)

@@ -81,6 +81,7 @@ def test_a_key_draws_the_stored_complex(outputs):
     np.testing.assert_allclose(signals.nodes, outputs["drawn_nodes"], atol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "measurement"), [("belief", "curl"), ("laplace", "curl"), ("belief", "volterra-lag")]
 )

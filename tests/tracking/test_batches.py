@@ -78,6 +78,7 @@ def test_uneven_trials_are_refused():
         st.batch(sum, (np.ones(2), np.ones(3)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["belief", "laplace"])
 def test_the_filter_the_batch_and_the_gradient_export_for_cuda(trials, method):
     tracker = st.Tracker(CANDIDATES, method=method)

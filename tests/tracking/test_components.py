@@ -104,6 +104,7 @@ def test_a_method_with_no_update_is_refused():
         Idle()
 
 
+@pytest.mark.slow
 def test_a_tracker_is_an_argument_whose_fields_are_batched_and_differentiated(nodes):
     def total(tracker):
         return tracker.filter(PARAMS, st.Signals(nodes[:3])).edges.sum()

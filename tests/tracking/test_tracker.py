@@ -111,6 +111,7 @@ def test_a_gaussian_tracker_says_how_to_turn_float64_on(signals):
         st.Tracker(CANDIDATES, method="cm").filter(PARAMS, signals)
 
 
+@pytest.mark.slow
 def test_importing_changes_no_setting_and_warns_of_nothing():
     script = (
         "import jax; before = dict(jax.config.values); import simtrack_jax as st;"

@@ -118,6 +118,7 @@ def test_overflow_is_flagged_and_the_run_goes_on(signals):
     np.testing.assert_allclose(track.edges, TRACKER.filter(PARAMS, skipped).edges, atol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_gradient_with_missing_data_equals_central_differences(simulated):
     truth, signals = simulated
     rng = np.random.default_rng(0)

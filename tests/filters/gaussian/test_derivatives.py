@@ -13,6 +13,14 @@ PARAMS = st.Params(dynamics={"edge_birth": 0.2, "edge_survival": 0.9, "triangle_
 # Two runs on a GPU differ by about 5e-10, which a central difference divides by its step.
 NOISE = 1e-6 if jax.default_backend() == "cpu" else 2e-5
 
+# Each rule compiles a gradient of its own. The quick tests take the solver without and with barriers.
+QUICK = ("ekf", "laplace")
+every_rule = pytest.mark.parametrize(
+    "method",
+    [pytest.param(rule, marks=[pytest.mark.slow] * (rule not in QUICK)) for rule in st.gaussian.RULES],
+    indirect=True,
+)
+
 
 def summary(track):
     """A number that every output bears on."""
@@ -38,6 +46,7 @@ def with_holes(signals):
     return st.Signals(nodes, edges, counts=counts)
 
 
+@every_rule
 def test_gradients_agree_with_central_differences_where_data_is_missing(trial, tracker):
     signals = with_holes(trial[2])
     by_params, by_signals = gradient(tracker)(PARAMS, signals)
@@ -74,12 +83,14 @@ def test_gradients_agree_with_central_differences_where_data_is_missing(trial, t
         {"barrier": {"box": 1e-12}},
     ],
 )
+@every_rule
 def test_gradients_are_finite_on_the_boundary(trial, tracker, settings):
     slopes = gradient(tracker)(st.Params(**settings), with_holes(trial[2]))
     assert all(np.isfinite(slope).all() for slope in jax.tree.leaves(slopes))
 
 
-@pytest.mark.parametrize("method", ["ekf", "laplace"], indirect=True)  # the solver without and with barriers
+@pytest.mark.slow
+@pytest.mark.parametrize("method", QUICK, indirect=True)
 def test_forward_mode_equals_reverse_mode(trial, tracker):
     inputs = jax.tree.map(jnp.asarray, (PARAMS, with_holes(trial[2])))
     direction = jax.tree.map(lambda leaf: jnp.cos(jnp.nan_to_num(leaf)), inputs)
@@ -88,6 +99,7 @@ def test_forward_mode_equals_reverse_mode(trial, tracker):
     np.testing.assert_allclose(forward(inputs, direction), sum(jax.tree.leaves(products)), rtol=1e-6)
 
 
+@every_rule
 def test_the_smoothness_variance_is_learned_only_from_a_known_topology(trial, method, tracker):
     supervised, alone = (
         set(PARAMS.select(tracker.method.learnable(trial[2], supervised=flag))) for flag in (True, False)

@@ -130,6 +130,7 @@ def test_two_nodes_and_one_step(name):
     assert track.edges[0, 0] > 0.9 and track.triangles.shape == (1, 0)
 
 
+@pytest.mark.slow
 def test_a_thousand_steps_keep_the_covariance_definite(trial, tracker):
     state, rng = None, np.random.default_rng(0)
     for _ in range(100):
@@ -153,6 +154,7 @@ def test_a_bad_setting_is_named(setting):
         st.gaussian.Laplace(**setting)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["laplace", "cm"])
 def test_a_step_that_overflows_keeps_the_earlier_estimate(method):
     tracker, rng = st.Tracker(st.Candidates.complete(4), method=method), np.random.default_rng(0)

@@ -55,6 +55,7 @@ def test_a_factorisation_takes_over_where_conjugate_gradients_fail(condition, by
     assert np.linalg.norm(hessian.times(step) - rhs) < (0.1 if by_gradients else 1e-8) * np.linalg.norm(rhs)
 
 
+@pytest.mark.slow
 def test_the_barrier_solution_is_stationary_and_twice_differentiable():
     objective, params = random_objective(1, 100), st.Params(barrier={"inclusion": 0.3, "box": 0.1})
     x = solve(CANDIDATES, objective, params.barrier).x
