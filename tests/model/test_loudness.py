@@ -17,7 +17,8 @@ FOUR = st.Candidates.complete(4)
 RNG = np.random.default_rng(0)
 PATH = np.array([1.0, 0, 0, 1, 0, 1])
 PRECISION = np.eye(4) + 10 * exact.boundaries(FOUR)[0] * PATH @ exact.boundaries(FOUR)[0].T
-NODES = RNG.multivariate_normal(np.zeros(4), np.linalg.inv(PRECISION), (12, 40)).swapaxes(1, 2)
+DRAWN = RNG.multivariate_normal(np.zeros(4), np.linalg.inv(PRECISION), (12, 40), method="cholesky")
+NODES = DRAWN.swapaxes(1, 2)
 
 
 @eqx.filter_jit
@@ -102,7 +103,7 @@ def test_links_of_unequal_size_are_judged_by_cancellation(draw, settings):
 def test_links_that_only_their_triangles_make_quiet_keep_one_scale():
     curl = exact.boundaries(SEVEN)[1] * (np.asarray(SEVEN.triangle_nodes) < 5).all(axis=1)
     covariance = np.linalg.inv(np.eye(21) + 10 * curl @ curl.T)
-    samples = RNG.multivariate_normal(np.zeros(21), covariance, (30, 50)).swapaxes(1, 2)
+    samples = RNG.multivariate_normal(np.zeros(21), covariance, (30, 50), method="cholesky").swapaxes(1, 2)
     assert "edge_signal.cancellation" not in Curl().guess(SEVEN, st.Signals(edges=samples))
     independent = np.sqrt(covariance.diagonal())[:, None] * RNG.normal(size=samples.shape)
     assert "edge_signal.cancellation" in Curl().guess(SEVEN, st.Signals(edges=independent))

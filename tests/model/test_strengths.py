@@ -27,7 +27,9 @@ def draw(links_at, seed=0):
         for (a, b), strength in links_at(step).items():
             precision[a, b] = precision[b, a] = -strength
             truth[step, CANDIDATES.edge_index(a, b)] = strength
-        nodes.append(rng.multivariate_normal(np.zeros(5), np.linalg.inv(precision), SAMPLES).T)
+        nodes.append(
+            rng.multivariate_normal(np.zeros(5), np.linalg.inv(precision), SAMPLES, method="cholesky").T
+        )
     return np.array(nodes), truth
 
 
@@ -37,7 +39,9 @@ def switching():
 
 
 def test_the_likelihood_is_the_density_of_a_sample_correlation():
-    pairs = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]], (100_000, 12))
+    pairs = np.random.default_rng(0).multivariate_normal(
+        [0, 0], [[1, 0.5], [0.5, 1]], (100_000, 12), method="cholesky"
+    )
     drawn = pairs.prod(2).sum(1) / np.sqrt((pairs**2).sum(1).prod(1))
     grid = np.linspace(-0.99, 0.99, 2000)
     evidence = Correlations(jnp.asarray(grid[None]), jnp.full((1, 2000), 12.0))

@@ -18,7 +18,9 @@ def draw(graph, steps, seed=0):
     """Windows of 20 samples, with a partial correlation of 0.2 on each edge, and the true edges."""
     adjacency = nx.to_numpy_array(graph, sorted(graph))
     covariance = np.linalg.inv(np.eye(len(graph)) - 0.2 * adjacency)
-    nodes = np.random.default_rng(seed).multivariate_normal(np.zeros(len(graph)), covariance, (steps, 20))
+    nodes = np.random.default_rng(seed).multivariate_normal(
+        np.zeros(len(graph)), covariance, (steps, 20), method="cholesky"
+    )
     return nodes.swapaxes(1, 2), adjacency[np.triu_indices(len(graph), 1)] > 0
 
 
