@@ -54,6 +54,8 @@ def _function(name: str, function: Any, indent: str = "") -> str:
 
 def _class(name: str, kind: type) -> str:
     node = _definition(kind)
+    if kind.__base__.__name__ == kind.__name__:  # the same class in a lower layer, which has the fields
+        return _class(name, kind.__base__)
     bases = ", ".join(map(ast.unparse, node.bases))
     if bases.startswith("_"):
         bases = next(base.__name__ for base in kind.__mro__[1:] if not base.__name__.startswith("_"))

@@ -10,11 +10,11 @@ __version__ = "0.1.0"
 if TYPE_CHECKING:
     from simtrack_jax import io, learning, plot
     from simtrack_jax.api import change_test, compare_models, surrogate_test, track, track_many
-    from simtrack_jax.data import ChangeTest, Dataset, FlowParts, Result, Study, Trajectories
+    from simtrack_jax.api.containers import ChangeTest, FlowParts, Result, Study, Trajectories, load
     from simtrack_jax.errors import ComputationError, DataWarning, InputError
     from simtrack_jax.filters import Calibration, Estimate, Method, Status, gaussian
     from simtrack_jax.filters.belief import Belief
-    from simtrack_jax.io import load
+    from simtrack_jax.io.containers import Dataset
     from simtrack_jax.learning import fit, losses
     from simtrack_jax.model import (
         Domain,
@@ -36,11 +36,11 @@ if TYPE_CHECKING:
 _HOMES = {
     "": ("io", "learning", "plot"),
     ".api": ("change_test", "compare_models", "surrogate_test", "track", "track_many"),
-    ".data": ("ChangeTest", "Dataset", "FlowParts", "Result", "Study", "Trajectories"),
+    ".api.containers": ("ChangeTest", "FlowParts", "Result", "Study", "Trajectories", "load"),
     ".errors": ("ComputationError", "DataWarning", "InputError"),
     ".filters": ("Calibration", "Estimate", "Method", "Status", "gaussian"),
     ".filters.belief": ("Belief",),
-    ".io": ("load",),
+    ".io.containers": ("Dataset",),
     ".learning": ("fit", "losses"),
     ".model": (
         "Domain",

@@ -5,7 +5,8 @@ from typing import Any, Unpack
 import jax
 import numpy as np
 
-from simtrack_jax.data import ChangeTest, Dataset
+from simtrack_jax.api.containers import ChangeTest
+from simtrack_jax.data import Dataset
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.io.read.signals import read_input

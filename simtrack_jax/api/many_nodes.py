@@ -9,7 +9,7 @@ from jaxtyping import Float
 
 from simtrack_jax.api.model_names import name_of
 from simtrack_jax.api.running import DEFAULT_FLOOR, LARGE_RUN
-from simtrack_jax.data import Dataset
+from simtrack_jax.io.containers import Dataset
 from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.learning import calibrate
 from simtrack_jax.memory import require_memory

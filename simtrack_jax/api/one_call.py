@@ -10,10 +10,10 @@ import numpy as np
 
 from simtrack_jax.api import many_nodes, resuming
 from simtrack_jax.api.checks import check_unit
+from simtrack_jax.api.containers import Result
 from simtrack_jax.api.parameters import Choice, choose_params
 from simtrack_jax.api.problem import Problem, build_problem
 from simtrack_jax.api.running import DEFAULT_FLOOR, check_status, choose_floor, run
-from simtrack_jax.data import Result
 from simtrack_jax.data.axes import time_index
 from simtrack_jax.errors import InputError
 from simtrack_jax.filters import resolve_method

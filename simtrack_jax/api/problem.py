@@ -9,10 +9,11 @@ from jaxtyping import Float
 from simtrack_jax.api import many_nodes
 from simtrack_jax.api.checks import check_evidence, check_node_count, check_size
 from simtrack_jax.api.model_names import AUTO, settle
-from simtrack_jax.data import Dataset, Result
+from simtrack_jax.data import Result
 from simtrack_jax.errors import InputError
 from simtrack_jax.filters import resolve_method
 from simtrack_jax.forking import refuse_fork
+from simtrack_jax.io.containers import Dataset
 from simtrack_jax.io.read.networks import candidates_among, on_candidates, read_links
 from simtrack_jax.io.read.notes import Notes, some
 from simtrack_jax.io.read.signals import load_dataset, open_input, read_input

@@ -11,13 +11,13 @@ from tqdm import tqdm
 
 from simtrack_jax.api.aligning import build_problems
 from simtrack_jax.api.checks import check_unit
+from simtrack_jax.api.containers import Result, Study
 from simtrack_jax.api.ledger import Ledger
 from simtrack_jax.api.one_call import as_result, with_defaults
 from simtrack_jax.api.parameters import choose_params
 from simtrack_jax.api.problem import Problem
 from simtrack_jax.api.recordings import list_recordings
 from simtrack_jax.api.running import choose_floor, seconds_a_step
-from simtrack_jax.data import Result, Study
 from simtrack_jax.data.study import Name
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.filters import Status, resolve_method

@@ -7,10 +7,9 @@ from typing import Any
 import pandas as pd
 
 from simtrack_jax import plot
+from simtrack_jax.api.containers import ChangeTest, Result, load
 from simtrack_jax.cli.commands import finish
-from simtrack_jax.data import ChangeTest, Result
 from simtrack_jax.errors import InputError
-from simtrack_jax.io import load
 from simtrack_jax.io.exporting import export_table
 
 

@@ -2,19 +2,14 @@
 
 import dataclasses
 import itertools
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int, Shaped
 
-from simtrack_jax.atomic import PathLike
 from simtrack_jax.data.axes import as_labels, as_times, time_index
-from simtrack_jax.data.labelled import above
 from simtrack_jax.errors import InputError
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MOST_TO_NAME = 5
 # Each array's kinds of value, the array whose length it shares, and the rest of its shape.
@@ -129,18 +124,6 @@ class ChangeTest:
             )
             lines.append(f"{time} (step {step}), p = {p_value:.3g}: {behind}")
         return "\n  ".join([*lines, *self.notes])
-
-    def save(self, path: PathLike) -> None:
-        """Write an `.npz` file, which `load` reads."""
-        above("io.changes").save_change_test(self, path)
-
-    def export(self, path: PathLike, *, shifts: bool = False) -> None:
-        """Write `changes`, or `shifts`, to a `.csv` path."""
-        above("io.exporting").export_table(self.shifts if shifts else self.changes, path)
-
-    def plot(self, **options: Any) -> "Axes":
-        """Draw the evidence over time, with the dates. The options are those of `plot.changes`."""
-        return above("plot").changes(self, **options)
 
     def __repr__(self) -> str:
         return self.summary()

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from jaxtyping import Bool, Float
 
-from simtrack_jax.atomic import PathLike
 from simtrack_jax.data.axes import UNIX_TIME, Sizes, looks_like_unix_time, time_index
-from simtrack_jax.data.labelled import Labelled, above
+from simtrack_jax.data.labelled import Labelled
 from simtrack_jax.data.timeline import Timeline
 from simtrack_jax.errors import InputError
 from simtrack_jax.model.signals import Signals, as_real
@@ -90,10 +89,6 @@ class Dataset(Labelled):
         if triangles is None:
             triangles = np.zeros((len(self.times), self.candidates.num_triangles), bool)
         return Complex(self.true_edges, triangles)  # type: ignore[arg-type]
-
-    def save(self, path: PathLike) -> None:
-        """Write a data file, which `load` reads."""
-        above("io.saving").save_dataset(self, path)
 
     def summary(self) -> str:
         """A few lines on what the data holds."""

@@ -1,20 +1,15 @@
 """`FlowParts`: flows split into gradient, curl and harmonic parts on a changing complex."""
 
 import dataclasses
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
 from simtrack_jax.data import tables
-from simtrack_jax.data.labelled import above
 from simtrack_jax.data.timeline import Timeline
 from simtrack_jax.memory import require_memory
 from simtrack_jax.topology import decomposition
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 PARTS = "gradient", "curl", "harmonic"
 _BYTES_PER_ROW = 300
@@ -88,10 +83,6 @@ class FlowParts:
             when = {"step": steps, "time": timeline.times[steps]}
             rows.append(pd.DataFrame(when | tables._name(timeline, triangles, columns) | values))
         return tables._join(timeline, rows, order="step").drop(columns="kind")
-
-    def plot(self, **options: Any) -> "Axes":
-        """Draw the shares over time. The options are those of `plot.shares`."""
-        return above("plot").shares(self, **options)
 
     def __repr__(self) -> str:
         shares = self.shares()

@@ -2,29 +2,18 @@
 
 import abc
 import dataclasses
-import importlib
 import warnings
-from types import ModuleType
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from simtrack_jax.atomic import PathLike
 from simtrack_jax.data import interchange, tables
 from simtrack_jax.data.axes import Sizes, as_labels, as_times, time_index
 from simtrack_jax.data.timeline import Timeline, timeline_of
 from simtrack_jax.errors import DataWarning, InputError
 from simtrack_jax.topology import Candidates, Complex, hodge
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-
-def above(name: str) -> ModuleType:
-    """A module of `io`, `plot` or `api`, found when a method hands over to it. Those import this package."""
-    return importlib.import_module(f"simtrack_jax.{name}")
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -116,36 +105,6 @@ class Labelled(abc.ABC):
     def to_networkx(self, step: int = -1, *, threshold: float | None = None) -> Any:
         """A `networkx.Graph` of `step`, with triangles in `graph["triangles"]`. Needs that extra."""
         return interchange.to_networkx(timeline_of(self, threshold), step)
-
-    def export(self, path: PathLike, *, events: bool = False, threshold: float | None = None) -> None:
-        """Write HIF to a `.json` path, or a table to a `.csv` path.
-
-        The table is `events()` if `events` is true, and otherwise `to_frame(minimum=threshold)`.
-        """
-        above("io.exporting").export(timeline_of(self, threshold), path, events=events, minimum=threshold)
-
-    def plot(self, step: int = -1, **options: Any) -> "Axes":
-        """Draw the complex at `step`. The options are those of `plot.snapshot`."""
-        return above("plot").snapshot(self, step, **options)
-
-    def report(
-        self,
-        path: PathLike,
-        *,
-        truth: "Labelled | None" = None,
-        threshold: float | None = None,
-        positions: Any = None,
-        changes: Any = None,
-    ) -> None:
-        """Write one HTML page that works offline.
-
-        Args:
-            truth: a true complex to show beside the estimate.
-            changes: a `change_test` of the same data, whose verdict and dates to show.
-        """
-        above("io.report").write_report(
-            path, self, truth=truth, threshold=threshold, positions=positions, changes=changes
-        )
 
     @property
     @abc.abstractmethod

@@ -11,15 +11,12 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from simtrack_jax.atomic import PathLike
 from simtrack_jax.data import scoring
 from simtrack_jax.data.axes import Sizes, time_index
 from simtrack_jax.data.dataset import Dataset
-from simtrack_jax.data.flow_parts import FlowParts
-from simtrack_jax.data.labelled import Labelled, above
+from simtrack_jax.data.labelled import Labelled
 from simtrack_jax.data.status import describe_statuses
 from simtrack_jax.data.timeline import Timeline, as_threshold, truth_of
-from simtrack_jax.data.trajectories import Trajectories
 from simtrack_jax.errors import InputError
 from simtrack_jax.filters.protocol import Status
 from simtrack_jax.model.params import Params
@@ -153,35 +150,6 @@ class Result(Labelled):
         if not self.triangles_informed and "triangles" in scores.index:
             scores["note"] = ["", "the prior's triangles, not findings"]
         return scores
-
-    def forecast(self, steps: int = 1) -> "Result":
-        """The probabilities at each of the next `steps`, as a result whose times go on from this one's."""
-        return above("api.afterwards").forecast(self, steps)
-
-    def sample(
-        self, data: Any = None, edge_signals: Any = None, *, draws: int = 200, seed: int = 0, **again: Any
-    ) -> Trajectories:
-        """Draw whole trajectories from the posterior, for intervals of counts, lifetimes and Betti numbers.
-
-        Args:
-            data, edge_signals: what was tracked, since a result holds no signals. It is read as it was then.
-            **again: any `method`, `measurement`, `fusion`, `counts` or `known_edges` that was an object.
-        """
-        return above("api.afterwards").sample(self, data, edge_signals, draws, seed, again)
-
-    def flow_parts(
-        self, data: Any = None, edge_signals: Any = None, *, threshold: float | None = None
-    ) -> FlowParts:
-        """Split flows into gradient, curl and harmonic parts on each step's complex: its Hodge decomposition.
-
-        Args:
-            data, edge_signals: the flows in the form that was tracked, or a (K, E, M) array.
-        """
-        return above("api.afterwards").flow_parts(self, data, edge_signals, threshold)
-
-    def save(self, path: PathLike) -> None:
-        """Write a result file, which `load` reads."""
-        above("io.saving").save_result(self, path)
 
     def summary(self) -> str:
         """A few lines on what was found, with every note and every step that did not succeed."""

@@ -12,9 +12,7 @@ import pandas as pd
 from jaxtyping import Bool
 from scipy import stats
 
-from simtrack_jax.atomic import PathLike
 from simtrack_jax.data import averages, contrasts
-from simtrack_jax.data.labelled import above
 from simtrack_jax.data.result import PRIOR_TRIANGLES, Result
 from simtrack_jax.errors import DataWarning, InputError, unknown_name
 from simtrack_jax.model.params import Params
@@ -186,22 +184,6 @@ class Study:
         table.attrs.update(groups=pair, subjects=tuple(sizes), paired=paired, confidence=confidence)
         table.attrs["warnings"] = tuple(doubts)
         return self._with_caveat(table)
-
-    def save(self, path: PathLike) -> None:
-        """Write a study file, which `load` reads."""
-        above("io.studies").save_study(self, path)
-
-    def export(self, path: PathLike) -> None:
-        """Write `to_frame()` to a `.csv` path."""
-        above("io.exporting").export_table(self.to_frame(), path)
-
-    def report(self, path: PathLike, *, contrast: pd.DataFrame | None = None, positions: Any = None) -> None:
-        """Write one HTML page that works offline, with the groups' means and their contrasts.
-
-        Args:
-            contrast: a table from `contrast`, to show in place of those with its defaults.
-        """
-        above("io.report").write_study_report(path, self, contrast, positions)
 
     def summary(self) -> str:
         """A few lines on the recordings and their groups, with every note."""

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,13 +10,9 @@ from jaxtyping import Bool, Int, Shaped
 
 from simtrack_jax.data import tables
 from simtrack_jax.data.dataset import Dataset
-from simtrack_jax.data.labelled import above
 from simtrack_jax.data.timeline import Timeline
 from simtrack_jax.errors import InputError
 from simtrack_jax.topology import Candidates, Complex, hodge
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -67,10 +63,6 @@ class Trajectories:
             named = tables._name(timeline, series, ever)
             parts += [pd.DataFrame(named | _interval(name, values, level)) for name, values in found.items()]
         return tables._join(timeline, parts, order="kind")
-
-    def plot(self, of: str = "counts", **options: Any) -> "Axes":
-        """Draw the "counts" or the "betti_numbers" with their intervals, as `plot.intervals` does."""
-        return above("plot").intervals(self, of, **options)
 
     def __len__(self) -> int:
         return len(self.edges)

@@ -10,12 +10,12 @@ import numpy as np
 
 from simtrack_jax.atomic import PathLike
 from simtrack_jax.data.changes import ChangeTest
-from simtrack_jax.data.dataset import Dataset
 from simtrack_jax.data.result import Result
 from simtrack_jax.data.study import Study
 from simtrack_jax.errors import DataWarning, InputError
 from simtrack_jax.io import changes
 from simtrack_jax.io.archive import read_archive
+from simtrack_jax.io.containers import Dataset
 from simtrack_jax.io.saving import RESUME_PREFIX
 from simtrack_jax.io.studies import unpack_study
 from simtrack_jax.model.params import Params
@@ -46,7 +46,7 @@ def load(path: PathLike) -> Dataset | Result | Study | ChangeTest:
     except InputError as error:
         raise InputError(f"Cannot use {path}: {error}{_unused(arrays, prefix=' ')}") from None
     if arrays:
-        warnings.warn(f"{path}: {_unused(arrays)}", DataWarning, stacklevel=2)
+        warnings.warn(f"{path}: {_unused(arrays)}", DataWarning, stacklevel=3)
     return loaded
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from simtrack_jax.io import Dataset, Result
+from simtrack_jax import Dataset, Result
 from simtrack_jax.model import Params
 from simtrack_jax.topology import Candidates
 

@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from simtrack_jax import DataWarning, InputError, load, plot
-from simtrack_jax.io import Dataset
+from simtrack_jax import Dataset, DataWarning, InputError, load, plot
 from tests.io.examples import TIMES, kite, thresholded
 
 SIGNALS = np.arange(24.0).reshape(3, 4, 2)

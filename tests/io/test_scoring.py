@@ -2,8 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from simtrack_jax import DataWarning, InputError
-from simtrack_jax.io import Dataset
+from simtrack_jax import Dataset, DataWarning, InputError
 from tests.io.examples import kite, random_result, thresholded
 
 RESULT, TRUTH = random_result(0), thresholded(random_result(1))

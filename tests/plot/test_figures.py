@@ -9,8 +9,7 @@ from matplotlib import pyplot
 from PIL import Image
 from scipy.spatial.distance import pdist
 
-from simtrack_jax import InputError, plot
-from simtrack_jax.io import Dataset
+from simtrack_jax import Dataset, InputError, plot
 from tests.io.examples import LABELS, B, C, D, E, kite, signed_kite, thresholded
 
 POSITIONS = dict(zip(LABELS, [(0, 0), (1, 0), (0, 1), (1, 1), (2, 2)], strict=True))

@@ -6,11 +6,10 @@ from typing import Any
 import pandas as pd
 
 from simtrack_jax import plot
+from simtrack_jax.api.containers import Study, load
 from simtrack_jax.cli.commands import finish
-from simtrack_jax.data import Study
 from simtrack_jax.data.study import FALSE_DISCOVERY_RATE
 from simtrack_jax.errors import InputError
-from simtrack_jax.io import load
 from simtrack_jax.io.exporting import export_table
 
 _LEAST_ROWS = 10

@@ -2,10 +2,9 @@
 
 from pathlib import Path
 
+from simtrack_jax.api.containers import ChangeTest, Study, load
 from simtrack_jax.cli.commands import finish
-from simtrack_jax.data import ChangeTest, Study
 from simtrack_jax.errors import InputError
-from simtrack_jax.io import load
 
 
 def run(*, source: Path, output: Path, events: bool, threshold: float | None) -> None:

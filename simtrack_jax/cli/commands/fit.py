@@ -11,9 +11,9 @@ from simtrack_jax import learning
 from simtrack_jax.api.parameters import describe, fit_to_signals
 from simtrack_jax.api.problem import build_problem, given_values
 from simtrack_jax.cli.commands import finish
-from simtrack_jax.data import Dataset
 from simtrack_jax.errors import InputError
 from simtrack_jax.filters import resolve_method
+from simtrack_jax.io.containers import Dataset
 from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.io.read.signals import load_dataset
 from simtrack_jax.model import Params

@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import Any
 
 from simtrack_jax import plot
+from simtrack_jax.api.containers import Result, load
 from simtrack_jax.cli.arguments import flag_of
 from simtrack_jax.cli.commands import finish
 from simtrack_jax.cli.outputs import check_name, load_changes
-from simtrack_jax.data import Dataset, Result
 from simtrack_jax.errors import InputError
-from simtrack_jax.io import load
+from simtrack_jax.io.containers import Dataset
 from simtrack_jax.io.read.positions import read_positions
 
 

@@ -2,9 +2,8 @@
 
 from pathlib import Path
 
-from simtrack_jax.data import Result
+from simtrack_jax.api.containers import Result, load
 from simtrack_jax.errors import InputError
-from simtrack_jax.io import load
 from simtrack_jax.io.read.signals import load_dataset
 
 

@@ -6,8 +6,8 @@ from typing import Any
 import jax
 
 from simtrack_jax.cli.commands import finish
-from simtrack_jax.data import Dataset
 from simtrack_jax.errors import InputError
+from simtrack_jax.io.containers import Dataset
 from simtrack_jax.io.read.signals import load_dataset
 from simtrack_jax.model import Params, simulator
 from simtrack_jax.topology import Candidates

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Int
 
-from simtrack_jax.data.dataset import Dataset
 from simtrack_jax.errors import InputError, unknown_name
+from simtrack_jax.io.containers import Dataset
 from simtrack_jax.io.read.clocks import find_stray
 from simtrack_jax.io.read.columns import read_columns, typed
 from simtrack_jax.io.read.groups import holds_json, is_scholp, read_json_groups, read_scholp

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simtrack_jax.data.dataset import Dataset
 from simtrack_jax.errors import InputError
+from simtrack_jax.io.containers import Dataset
 from simtrack_jax.io.read.columns import read_columns
 from simtrack_jax.io.read.notes import Notes, some
 from simtrack_jax.io.read.roles import assign

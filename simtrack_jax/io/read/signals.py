@@ -6,11 +6,11 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 
 from simtrack_jax.data.changes import ChangeTest
-from simtrack_jax.data.dataset import Dataset
 from simtrack_jax.data.result import Result
 from simtrack_jax.data.study import Study
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.io.archive import read_archive
+from simtrack_jax.io.containers import Dataset
 from simtrack_jax.io.loading import load
 from simtrack_jax.io.read.columns import read_columns, read_source
 from simtrack_jax.io.read.layouts import read_recording
