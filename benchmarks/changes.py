@@ -19,7 +19,7 @@ from scipy.signal import butter, filtfilt, lfilter
 import simtrack_jax as st
 from benchmarks.table import header, row, run_jobs
 from simtrack_jax.api.changes import _views
-from simtrack_jax.learning.changes.bootstrap import test_stretch
+from simtrack_jax.stats.changes.bootstrap import test_stretch
 
 CASES = Path(__file__).resolve().parents[2] / "shared/reference/cases.py"
 NODES, SAMPLES, WINDOW, TRIALS, RESAMPLES = 10, 600, 20, 200, 199

@@ -10,8 +10,8 @@ from simtrack_jax.data import Dataset
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.io.read.signals import read_input
-from simtrack_jax.learning.changes import segmentation, views
 from simtrack_jax.options import ReadOptions
+from simtrack_jax.stats.changes import segmentation, views
 
 _MOST_RESAMPLES = 100_000
 

@@ -9,10 +9,10 @@ from simtrack_jax.api.problem import build_problem
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.learning import calibrate
-from simtrack_jax.learning.marginals import normal_scores, symmetrise
-from simtrack_jax.learning.surrogates import SurrogateTest, check_surrogate_test, compare_with_surrogates
 from simtrack_jax.model.measurements import Volterra
 from simtrack_jax.options import ReadOptions
+from simtrack_jax.stats.marginals import normal_scores, symmetrise
+from simtrack_jax.stats.surrogates import SurrogateTest, check_surrogate_test, compare_with_surrogates
 from simtrack_jax.tracking import Tracker
 
 # Rare and lasting triangles. Values fitted to the signals would favour them over their surrogates.

@@ -12,10 +12,11 @@ import pandas as pd
 from jaxtyping import Bool
 from scipy import stats
 
-from simtrack_jax.data import averages, contrasts
+from simtrack_jax.data import averages
 from simtrack_jax.data.result import PRIOR_TRIANGLES, Result
 from simtrack_jax.errors import DataWarning, InputError, unknown_name
 from simtrack_jax.model.params import Params
+from simtrack_jax.stats import contrasts
 
 Name = int | str | tuple[int | str, ...]
 

@@ -10,7 +10,7 @@ from matplotlib import pyplot
 import simtrack_jax as st
 from benchmarks import exact
 from simtrack_jax import cli
-from tests.learning.test_changes import linked
+from tests.stats.test_changes import linked
 
 DAYS = pd.date_range("2024-01-01", periods=4, freq="MS")
 

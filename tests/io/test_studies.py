@@ -9,7 +9,7 @@ from matplotlib import pyplot
 from scipy import stats
 
 import simtrack_jax as st
-from simtrack_jax.data import contrasts
+from simtrack_jax.stats import contrasts
 
 LABELS = ["a", "b", "=c", "$d$"]
 

@@ -10,9 +10,9 @@ from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
 from simtrack_jax.errors import ComputationError, InputError
 from simtrack_jax.filters import Status
-from simtrack_jax.learning.marginals import normal_scores, symmetrise
-from simtrack_jax.learning.wild_bootstrap import WildBootstrap
 from simtrack_jax.model import Params, Signals
+from simtrack_jax.stats.marginals import normal_scores, symmetrise
+from simtrack_jax.stats.wild_bootstrap import WildBootstrap
 from simtrack_jax.topology.complexes import weakest_side
 from simtrack_jax.tracking import Tracker, batch
 

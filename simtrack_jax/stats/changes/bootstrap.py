@@ -11,7 +11,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy.stats import rankdata
 
-from simtrack_jax.learning.changes.features import Features
+from simtrack_jax.stats.changes.features import Features
 
 _DENSE_GROUPS, _SPARSE_GROUPS = 32, 12  # a stretch that differs starts and ends at one of so many places
 _MOST_SINGLE_FEATURES = 1000

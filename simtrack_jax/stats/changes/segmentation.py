@@ -8,9 +8,9 @@ import numpy as np
 from jaxtyping import ArrayLike, Float, Int
 from scipy import stats
 
-from simtrack_jax.learning.changes.bootstrap import test_stretch
-from simtrack_jax.learning.changes.features import Features
-from simtrack_jax.learning.changes.views import Recording, Views
+from simtrack_jax.stats.changes.bootstrap import test_stretch
+from simtrack_jax.stats.changes.features import Features
+from simtrack_jax.stats.changes.views import Recording, Views
 
 _MARGIN = 2  # blocks between two dates: one odd block is an outlier, not two changes
 _ROUNDS = 2  # of splitting, moving each date between its neighbours, and dropping those that fail

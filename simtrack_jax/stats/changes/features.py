@@ -7,7 +7,7 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy import special
 
-from simtrack_jax.learning.changes.samples import Samples
+from simtrack_jax.stats.samples import Samples
 from simtrack_jax.topology import Candidates
 
 _FARTHEST = 20  # samples between two that are compared, which keeps the cost linear in the block's length

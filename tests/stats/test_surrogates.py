@@ -6,9 +6,9 @@ import pytest
 from scipy.signal import lfilter
 
 import simtrack_jax as st
-from simtrack_jax.learning.marginals import normal_scores, symmetrise
-from simtrack_jax.learning.surrogates import SurrogateTest, draw_surrogate
-from simtrack_jax.learning.wild_bootstrap import WildBootstrap
+from simtrack_jax.stats.marginals import normal_scores, symmetrise
+from simtrack_jax.stats.surrogates import SurrogateTest, draw_surrogate
+from simtrack_jax.stats.wild_bootstrap import WildBootstrap
 
 
 def table(seed, product):

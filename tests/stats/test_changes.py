@@ -8,7 +8,8 @@ from scipy import signal, stats
 
 import simtrack_jax as st
 from benchmarks import changes as cases
-from simtrack_jax.learning.changes import bootstrap, features, samples
+from simtrack_jax.stats import samples
+from simtrack_jax.stats.changes import bootstrap, features
 
 
 def windows(series, window=20, stride=None):

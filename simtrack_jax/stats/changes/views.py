@@ -8,10 +8,11 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from simtrack_jax.errors import InputError
-from simtrack_jax.learning.changes import features, samples
-from simtrack_jax.learning.changes.features import Features
-from simtrack_jax.learning.changes.samples import FEWEST_BLOCKS, FEWEST_SAMPLES, MOST_BLOCKS
 from simtrack_jax.memory import require_memory
+from simtrack_jax.stats import samples
+from simtrack_jax.stats.changes import features
+from simtrack_jax.stats.changes.features import Features
+from simtrack_jax.stats.samples import FEWEST_BLOCKS, FEWEST_SAMPLES, MOST_BLOCKS
 from simtrack_jax.topology import Candidates
 
 _VALUES_TO_HOLD = 1e7  # blocks times features; past this the blocks get longer
