@@ -18,9 +18,9 @@ from simtrack_jax.data.timeline import timeline_of
 from simtrack_jax.data.trajectories import Trajectories
 from simtrack_jax.errors import DataWarning, InputError, unknown_name
 from simtrack_jax.io.read.networks import on_candidates
-from simtrack_jax.io.read.notes import Notes, some
 from simtrack_jax.io.read.signals import read_input
 from simtrack_jax.memory import require_memory
+from simtrack_jax.notes import Notes, some
 from simtrack_jax.options import MODEL, READING
 from simtrack_jax.topology import Candidates, Complex
 from simtrack_jax.tracking import Tracker

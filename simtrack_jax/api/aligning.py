@@ -15,9 +15,9 @@ from simtrack_jax.data.study import Name
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.containers import Dataset
 from simtrack_jax.io.read.networks import candidates_among, on_candidates, read_links
-from simtrack_jax.io.read.notes import Notes, some
 from simtrack_jax.io.read.signals import Reading, open_input, read_input
 from simtrack_jax.io.read.table import as_names, typed_labels
+from simtrack_jax.notes import Notes, some
 from simtrack_jax.options import MODEL, RUN
 from simtrack_jax.topology import Candidates
 

@@ -8,8 +8,8 @@ import numpy as np
 from simtrack_jax.api.containers import ChangeTest
 from simtrack_jax.data import Dataset
 from simtrack_jax.errors import InputError
-from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.io.read.signals import read_input
+from simtrack_jax.notes import Notes
 from simtrack_jax.options import ReadOptions
 from simtrack_jax.stats.changes import segmentation, views
 

@@ -8,8 +8,8 @@ import numpy as np
 from simtrack_jax.data import Dataset
 from simtrack_jax.errors import InputError
 from simtrack_jax.filters import Method, resolve_method
-from simtrack_jax.io.read.notes import Notes, some
 from simtrack_jax.model import Params, Signals
+from simtrack_jax.notes import Notes, some
 from simtrack_jax.topology import Candidates
 from simtrack_jax.topology.candidates import MAX_TRIANGLES
 from simtrack_jax.tracking import Tracker

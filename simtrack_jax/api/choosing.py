@@ -12,11 +12,11 @@ from simtrack_jax import learning
 from simtrack_jax.api.model_names import AUTO, name_of
 from simtrack_jax.api.problem import Problem, build_problem
 from simtrack_jax.errors import InputError
-from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.learning import structure, subsampling
 from simtrack_jax.learning.comparison import NO_GRAPH, STATIC_GRAPH, WITHOUT_PRODUCTS, Score, held_out_scores
 from simtrack_jax.model.measurements.smoothness.guess import lacks_common_mode
 from simtrack_jax.model.measurements.strengths.window import SHORT_WINDOW
+from simtrack_jax.notes import Notes
 from simtrack_jax.options import ReadOptions
 from simtrack_jax.tracking import Tracker
 

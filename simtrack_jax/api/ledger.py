@@ -8,7 +8,7 @@ from typing import Any
 from simtrack_jax.data import Result
 from simtrack_jax.data.study import Name
 from simtrack_jax.errors import InputError
-from simtrack_jax.io.read.notes import WARNING, Notes
+from simtrack_jax.notes import WARNING, Notes
 
 _PARTICULARS = re.compile(r"'[^']*'|\band\b|\bmore\b|[\d\W]")  # what two warnings of one kind may differ in
 _LETTERS_OF_A_KIND = 20

@@ -10,11 +10,11 @@ from jaxtyping import Float
 from simtrack_jax.api.model_names import name_of
 from simtrack_jax.api.running import DEFAULT_FLOOR, LARGE_RUN
 from simtrack_jax.io.containers import Dataset
-from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.learning import calibrate
 from simtrack_jax.memory import require_memory
 from simtrack_jax.model import Signals
 from simtrack_jax.model.measurements import MEASUREMENTS
+from simtrack_jax.notes import Notes
 from simtrack_jax.topology.candidates import MAX_TRIANGLES
 from simtrack_jax.topology.cliques import closing_likely_edges
 from simtrack_jax.tracking import Tracker

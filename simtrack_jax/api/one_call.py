@@ -17,7 +17,7 @@ from simtrack_jax.api.running import DEFAULT_FLOOR, check_status, choose_floor, 
 from simtrack_jax.data.axes import time_index
 from simtrack_jax.errors import InputError
 from simtrack_jax.filters import resolve_method
-from simtrack_jax.io.read.notes import Notes
+from simtrack_jax.notes import Notes
 from simtrack_jax.options import MODEL, RUN, TrackOptions
 from simtrack_jax.tracking.tracker import require_smoother
 

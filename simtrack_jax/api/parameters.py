@@ -10,8 +10,8 @@ from simtrack_jax import learning
 from simtrack_jax.api.choosing import choose_model
 from simtrack_jax.api.model_names import AUTO, recording
 from simtrack_jax.api.problem import Problem, given_values
-from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.model import Params
+from simtrack_jax.notes import Notes
 
 
 class Choice(NamedTuple):

@@ -14,12 +14,12 @@ from simtrack_jax.data.study import EVERYONE, Name, as_name
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.io.read.dataframe import read_table
 from simtrack_jax.io.read.names import name_key
-from simtrack_jax.io.read.notes import Notes, some
 from simtrack_jax.io.read.signals import open_input
 from simtrack_jax.io.read.sources import is_path
 from simtrack_jax.io.read.sources.frames import is_frame
 from simtrack_jax.io.read.sources.xarrays import by_recording, is_xarray
 from simtrack_jax.io.read.table import as_label, as_names
+from simtrack_jax.notes import Notes, some
 
 _SUBJECT_NAME = re.compile("(subj|subject|participant|patient|person|animal)(id|name|number|no)?")
 

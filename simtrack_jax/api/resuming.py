@@ -14,8 +14,8 @@ from simtrack_jax.api.problem import Problem, given_values
 from simtrack_jax.data import Result
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.loading import load
-from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.io.read.sources import is_path
+from simtrack_jax.notes import Notes
 from simtrack_jax.options import OPTIONS, Rule
 from simtrack_jax.topology import Candidates
 from simtrack_jax.tracking import State, Tracker

@@ -11,9 +11,9 @@ from tqdm import tqdm
 from simtrack_jax.data.status import describe_statuses
 from simtrack_jax.errors import ComputationError, InputError
 from simtrack_jax.filters import Status
-from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.memory import require_memory, return_freed_memory
 from simtrack_jax.model import Params, Signals
+from simtrack_jax.notes import Notes
 from simtrack_jax.tracking import State, Tracker
 from simtrack_jax.tracking.scan import FIELDS
 

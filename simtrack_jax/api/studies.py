@@ -21,8 +21,8 @@ from simtrack_jax.api.running import choose_floor, seconds_a_step
 from simtrack_jax.data.study import Name
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.filters import Status, resolve_method
-from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.model import Params, Signals
+from simtrack_jax.notes import Notes
 from simtrack_jax.options import OPTIONS, READING, TrackOptions
 from simtrack_jax.tracking import Tracker, batch
 from simtrack_jax.tracking.scan import FIELDS

@@ -7,9 +7,9 @@ import numpy as np
 
 from simtrack_jax.api.problem import build_problem
 from simtrack_jax.errors import InputError
-from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.learning import calibrate
 from simtrack_jax.model.measurements import Volterra
+from simtrack_jax.notes import Notes
 from simtrack_jax.options import ReadOptions
 from simtrack_jax.stats.marginals import normal_scores, symmetrise
 from simtrack_jax.stats.surrogates import SurrogateTest, check_surrogate_test, compare_with_surrogates

@@ -11,7 +11,7 @@ import simtrack_jax as st
 from simtrack_jax.api.aligning import build_problems
 from simtrack_jax.api.ledger import Ledger
 from simtrack_jax.api.one_call import with_defaults
-from simtrack_jax.io.read.notes import Notes
+from simtrack_jax.notes import Notes
 
 NODES = ["a", "b", "c", "d"]
 GIVEN = {"params": st.Params(), "window": 10}

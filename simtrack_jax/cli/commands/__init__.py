@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from simtrack_jax.cli.environment import say
-from simtrack_jax.io.read.notes import WARNING
+from simtrack_jax.notes import WARNING
 
 
 def finish(output: Path, lines: Iterable[str] = ()) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 from simtrack_jax.api import change_test
 from simtrack_jax.cli.environment import say
 from simtrack_jax.cli.outputs import check_name, write
-from simtrack_jax.io.read.notes import WARNING
+from simtrack_jax.notes import WARNING
 
 
 def run(*, output: Path | None, shifts: bool, **options: Any) -> None:

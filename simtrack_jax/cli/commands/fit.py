@@ -14,11 +14,11 @@ from simtrack_jax.cli.commands import finish
 from simtrack_jax.errors import InputError
 from simtrack_jax.filters import resolve_method
 from simtrack_jax.io.containers import Dataset
-from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.io.read.signals import load_dataset
 from simtrack_jax.model import Params
 from simtrack_jax.model.dynamics import count_transitions
 from simtrack_jax.model.params.tree import write_values
+from simtrack_jax.notes import Notes
 from simtrack_jax.topology import Complex
 
 

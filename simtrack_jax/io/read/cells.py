@@ -7,10 +7,10 @@ import numpy as np
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.headers import Head, find_head, is_comment, is_value
-from simtrack_jax.io.read.notes import Notes, quoted
 from simtrack_jax.io.read.numbers import MISSING
 from simtrack_jax.io.read.table import TEXT, Column, Row, Rows, filled
 from simtrack_jax.memory import require_memory
+from simtrack_jax.notes import Notes, quoted
 
 _SAMPLE_ROWS = 200
 _CELLS_AT_ONCE = 50_000

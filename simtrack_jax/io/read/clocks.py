@@ -9,7 +9,6 @@ import pandas as pd
 
 from simtrack_jax.data.axes import UNIX_TIME, looks_like_unix_time, zone_name
 from simtrack_jax.errors import InputError
-from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.io.read.numbers import is_number
 from simtrack_jax.io.read.table import Column
 from simtrack_jax.io.read.times import (
@@ -23,6 +22,7 @@ from simtrack_jax.io.read.times import (
     read_zone,
     seconds_in,
 )
+from simtrack_jax.notes import Notes
 from simtrack_jax.options import ReadOptions
 
 _YEAR = 365.25 * 86400

@@ -6,11 +6,11 @@ import numpy as np
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.cells import read_cells
-from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.io.read.numbers import with_numbers
 from simtrack_jax.io.read.sources import Opened, open_source
 from simtrack_jax.io.read.sources.frames import from_array
 from simtrack_jax.io.read.table import Column, Rows, as_names
+from simtrack_jax.notes import Notes
 from simtrack_jax.options import ReadOptions
 
 

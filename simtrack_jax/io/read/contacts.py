@@ -17,7 +17,6 @@ from simtrack_jax.io.read.columns import read_columns, typed
 from simtrack_jax.io.read.groups import holds_json, is_scholp, read_json_groups, read_scholp
 from simtrack_jax.io.read.meetings import Meetings, distinct_rows, from_pairs
 from simtrack_jax.io.read.names import is_usual
-from simtrack_jax.io.read.notes import Notes, some
 from simtrack_jax.io.read.roles import assign, find_time, is_row_numbers, named, overlap, without
 from simtrack_jax.io.read.sources import is_path, open_content
 from simtrack_jax.io.read.sources.files import read_bytes
@@ -31,6 +30,7 @@ from simtrack_jax.io.read.table import (
 )
 from simtrack_jax.io.read.times import Clock, check_steps, read_duration, read_start, steps_from
 from simtrack_jax.memory import require_memory
+from simtrack_jax.notes import Notes, some
 from simtrack_jax.options import ReadOptions
 from simtrack_jax.topology import Candidates
 

@@ -14,10 +14,10 @@ from simtrack_jax.atomic import PathLike
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.columns import typed
 from simtrack_jax.io.read.meetings import Meetings, from_groups
-from simtrack_jax.io.read.notes import Notes, quoted, some
 from simtrack_jax.io.read.numbers import read_numbers
 from simtrack_jax.io.read.sources.files import open_text, parse_json, read_bytes
 from simtrack_jax.io.read.table import TEXT, Column, as_label, in_natural_order
+from simtrack_jax.notes import Notes, quoted, some
 from simtrack_jax.options import ReadOptions
 
 Group = tuple[int, Any, Sequence[Any]]  # a line or record number, the attributes and the members

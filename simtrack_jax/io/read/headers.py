@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.names import USUAL_NAMES, is_sheet_error, is_usual, name_key
-from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.io.read.numbers import MISSING, is_amount, is_number, is_word
 from simtrack_jax.io.read.table import Row, as_label, filled
 from simtrack_jax.io.read.times import is_date
+from simtrack_jax.notes import Notes
 
 _COMMENT = re.compile(r"(#+|%+|//+)\s*")
 _FAULT = re.compile(r"(?i)err(or)?|[-+]?inf(inity)?|bad|fail(ed)?|invalid|void|overflow|n\.d\.|[<>*].*")

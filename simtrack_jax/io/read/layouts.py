@@ -9,7 +9,6 @@ import numpy as np
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.io.read.clocks import read_clock
 from simtrack_jax.io.read.names import is_usual, names_a_recording
-from simtrack_jax.io.read.notes import Notes, quoted, some
 from simtrack_jax.io.read.numbers import is_word, read_numbers
 from simtrack_jax.io.read.recordings import Origin, Recording, from_flows, from_long, from_wide
 from simtrack_jax.io.read.roles import (
@@ -26,6 +25,7 @@ from simtrack_jax.io.read.roles import (
     without,
 )
 from simtrack_jax.io.read.table import Column, as_names, find_column, read_labels, warn_of_lookalikes
+from simtrack_jax.notes import Notes, quoted, some
 from simtrack_jax.options import ReadOptions
 
 _ROLES = {"long": ("time", "node", "value"), "flows": ("time", "source", "target", "value")}

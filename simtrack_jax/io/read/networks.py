@@ -9,13 +9,13 @@ import pandas as pd
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.containers import Dataset
 from simtrack_jax.io.read.columns import read_columns
-from simtrack_jax.io.read.notes import Notes, some
 from simtrack_jax.io.read.roles import assign
 from simtrack_jax.io.read.signals import load_dataset
 from simtrack_jax.io.read.sources import is_path
 from simtrack_jax.io.read.sources.files import archive_members
 from simtrack_jax.io.read.sources.frames import is_frame
 from simtrack_jax.io.read.table import as_label, as_names, read_labels
+from simtrack_jax.notes import Notes, some
 from simtrack_jax.topology import Candidates
 
 Link = tuple[str, str]

@@ -1,40 +1,5 @@
-"""What a reader tells the user about what it did."""
+"""Now `simtrack_jax.notes`."""
 
-import sys
-import warnings
-from collections.abc import Iterable
-from pathlib import Path
-from types import FrameType
+from simtrack_jax.notes import WARNING, Notes, quoted, some
 
-from simtrack_jax.errors import DataWarning
-
-WARNING = "Warning: "
-_PACKAGE = str(Path(__file__).parents[2])
-
-
-class Notes(list[str]):
-    """Sentences that end up in a result. `append` records a choice, and `warn` a repair or a doubt."""
-
-    def warn(self, text: str) -> None:
-        self.append(WARNING + text)
-        warnings.warn(text, DataWarning, stacklevel=_depth_of_caller())
-
-
-def some(items: Iterable[object], limit: int = 6) -> str:
-    """The first few items, quoted, for a message."""
-    items = list(items)
-    more = f" and {len(items) - limit:,} more" if len(items) > limit else ""
-    return ", ".join(quoted(item) for item in items[:limit]) + more
-
-
-def quoted(item: object) -> str:
-    text = str(item)
-    return repr(text if len(text) <= 60 else f"{text[:57]}...")
-
-
-def _depth_of_caller() -> int:
-    frame: FrameType | None = sys._getframe(1)
-    depth = 1
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, depth = frame.f_back, depth + 1
-    return depth
+__all__ = ["WARNING", "Notes", "quoted", "some"]

@@ -10,8 +10,8 @@ from jaxtyping import Bool, Float, Shaped
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.names import is_sheet_error
-from simtrack_jax.io.read.notes import Notes, quoted
 from simtrack_jax.io.read.table import Column
+from simtrack_jax.notes import Notes, quoted
 
 MISSING = frozenset(
     ["", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "none", "missing", "\\n", *"-–—?."]

@@ -7,9 +7,9 @@ from jaxtyping import Float
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.columns import read_columns
-from simtrack_jax.io.read.notes import Notes, some
 from simtrack_jax.io.read.numbers import read_numbers
 from simtrack_jax.io.read.table import read_labels
+from simtrack_jax.notes import Notes, some
 
 _AXES = ("x", "lon", "long", "lng", "longitude"), ("y", "lat", "latitude")
 

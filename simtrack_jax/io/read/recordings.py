@@ -8,9 +8,9 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from simtrack_jax.errors import InputError, unknown_name
-from simtrack_jax.io.read.notes import Notes, quoted, some
 from simtrack_jax.io.read.times import Clock
 from simtrack_jax.memory import require_memory
+from simtrack_jax.notes import Notes, quoted, some
 from simtrack_jax.options import TWO_WAY
 
 Channel = tuple[str, ...]  # (node,) or (source, target)

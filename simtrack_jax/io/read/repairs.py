@@ -7,10 +7,10 @@ from jaxtyping import Bool, Float
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.clocks import find_stray
-from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.io.read.recordings import Recording, named
 from simtrack_jax.model.outages import find_faults
 from simtrack_jax.model.outliers import wild_cells
+from simtrack_jax.notes import Notes
 
 
 def repaired(

@@ -9,10 +9,10 @@ import numpy as np
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.names import USUAL_NAMES, is_usual, names_a_recording
-from simtrack_jax.io.read.notes import some
 from simtrack_jax.io.read.numbers import is_word
 from simtrack_jax.io.read.table import TEXT, Column, as_names
 from simtrack_jax.io.read.times import is_date, is_time_of_day
+from simtrack_jax.notes import some
 
 _END_WORDS = {"source": {"source", "src", "from", "origin"}, "target": {"target", "dst", "to", "destination"}}
 _LETTERS = {"source": "u", "target": "v"}  # of graph theory; they count only together

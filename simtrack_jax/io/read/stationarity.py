@@ -12,9 +12,9 @@ from scipy import fft
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.adjustment import FEWEST_CYCLES, Adjustment, adjust, as_cycles
-from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.io.read.recordings import Recording, named
 from simtrack_jax.io.read.times import SECONDS
+from simtrack_jax.notes import Notes
 from simtrack_jax.options import ReadOptions
 
 _FEWEST_SAMPLES = 64  # twice the cosines that the test for drift needs

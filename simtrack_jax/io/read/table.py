@@ -12,7 +12,7 @@ from jaxtyping import Bool, Int, Real, Shaped
 
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.io.read.names import is_sheet_error, name_key
-from simtrack_jax.io.read.notes import Notes, quoted, some
+from simtrack_jax.notes import Notes, quoted, some
 
 TEXT = np.dtypes.StringDType()
 _CELLS_AT_ONCE = 200_000

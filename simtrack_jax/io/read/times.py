@@ -13,9 +13,9 @@ from jaxtyping import Shaped
 from pandas.tseries.api import guess_datetime_format
 
 from simtrack_jax.errors import InputError, unknown_name
-from simtrack_jax.io.read.notes import quoted
 from simtrack_jax.io.read.numbers import MISSING, is_number, with_numbers
 from simtrack_jax.io.read.table import TEXT, Column
+from simtrack_jax.notes import quoted
 
 Clock = Shaped[np.ndarray, " rows"]
 

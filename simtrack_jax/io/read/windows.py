@@ -12,13 +12,13 @@ from jaxtyping import Bool, Float, Int
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.adjustment import Adjustment, adjust, as_cycles, check_positive
 from simtrack_jax.io.read.baseline import Baseline
-from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.io.read.recordings import Recording, named
 from simtrack_jax.io.read.repairs import check_stray_times, repaired, without_jumps
 from simtrack_jax.io.read.stationarity import warn_if_off_trend, warn_unless_stationary
 from simtrack_jax.io.read.times import Clock, check_steps, read_duration, steps_from
 from simtrack_jax.learning.structure import choose_window
 from simtrack_jax.memory import require_memory
+from simtrack_jax.notes import Notes
 from simtrack_jax.options import ReadOptions
 
 _PREFIX = "stream."

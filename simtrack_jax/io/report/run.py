@@ -13,11 +13,11 @@ from simtrack_jax.data.result import PRIOR_TRIANGLES
 from simtrack_jax.data.scoring import align
 from simtrack_jax.data.timeline import Timeline, timeline_of, truth_of
 from simtrack_jax.errors import InputError
-from simtrack_jax.io.read.notes import WARNING
 from simtrack_jax.io.report import findings, parameters
 from simtrack_jax.io.report.encoding import encode, slider_stops
 from simtrack_jax.io.report.nodes import describe_nodes
 from simtrack_jax.io.report.page import finite, write_page
+from simtrack_jax.notes import WARNING
 from simtrack_jax.plot.time_axis import places_of
 
 _MOST_SHIFTS_A_CHANGE = 50

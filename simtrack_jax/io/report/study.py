@@ -13,10 +13,10 @@ from simtrack_jax.data import Study
 from simtrack_jax.data.result import PRIOR_TRIANGLES
 from simtrack_jax.data.study import FALSE_DISCOVERY_RATE
 from simtrack_jax.errors import DataWarning, InputError
-from simtrack_jax.io.read.notes import WARNING
 from simtrack_jax.io.report import findings, parameters
 from simtrack_jax.io.report.nodes import describe_nodes
 from simtrack_jax.io.report.page import finite, write_page
+from simtrack_jax.notes import WARNING
 
 _MOST_GROUPS_IN_ALL_PAIRS = 4
 _RAREST_TRIANGLE = 0.05  # a mean presence; there are too many triangles to list the absent ones

@@ -7,9 +7,9 @@ from scipy.signal import lfilter
 
 from simtrack_jax import DataWarning, InputError, Signals
 from simtrack_jax.io import read_signals
-from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.io.read.signals import read_input
 from simtrack_jax.model.outages import without_outages
+from simtrack_jax.notes import Notes
 
 RNG = np.random.default_rng(0)
 SIZE = (500, 6)

@@ -23,7 +23,7 @@ from simtrack_jax.api.recordings import list_recordings
 from simtrack_jax.io import read_contacts, read_signals
 from simtrack_jax.io.read.dataframe import read_table
 from simtrack_jax.io.read.networks import read_links
-from simtrack_jax.io.read.notes import Notes
+from simtrack_jax.notes import Notes
 
 NODES = ["b", "007", "Zoë"]
 VALUES = np.random.default_rng(0).normal(size=(8, 3)).round(3) + 5

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from simtrack_jax.errors import InputError
-from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.io.read.sources.arrays import check_not_recordings, read_npy, read_parquet
 from simtrack_jax.io.read.sources.delimited import read_delimited
 from simtrack_jax.io.read.sources.files import ZIP, open_text, read_bytes
@@ -18,6 +17,7 @@ from simtrack_jax.io.read.sources.workbooks import read_workbook
 from simtrack_jax.io.read.sources.xarrays import from_xarray, is_xarray
 from simtrack_jax.io.read.table import Column, Rows
 from simtrack_jax.model.signals import as_real
+from simtrack_jax.notes import Notes
 from simtrack_jax.options import ReadOptions
 
 Opened = Rows | list[Column] | np.ndarray

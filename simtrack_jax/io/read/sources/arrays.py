@@ -11,9 +11,9 @@ import pandas as pd
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.extras import import_extra
-from simtrack_jax.io.read.notes import Notes
 from simtrack_jax.io.read.sources.files import DAMAGED, MAX_UNPACKED_BYTES
 from simtrack_jax.memory import require_memory
+from simtrack_jax.notes import Notes
 
 _MANY_NODES = 30
 

@@ -18,8 +18,8 @@ import numpy as np
 
 from simtrack_jax.atomic import PathLike
 from simtrack_jax.errors import InputError, unknown_name
-from simtrack_jax.io.read.notes import Notes, quoted, some
 from simtrack_jax.memory import available_bytes
+from simtrack_jax.notes import Notes, quoted, some
 
 MAX_UNPACKED_BYTES = 2 * 10**9
 MAX_JSON_DEPTH = 100

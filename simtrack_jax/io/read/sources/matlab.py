@@ -14,10 +14,10 @@ import scipy.sparse
 from simtrack_jax.errors import InputError
 from simtrack_jax.extras import import_extra
 from simtrack_jax.io.read.names import is_usual, names_a_recording
-from simtrack_jax.io.read.notes import Notes, quoted
 from simtrack_jax.io.read.sources.files import check_unpacked, choose
 from simtrack_jax.io.read.sources.matlab_elements import check_level_5
 from simtrack_jax.model.signals import as_real
+from simtrack_jax.notes import Notes, quoted
 from simtrack_jax.options import ReadOptions
 
 Variables = dict[str, np.ndarray]  # numbers in MATLAB's shape, or a vector of text; fields are "struct.field"

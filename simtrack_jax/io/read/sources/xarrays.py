@@ -8,8 +8,8 @@ import pandas as pd
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.names import is_usual, name_key, names_a_recording
-from simtrack_jax.io.read.notes import Notes, some
 from simtrack_jax.io.read.sources.files import choose
+from simtrack_jax.notes import Notes, some
 from simtrack_jax.options import ReadOptions
 
 
