@@ -57,7 +57,7 @@ def track(data: Any = None, edge_signals: Any = None, **given: Unpack[TrackOptio
     options = with_defaults(given)
     params, smooth, resume, progress = (options[name] for name in ("params", "smooth", "resume", "progress"))
     learn = options["learn"]
-    earlier = None if resume is None else resuming.open_earlier(resume)
+    earlier = None if resume is None else resuming.open_earlier(resume, notes)
     if earlier is not None:
         options = resuming.inherit(earlier, options)
     if smooth:

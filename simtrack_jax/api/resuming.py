@@ -15,6 +15,7 @@ from simtrack_jax.data import Result
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.loading import load
 from simtrack_jax.io.read.sources import is_path
+from simtrack_jax.io.resume_file import KEPT_APART, SUFFIX, holds_readings
 from simtrack_jax.notes import Notes
 from simtrack_jax.options import OPTIONS, Rule
 from simtrack_jax.topology import Candidates
@@ -40,7 +41,7 @@ def to_arrays(problem: Problem, state: State, *, pruned: bool) -> dict[str, np.n
     return arrays if problem.stream is None else arrays | problem.stream.to_arrays()
 
 
-def open_earlier(resume: Any) -> Result:
+def open_earlier(resume: Any, notes: Notes) -> Result:
     earlier = load(resume) if is_path(resume) else resume
     if (
         not isinstance(earlier, Result)
@@ -48,11 +49,28 @@ def open_earlier(resume: Any) -> Result:
         or not any(name.startswith("state.") for name in earlier.resume)
     ):
         raise InputError("resume= needs a result that track made, with the filter's state in it.")
+    if KEPT_APART in earlier.resume:
+        earlier = _with_readings_missing(earlier, notes)
     pruned = earlier.num_candidate_triangles > len(earlier.triangle_nodes)
     if pruned and "triangle_nodes" not in earlier.resume:  # by `prune`, after the run
         cliques = Candidates.from_edges(earlier.edge_nodes).triangle_nodes
         return earlier.replace(resume={**earlier.resume, "triangle_nodes": cliques})
     return earlier
+
+
+def _with_readings_missing(earlier: Result, notes: Notes) -> Result:
+    """The last samples keep their times, so that the windows stay those of one run."""
+    arrays = dict(earlier.resume)
+    for name, times in earlier.resume.items():
+        if name.startswith("stream.") and name.endswith(".times"):
+            shape = len(times), len(arrays["stream.channels"])
+            arrays[name.removesuffix("times") + "values"] = np.full(shape, np.nan)
+    notes.warn(
+        f"The earlier result's last readings are kept in a file beside it, with {SUFFIX} after its name. "
+        f"That file is missing or is not this result's, so {len(arrays.get('stream.times', ())):,} sample(s) "
+        "that waited for the next window were lost, and no lag or difference reaches back into that run."
+    )
+    return earlier.replace(resume=arrays)
 
 
 def inherit(earlier: Result, options: Mapping[str, Any]) -> dict[str, Any]:
@@ -82,6 +100,8 @@ def resume(earlier: Result, tracker: Tracker, notes: Notes, *, smooth: bool) -> 
     assert earlier.params is not None
     fresh = tracker.init(earlier.params)
     blanks, stored = _by_name(fresh), _named_as_in_version_2(earlier.resume, fresh)
+    if KEPT_APART in stored:
+        stored |= {name: blank for name, blank in blanks.items() if holds_readings(name)}
     if any(
         name not in stored or (stored[name].shape, stored[name].dtype.kind) != (blank.shape, blank.dtype.kind)
         for name, blank in blanks.items()

@@ -13,7 +13,7 @@ from simtrack_jax.data.changes import ChangeTest
 from simtrack_jax.data.result import Result
 from simtrack_jax.data.study import Study
 from simtrack_jax.errors import DataWarning, InputError
-from simtrack_jax.io import changes
+from simtrack_jax.io import changes, resume_file
 from simtrack_jax.io.archive import read_archive
 from simtrack_jax.io.containers import Dataset
 from simtrack_jax.io.saving import RESUME_PREFIX
@@ -47,6 +47,8 @@ def load(path: PathLike) -> Dataset | Result | Study | ChangeTest:
         raise InputError(f"Cannot use {path}: {error}{_unused(arrays, prefix=' ')}") from None
     if arrays:
         warnings.warn(f"{path}: {_unused(arrays)}", DataWarning, stacklevel=3)
+    if isinstance(loaded, Result):
+        loaded._set(resume=resume_file.rejoined(path, loaded.resume))
     return loaded
 
 
