@@ -6,6 +6,7 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("JAX_PLATFORMS", "cpu")
 os.environ.setdefault("MPLBACKEND", "Agg")
+os.environ.setdefault("JAX_ENABLE_COMPILATION_CACHE", "false")  # or the tests would fill the user's own
 # Compiling takes most of the time here, and these flags shorten it. Level 0 gave wrong gradients with them.
 os.environ.setdefault(
     "XLA_FLAGS",

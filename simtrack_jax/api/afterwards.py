@@ -10,6 +10,7 @@ import pandas as pd
 
 from simtrack_jax.api import resuming
 from simtrack_jax.api.problem import build_problem
+from simtrack_jax.cache import keeps_compiled_code
 from simtrack_jax.data import Dataset, Result
 from simtrack_jax.data.axes import time_index
 from simtrack_jax.data.flow_parts import FlowParts
@@ -33,6 +34,7 @@ _THE_SAME_DATA = (
 )
 
 
+@keeps_compiled_code
 def forecast(result: Result, steps: int) -> Result:
     if result.params is None:
         raise InputError("A forecast needs the rates in result.params, and this result has none.")
@@ -78,6 +80,7 @@ def forecast(result: Result, steps: int) -> Result:
     return future.prune(result.triangle_floor) if result.triangle_floor else future
 
 
+@keeps_compiled_code
 def sample(
     result: Result, data: Any, edge_signals: Any, draws: int, seed: int, given: Mapping[str, Any]
 ) -> Trajectories:

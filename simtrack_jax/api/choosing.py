@@ -11,6 +11,7 @@ import pandas as pd
 from simtrack_jax import learning
 from simtrack_jax.api.model_names import AUTO, name_of
 from simtrack_jax.api.problem import Problem, build_problem
+from simtrack_jax.cache import keeps_compiled_code
 from simtrack_jax.errors import InputError
 from simtrack_jax.learning import structure, subsampling
 from simtrack_jax.learning.comparison import NO_GRAPH, STATIC_GRAPH, WITHOUT_PRODUCTS, Score, held_out_scores
@@ -108,6 +109,7 @@ def _negative_links(trial: Trial, problems: Sequence[Problem]) -> int:
     return negative if negative > _CHANCE_SHARE * sure.any(0).sum() else 0
 
 
+@keeps_compiled_code
 def compare_models(
     data: Any,
     *,

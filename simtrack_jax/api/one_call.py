@@ -14,6 +14,7 @@ from simtrack_jax.api.containers import Result
 from simtrack_jax.api.parameters import Choice, choose_params
 from simtrack_jax.api.problem import Problem, build_problem
 from simtrack_jax.api.running import DEFAULT_FLOOR, check_status, choose_floor, run
+from simtrack_jax.cache import keeps_compiled_code
 from simtrack_jax.data.axes import time_index
 from simtrack_jax.errors import InputError
 from simtrack_jax.filters import resolve_method
@@ -22,6 +23,7 @@ from simtrack_jax.options import MODEL, RUN, TrackOptions
 from simtrack_jax.tracking.tracker import require_smoother
 
 
+@keeps_compiled_code
 def track(data: Any = None, edge_signals: Any = None, **given: Unpack[TrackOptions]) -> Result:
     """Track the edges and triangles behind some signals. Float64 is turned on for this call alone.
 

@@ -18,6 +18,7 @@ from simtrack_jax.api.parameters import choose_params
 from simtrack_jax.api.problem import Problem
 from simtrack_jax.api.recordings import list_recordings
 from simtrack_jax.api.running import choose_floor, seconds_a_step
+from simtrack_jax.cache import keeps_compiled_code
 from simtrack_jax.data.study import Name
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.filters import Status, resolve_method
@@ -31,6 +32,7 @@ from simtrack_jax.tracking.tracker import require_smoother
 _SECONDS_A_ROUND = 5.0  # between rounds Python has control, so the bar moves and Ctrl-C takes effect
 
 
+@keeps_compiled_code
 def track_many(
     recordings: Any,
     *,

@@ -6,6 +6,7 @@ import jax
 import numpy as np
 
 from simtrack_jax.api.problem import build_problem
+from simtrack_jax.cache import keeps_compiled_code
 from simtrack_jax.errors import InputError
 from simtrack_jax.learning import calibrate
 from simtrack_jax.model.measurements import Volterra
@@ -19,6 +20,7 @@ from simtrack_jax.tracking import Tracker
 _TRIANGLE_PRIOR = {"initial.fill": 0.1, "dynamics.triangle_birth": 0.02, "dynamics.triangle_survival": 0.9}
 
 
+@keeps_compiled_code
 def surrogate_test(
     data: Any,
     *,

@@ -8,7 +8,6 @@ from typing import Any
 
 from simtrack_jax.atomic import LockedOutput
 from simtrack_jax.cli.arguments import build_parser
-from simtrack_jax.cli.cache import compilation_cache
 from simtrack_jax.cli.environment import check_output, say
 from simtrack_jax.errors import ComputationError, DataWarning, InputError
 
@@ -52,8 +51,10 @@ def _run(command: str, options: dict[str, Any]) -> None:
     module = importlib.import_module(f"{__package__}.commands.{command}")
     import jax
 
-    with compilation_cache(), jax.enable_x64():
-        module.run(**options)
+    from simtrack_jax.cache import keeps_compiled_code
+
+    with jax.enable_x64():
+        keeps_compiled_code(module.run)(**options)
     sys.stdout.flush()
 
 

@@ -1,4 +1,3 @@
-import contextlib
 import shlex
 
 import pytest
@@ -10,9 +9,6 @@ from simtrack_jax import cli
 def simtrack(tmp_path, monkeypatch, capsys):
     """Run a command line in this process, in an empty folder, and return what it printed."""
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(
-        "simtrack_jax.cli.dispatch.compilation_cache", contextlib.nullcontext
-    )  # it would outlast the test
 
     def run(line, status=0):
         found, printed = cli.main(shlex.split(line)), capsys.readouterr()

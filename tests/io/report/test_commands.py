@@ -1,7 +1,5 @@
 """From a table to its page, through the commands."""
 
-import contextlib
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,7 +14,6 @@ from tests.io.report.test_study_page import GROUPS, study_of
 @pytest.fixture
 def simtrack(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("simtrack_jax.cli.dispatch.compilation_cache", contextlib.nullcontext)
     return lambda line: cli.main(line.split())
 
 
