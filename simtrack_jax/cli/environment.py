@@ -1,44 +1,19 @@
 """The terminal and the output file."""
 
-import argparse
 import re
 import sys
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from simtrack_jax.cli.arguments import CONTACT_OPTIONS, flag_of
+from simtrack_jax.cli.flags import with_flags
 from simtrack_jax.errors import InputError
-from simtrack_jax.options import OPTIONS, STUDY
-
-
-def _switches() -> dict[str, str]:
-    """The flag for each `option=True` or `option=False` that has one."""
-    found: dict[str, str] = {}
-    for name, option in OPTIONS.items():
-        flag = flag_of(name)
-        found |= {f"{name}={value}": f"{flag} {word}" for word, value in option.words.items()}
-        if "action" in option.flag:
-            found[f"{name}=True"] = flag
-        if option.flag.get("action") is argparse.BooleanOptionalAction:
-            found[f"{name}=False"] = flag_of(f"no_{name}")
-    return found
-
-
-_SWITCHES = _switches()
-_NAMES = "|".join(OPTIONS | STUDY | CONTACT_OPTIONS)
-_OPTION = re.compile(rf"(?<=[ (])(?:{'|'.join(_SWITCHES)}|({_NAMES})=(?:(?=(['\"]))|(?![\w])))")
 
 
 def say(message: str) -> None:
     """Print to standard error, with the options that a message names spelt as flags."""
-
-    def flag(option: re.Match[str]) -> str:
-        return _SWITCHES.get(option[0]) or flag_of(option[1]) + (" " if option[2] else "")
-
     printable = re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", message)  # a label must not steer the terminal
-    printable = re.sub(r"st\.track_many\(table, by=[^)]*\),? or (?=--by)", "", printable)
-    print(_OPTION.sub(flag, printable), file=sys.stderr)
+    print(with_flags(printable), file=sys.stderr)
 
 
 def check_output(options: Mapping[str, Any]) -> None:
