@@ -18,8 +18,8 @@ from simtrack_jax.io.read.groups import holds_json, is_scholp, read_json_groups,
 from simtrack_jax.io.read.meetings import Meetings, distinct_rows, from_pairs
 from simtrack_jax.io.read.names import is_usual
 from simtrack_jax.io.read.roles import assign, find_time, is_row_numbers, named, overlap, without
-from simtrack_jax.io.read.sources import is_path, open_content
-from simtrack_jax.io.read.sources.files import read_bytes
+from simtrack_jax.io.read.sources import is_path, open_file
+from simtrack_jax.io.read.sources.delimited import read_delimited
 from simtrack_jax.io.read.table import (
     Column,
     as_names,
@@ -120,10 +120,11 @@ def _read_meetings(source: Any, names: Sequence[str] | None, notes: Notes, optio
     if is_path(source):
         if is_scholp(source):
             return read_scholp(source, notes, options)
-        content = read_bytes(source)
-        if holds_json(content):
-            return read_json_groups(content, str(source), notes, options)
-        source = typed(open_content(content, str(source), options, notes), options, notes)
+        opened = open_file(source, options, notes)
+        if isinstance(opened, str) and holds_json(opened):
+            return read_json_groups(opened, str(source), notes, options)
+        opened = read_delimited(opened, str(source)) if isinstance(opened, str) else opened
+        source = typed(opened, options, notes)
     elif isinstance(source, list | tuple) or (
         isinstance(source, np.ndarray) and source.ndim == 2
     ):  # rows, with any labels

@@ -1,6 +1,5 @@
 """The three formats of timed groups: ScHoLP, AHORN and HIF."""
 
-import codecs
 import contextlib
 import dataclasses
 import re
@@ -15,7 +14,7 @@ from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.columns import typed
 from simtrack_jax.io.read.meetings import Meetings, from_groups
 from simtrack_jax.io.read.numbers import read_numbers
-from simtrack_jax.io.read.sources.files import open_text, parse_json, read_bytes
+from simtrack_jax.io.read.sources.files import as_text, parse_json, read_bytes
 from simtrack_jax.io.read.table import TEXT, Column, as_label, in_natural_order
 from simtrack_jax.notes import Notes, quoted, some
 from simtrack_jax.options import ReadOptions
@@ -32,14 +31,11 @@ def is_scholp(path: PathLike) -> bool:
     return _SCHOLP.fullmatch(Path(path).name) is not None
 
 
-def holds_json(content: bytes) -> bool:
+def holds_json(text: str) -> bool:
     """Whether some line is JSON, or ends in JSON as those of AHORN do."""
-    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    if b"{" not in content or (b"\0" in content[:1024] and not wide):
-        return False
-    text = content[: content.find(b"{") + 10_000].decode("utf-16" if wide else "utf-8-sig", "replace")
     text = text[comments.end() :] if (comments := _COMMENTS.match(text)) else text
-    return _JSON_LINE.match(text[text.rfind("\n", 0, max(text.find("{"), 0)) + 1 :].lstrip()) is not None
+    line = text.rfind("\n", 0, max(text.find("{"), 0)) + 1
+    return _JSON_LINE.match(text[line : line + 100_000].lstrip()) is not None
 
 
 def read_scholp(path: PathLike, notes: Notes, options: ReadOptions) -> Meetings:
@@ -61,16 +57,15 @@ def read_scholp(path: PathLike, notes: Notes, options: ReadOptions) -> Meetings:
     return from_groups(time, sizes.astype(int), members, notes, options)
 
 
-def read_json_groups(content: bytes, name: str, notes: Notes, options: ReadOptions) -> Meetings:
+def read_json_groups(text: str, name: str, notes: Notes, options: ReadOptions) -> Meetings:
     """HIF, which is one JSON object, or AHORN, which is an optional JSON line and a line for each group."""
-    text = open_text(content, name, notes).read()
     if comments := _COMMENTS.match(text):
         notes.warn(f"{name}: skipped the comment above the JSON: {quoted(comments[0].strip())}.")
         text = "\n" * comments[0].count("\n") + text[comments.end() :]  # the lines keep their numbers
     if _is_one_document(text):
         (found, nodes), origin = _hif(parse_json(text, name), name, notes), f"{name}, edge"
     else:
-        (found, nodes), origin = _ahorn(text.split("\n"), name), f"{name}, line"
+        (found, nodes), origin = _ahorn(re.split("\r\n?|\n", text), name), f"{name}, line"
     if not found:
         raise InputError(f"{name} holds no group of nodes.")
     groups = [(number, time, members) for number, about, members in found for time in _times_in(about)]
@@ -201,7 +196,7 @@ def _column(name: str, cells: Iterable[Any], origin: str, lines: np.ndarray) -> 
 
 
 def _one_column(path: Path, name: str, notes: Notes) -> Column:
-    cells = np.strings.strip(np.array(open_text(read_bytes(path), str(path), notes).read().split("\n"), TEXT))
+    cells = np.strings.strip(np.array(as_text(read_bytes(path), str(path), notes).splitlines(), TEXT))
     if not (filled := np.flatnonzero(cells != "")).size:
         raise InputError(f"{path} is empty.")
     return Column(name, cells[filled], f"{path}, line", filled + 1)

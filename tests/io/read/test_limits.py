@@ -59,7 +59,7 @@ def test_oversized_input_is_refused_under_a_cap(tmp_path, monkeypatch):
     assert run.returncode == 0, run.stderr
     causes = [
         "once unpacked",
-        "too short",
+        "claim.npy",
         "nested over 100",
         "triples, over the limit",
         "windows, over the limit",

@@ -319,15 +319,10 @@ def test_a_sparse_matrix_and_an_npz_of_several_arrays(tmp_path):
 
 
 def test_a_missing_extra_names_its_install_command(tmp_path, monkeypatch):
-    files = {
-        "excel": write_workbook(tmp_path / "a.xlsx", {"Data": ROWS}),
-        "matlab": write_mat(tmp_path / "a.mat", {"x": VALUES}, "7.3"),
-    }
-    for package in ("openpyxl", "h5py"):
-        monkeypatch.setitem(sys.modules, package, None)
-    for extra, path in files.items():
-        with pytest.raises(ImportError, match=rf"pip install 'simtrack-jax\[{extra}\]'"):
-            read(path)
+    path = write_workbook(tmp_path / "a.xlsx", {"Data": ROWS})
+    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    with pytest.raises(ImportError, match=r"pip install 'simtrack-jax\[excel\]'"):
+        read(path)
 
 
 def test_files_that_unpack_past_the_limit_are_refused(tmp_path):
@@ -337,7 +332,7 @@ def test_files_that_unpack_past_the_limit_are_refused(tmp_path):
     packed = zlib.compress(struct.pack("<II", 14, 100) + bytes(10**7))
     start = (tmp_path / "bomb.mat").read_bytes()[:128]
     (tmp_path / "liar.mat").write_bytes(start + struct.pack("<II", 15, len(packed)) + packed)
-    with pytest.raises(InputError, match="larger than it says"):
+    with pytest.raises(InputError, match="damaged"):
         read(tmp_path / "liar.mat")
 
 

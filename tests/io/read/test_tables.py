@@ -119,6 +119,12 @@ def test_an_option_settles_what_the_file_leaves_open(read, content, message, fix
     assert_clean(read(content, **fix))
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16", "utf-32"])
+def test_symbols_in_names_survive_each_encoding(read, encoding):
+    names = ["€ ±§", "°C µV", "Œ–ß"]
+    assert read(CLEAN.replace("Zoë,n10,007", ",".join(names)).encode(encoding)).labels.tolist() == names
+
+
 def test_ambiguous_dates_are_not_guessed(read):
     content = "date,a,b\n01/02/2024,1,5\n02/02/2024,2,3\n"
     with pytest.raises(InputError, match=r"line 2.*'01/02/2024' may have the day or the month first"):

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simtrack_jax.atomic import PathLike
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.sources.arrays import check_not_recordings, read_npy, read_parquet
 from simtrack_jax.io.read.sources.delimited import read_delimited
-from simtrack_jax.io.read.sources.files import ZIP, open_text, read_bytes
+from simtrack_jax.io.read.sources.files import ZIP, as_text, read_bytes
 from simtrack_jax.io.read.sources.frames import from_frame, is_frame
 from simtrack_jax.io.read.sources.matlab import is_matlab, read_matlab
 from simtrack_jax.io.read.sources.workbooks import read_workbook
@@ -30,7 +31,8 @@ def is_path(source: Any) -> bool:
 def open_source(source: Any, options: ReadOptions, notes: Notes) -> Opened:
     """Rows of text, named columns that are not yet typed, or an array of real numbers."""
     if is_path(source):
-        return open_content(read_bytes(source), str(source), options, notes)
+        opened = open_file(source, options, notes)
+        return read_delimited(opened, str(source)) if isinstance(opened, str) else opened
     if is_xarray(source):
         source = from_xarray(source, options, notes)
     elif isinstance(source, Mapping):
@@ -44,8 +46,9 @@ def open_source(source: Any, options: ReadOptions, notes: Notes) -> Opened:
     return _in_memory(source, None)
 
 
-def open_content(content: bytes, name: str, options: ReadOptions, notes: Notes) -> Opened:
-    """A file's kind is told by its content."""
+def open_file(path: PathLike, options: ReadOptions, notes: Notes) -> Opened | str:
+    """What a file holds, told by its content, or else its text."""
+    content, name = read_bytes(path), str(path)
     if content.startswith(b"\x93NUMPY"):
         return _in_memory(read_npy(content, name), name)
     if content.startswith(b"PAR1") and b"\0" in content:
@@ -54,7 +57,7 @@ def open_content(content: bytes, name: str, options: ReadOptions, notes: Notes) 
         return _in_memory(read_matlab(content, name, options, notes), name)
     if content.startswith(ZIP):
         return read_workbook(content, name, options)
-    return read_delimited(open_text(content, name, notes), name)
+    return as_text(content, name, notes)
 
 
 def _in_memory(source: Any, name: str | None) -> list[Column] | np.ndarray:

@@ -1,30 +1,37 @@
-"""Delimited text as rows of cells, with its separator found by looking."""
+"""Delimited text as rows of cells."""
 
-import collections
 import csv
+import io
 import itertools
+import re
 from collections.abc import Iterable, Iterator
-from typing import IO
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.table import Row, Rows
 
-_SEPARATORS = "\t;|, "  # of equally good ones the first wins: commas and spaces also occur inside cells
-_SAMPLE_LINES = 200
+_SEPARATORS = "\t;|, "  # the first that a row holds wins: commas and spaces also occur inside cells
+_SAMPLE_LINES = 1000
 
 
-def read_delimited(text: IO[str], name: str) -> Rows:
-    sample = list(itertools.islice((line for line in text if line.strip()), _SAMPLE_LINES))
-    if sample and sample[0].lstrip().startswith(('{"', "[{", "{\n", "[\n", "[[")):
+def read_delimited(text: str, name: str) -> Rows:
+    if re.match(r'\s*(\{["\r\n]|\[[{[\r\n])', text):
         raise InputError(
             f"{name} is JSON, not a table. Read HIF and AHORN files as contacts; load any other with "
             "pandas.read_json, and pass the DataFrame."
         )
-    separator = max(_SEPARATORS, key=lambda separator: _regularity(sample, separator))
-    text.seek(0)
-    most = 1 + sum(block.count("\n") for block in iter(lambda: text.read(2**20), ""))
-    text.seek(0)
-    return Rows(name, _rows(text, separator, name), most, separator)
+    lines = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8")
+    sample = itertools.islice(filter(re.compile(r"(?![#%]|//).*\w").match, lines), _SAMPLE_LINES)
+    # Titles and names are few, so the line with the median number of digits is a row of data.
+    ranked = sorted(sample, key=lambda line: sum(map(line[:1000].count, "0123456789"))) or [""]
+    sniffer = csv.Sniffer()
+    sniffer.preferred = list(_SEPARATORS)
+    try:
+        separator = sniffer.sniff(ranked[len(ranked) // 2][-1000:].strip(), _SEPARATORS).delimiter
+    except csv.Error:  # one column
+        separator = " "
+    lines.seek(0)
+    most = 1 + text.count("\n") + text.count("\r") - text.count("\r\n")
+    return Rows(name, _rows(lines, separator, name), most, separator)
 
 
 def _rows(lines: Iterable[str], separator: str, name: str) -> Iterator[Row]:
@@ -38,18 +45,3 @@ def _rows(lines: Iterable[str], separator: str, name: str) -> Iterator[Row]:
             line = reader.line_num
     except csv.Error as error:
         raise InputError(f"{name}, line {line + 1}: {error}. Look for a quote that is not closed.") from error
-
-
-def _regularity(sample: list[str], separator: str) -> int:
-    """How many lines the separator splits into the most common number of cells."""
-    try:
-        rows = [
-            cells for _, cells in _rows(sample, separator, "") if len(cells) > 1 and "".join(cells).strip()
-        ]
-    except InputError:
-        return 0
-    # One more is allowed, because some lines may end in a separator.
-    widths = collections.Counter(len(cells) for cells in rows if not cells[0].startswith(("#", "%", "//")))
-    widths.update(len(cells) - 1 for cells in rows if not cells[-1])
-    regular = max(widths.values(), default=0)
-    return regular if separator != " " else regular // 2  # titles and dates hold spaces too

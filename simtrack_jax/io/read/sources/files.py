@@ -1,20 +1,18 @@
 """From a path to bytes, text or JSON, within stated limits."""
 
-import bz2
-import codecs
-import gzip
 import io
 import json
-import lzma
 import re
+import warnings
 import zipfile
-import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
+import charset_normalizer
 import numpy as np
+from xopen import xopen
 
 from simtrack_jax.atomic import PathLike
 from simtrack_jax.errors import InputError, unknown_name
@@ -33,21 +31,14 @@ _OTHER_FORMATS = {
     b"CDF": "NetCDF. Open it with xarray, and pass the array",
     b"ARROW1": "an Arrow file. Open it with pandas.read_feather, and pass the table",
 }
-_STREAMS: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh[1-9]": bz2.open, rb"\xfd7zXZ": lzma.open}
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]  # rarer ones look alike in a few names
 _JSON_STRING = re.compile(r'"(?:[^"\\]++|\\.)*+"?', re.DOTALL)
-DAMAGED = (EOFError, RuntimeError, ValueError, lzma.LZMAError, zipfile.BadZipFile, zlib.error)
 
 
 def read_bytes(path: PathLike) -> bytes:
-    """The file's content, unpacked if it is gzip, bzip2, xz or a zip of one file."""
+    """The file's content, unpacked if it is compressed or is a zip of one file."""
     content = io.BytesIO()
-    with _unpacked(path) as stream:
+    with reading(path), _unpacked(path) as stream:
         while block := stream.read(BLOCK):
             check_unpacked(content.tell() + len(block), str(path))
             content.write(block)
@@ -82,26 +73,23 @@ def choose(
 
 def archive_members(path: PathLike) -> list[str]:
     """The files in a zip archive; none if `path` is something else."""
-    with _reporting(path):
+    with reading(path):
         if not Path(path).is_file() or not zipfile.is_zipfile(path):
             return []
         with zipfile.ZipFile(path) as archive:
-            return _members(archive)
+            return [name for name in archive.namelist() if not re.search("/$|^__MACOSX", name)]
 
 
-def open_text(content: bytes, name: str, notes: Notes) -> IO[str]:
-    """The content as text with plain line ends, decoded as it is read."""
-    encoding = next((found for mark, found in _MARKS.items() if content.startswith(mark)), None)
-    if encoding is None and b"\0" in content:
+def as_text(content: bytes, name: str, notes: Notes) -> str:
+    # Any run of symbols may be a name or a unit, so no text is turned down for looking unlike prose.
+    match = charset_normalizer.from_bytes(content, 1, 1, threshold=100, cp_isolation=_ENCODINGS).best()
+    if match is None or "\0" in str(match):
         other = "not a text file. Save it as CSV in UTF-8; if it is a tar archive, unpack it first"
         kind = next((kind for magic, kind in _OTHER_FORMATS.items() if content.startswith(magic)), other)
         raise InputError(f"{name} is {kind}.")
-    if not _decodes(content, encoding := encoding or "utf-8-sig"):
-        if encoding != "utf-8-sig":
-            raise InputError(f"{name} is not valid {encoding.upper()}. Save it again, in UTF-8.")
-        encoding = "cp1252" if _decodes(content, "cp1252") else "latin-1"
-        notes.append(f"{name} is not UTF-8, so it was read as Western European text ({encoding}).")
-    return io.TextIOWrapper(io.BytesIO(content), encoding=encoding)
+    if not match.encoding.startswith("utf"):
+        notes.append(f"{name} is not UTF-8, so it was read as Western European text ({match.encoding}).")
+    return str(match)
 
 
 def parse_json(text: str, place: str) -> Any:
@@ -118,50 +106,28 @@ def parse_json(text: str, place: str) -> Any:
 
 
 @contextmanager
-def _unpacked(path: PathLike) -> Iterator[IO[bytes]]:
-    with _reporting(path), Path(path).open("rb") as file:
-        start = file.peek(8)
-        opener = next((opener for magic, opener in _STREAMS.items() if re.match(magic, start)), None)
-        if opener is not None:
-            with opener(file) as stream:
-                yield stream
-        elif start.startswith(ZIP) and _OFFICE not in archive_members(path):
-            with zipfile.ZipFile(file) as archive, archive.open(_only_member(archive, path)) as stream:
-                yield stream
-        else:
-            yield file
+def reading(name: object) -> Iterator[None]:
+    """Report a library's failure on a file as bad input. None of them keeps to a few kinds of error."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # about styles and objects that hold no data
+            yield
+    except (InputError, ImportError):
+        raise
+    except Exception as error:
+        cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
+        raise InputError(f"Cannot read {name}: {cause}.") from error
 
 
 @contextmanager
-def _reporting(path: PathLike) -> Iterator[None]:
-    try:
-        yield
-    except InputError:
-        raise
-    except (OSError, *DAMAGED) as error:
-        cause = getattr(error, "strerror", None) or f"it is damaged or cut short ({error})"
-        raise InputError(f"Cannot read {path}: {cause}.") from error
-
-
-def _members(archive: zipfile.ZipFile) -> list[str]:
-    return [name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX")]
-
-
-def _only_member(archive: zipfile.ZipFile, path: PathLike) -> str:
-    members = _members(archive)
+def _unpacked(path: PathLike) -> Iterator[IO[bytes]]:
+    members = archive_members(path)
     if "mimetype" in members:
         raise InputError(f"{path} is an OpenDocument file. Save the sheet as .xlsx or CSV.")
-    if len(members) != 1:
+    if len(members) == 1:
+        with zipfile.ZipFile(path) as archive, archive.open(members[0]) as stream:
+            yield stream
+    elif members and _OFFICE not in members:
         raise InputError(f"{path} holds {len(members)} files ({some(members)}). Unpack the one to read.")
-    return members[0]
-
-
-def _decodes(content: bytes, encoding: str) -> bool:
-    decoder = codecs.getincrementaldecoder(encoding)()
-    try:
-        for start in range(0, len(content), BLOCK):
-            decoder.decode(content[start : start + BLOCK])
-        decoder.decode(b"", final=True)
-    except UnicodeError:
-        return False
-    return True
+    else:  # without the file's name, which a browser keeps when it unpacks a download
+        with io.FileIO(path) as file, io.BufferedReader(io.FileIO(file.fileno(), closefd=False)) as unnamed:
+            yield xopen(unnamed, "rb", threads=0)

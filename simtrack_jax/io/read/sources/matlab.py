@@ -1,30 +1,27 @@
 """A variable of a MATLAB file, with the times and names that are stored beside it."""
 
-import io
 import math
-import warnings
+import struct
+import zlib
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy.io
 import scipy.sparse
 
 from simtrack_jax.errors import InputError
-from simtrack_jax.extras import import_extra
 from simtrack_jax.io.read.names import is_usual, names_a_recording
-from simtrack_jax.io.read.sources.files import check_unpacked, choose
-from simtrack_jax.io.read.sources.matlab_elements import check_level_5
+from simtrack_jax.io.read.sources.files import check_unpacked, choose, reading
 from simtrack_jax.model.signals import as_real
 from simtrack_jax.notes import Notes, quoted
 from simtrack_jax.options import ReadOptions
 
 Variables = dict[str, np.ndarray]  # numbers in MATLAB's shape, or a vector of text; fields are "struct.field"
 
-_HDF5 = b"\x89HDF\r\n\x1a\n"
-_HDF5_OFFSET = 512
-_MOST_NAMES = 10_000
+_HEADER_BYTES = 128
+_MATRIX, _COMPRESSED = 14, 15
+_TYPE_CODES = {*range(1, 8), 9, *range(12, 19)}  # of a level 5 MAT-file
 
 
 def is_matlab(content: bytes, name: str) -> bool:
@@ -33,16 +30,14 @@ def is_matlab(content: bytes, name: str) -> bool:
 
 def read_matlab(content: bytes, name: str, options: ReadOptions, notes: Notes) -> pd.DataFrame | np.ndarray:
     """The matrix that `options` name, or the only one; failing that, the vectors as columns."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            modern = content.startswith(_HDF5, _HDF5_OFFSET)
-            variables = _read_hdf5(content, name) if modern else _read_level_5(content, name)
-    except (InputError, ImportError):
-        raise
-    except Exception as error:  # neither library keeps to a few kinds of error
-        raise InputError(
-            f"Cannot read the MATLAB file {name}: it is damaged or cut short ({error})."
-        ) from error
+    from pymatreader import read_mat  # which loads SciPy's readers and h5py
+
+    with reading(name):
+        check_unpacked(sum(_stated_sizes(content, name)), name)
+        loaded = read_mat(name)
+        leaves = [leaf for key in loaded if key[:2] != "__" for leaf in _leaves(key, loaded[key], name)]
+    # Version 7.3, which has no header, keeps no order of its variables.
+    variables = dict(leaves if "__header__" in loaded else sorted(leaves, key=lambda leaf: leaf[0]))
     wanted = options.get("variable")
     if any(key.startswith(f"{wanted}.") for key in variables):  # a struct
         variables = {key: value for key, value in variables.items() if key.startswith(f"{wanted}.")}
@@ -100,66 +95,41 @@ def _field(key: str) -> str:
     return key.rpartition(".")[2]
 
 
-def _read_level_5(content: bytes, name: str) -> Variables:
-    """Versions 4 to 7."""
-    check_level_5(content, name)
-    loaded = scipy.io.loadmat(io.BytesIO(content))
-    return dict(
-        item for key, value in loaded.items() if key[:2] != "__" for item in _leaves(key, value, name)
-    )
-
-
 def _leaves(key: str, value: Any, name: str) -> Iterator[tuple[str, np.ndarray]]:
-    if scipy.sparse.issparse(value):
+    """The arrays inside structs and cells, under the names that MATLAB would give them."""
+    if isinstance(value, dict):
+        for field in value:
+            yield from _leaves(f"{key}.{field}", value[field], name)
+    elif isinstance(value, list) and not all(isinstance(cell, str) for cell in value):
+        for place, cell in enumerate(value, 1):
+            yield from _leaves(f"{key}{{{place}}}", cell, name)
+    elif scipy.sparse.issparse(value):
         check_unpacked(8 * math.prod(value.shape), name)
         yield key, value.toarray()
-    elif type(value) is not np.ndarray:  # an object of a MATLAB class
-        return
-    elif value.dtype.names:
-        for field in value.dtype.names if value.size == 1 else ():
-            yield from _leaves(f"{key}.{field}", value[field].item(), name)
-    elif value.dtype.kind != "O":
-        yield key, np.strings.strip(value) if value.dtype.kind == "U" else value
-    elif all(type(cell) is np.ndarray and cell.dtype.kind == "U" for cell in value.flat):
-        yield key, np.array(["".join(cell.flat) for cell in value.flat], str)
-    else:
-        for place, cell in enumerate(value.ravel("F")[:_MOST_NAMES], 1):
-            yield from _leaves(f"{key}{{{place}}}", cell, name)
+    elif (array := np.asarray(value)).dtype.kind in "biufcU":
+        yield key, np.asarray(np.strings.strip(array)) if array.dtype.kind == "U" else array
 
 
-def _read_hdf5(content: bytes, name: str) -> Variables:
-    """Version 7.3, which stores every array with its axes reversed."""
-    h5py = import_extra("h5py", extra="matlab")
-    with h5py.File(io.BytesIO(content), "r") as file:
-        stored: dict[str, Any] = {}
-        file.visititems(lambda path, item: stored.update({path: item}))  # it follows no links to other files
-        arrays = {path: item for path, item in stored.items() if isinstance(item, h5py.Dataset)}
-        if any(item.external or item.is_virtual for item in arrays.values()):
-            raise InputError(f"{name} keeps its numbers in other files. Save it again from MATLAB.")
-        check_unpacked(sum(max(8, item.dtype.itemsize) * (item.size or 0) for item in arrays.values()), name)
-        variables: Variables = {}
-        for path, item in arrays.items():
-            if path.startswith("#") or "MATLAB_sparse" in item.parent.attrs:
-                continue
-            key = path.replace("/", ".")
-            if h5py.check_ref_dtype(item.dtype) is None:
-                variables[key] = _from_dataset(item)
-                continue
-            cells = [file[reference] for reference in item[()].ravel()[:_MOST_NAMES]]
-            cells = [cell for cell in cells if isinstance(cell, h5py.Dataset) and cell.dtype.kind != "O"]
-            check_unpacked(sum(8 * cell.size for cell in cells), name)
-            values = [_from_dataset(cell) for cell in cells]
-            if all(value.dtype.kind == "U" for value in values):
-                variables[key] = np.array(["".join(value) for value in values], str)
-            else:
-                variables |= {f"{key}{{{place}}}": value for place, value in enumerate(values, 1)}
-    return variables
+def _stated_sizes(content: bytes, name: str) -> Iterator[int]:
+    """The unpacked bytes of each compressed variable, which the libraries allocate unasked."""
+    import h5py
 
-
-def _from_dataset(item: Any) -> np.ndarray:
-    if "MATLAB_empty" in item.attrs or "MATLAB_object_decode" in item.attrs:
-        return np.empty(0)
-    values = np.atleast_2d(item[()]).T
-    if item.attrs.get("MATLAB_class") in (b"char", "char"):
-        return np.array(["".join(map(chr, row)).strip() for row in values.tolist()], str)
-    return values
+    if h5py.is_hdf5(name):
+        with h5py.File(name) as file:
+            items: list[Any] = []
+            file.visititems(lambda _, item: items.append(item))
+            for item in items:
+                if getattr(item, "external", None) or getattr(item, "is_virtual", False):
+                    raise InputError(f"{name} keeps its numbers in other files. Save it again from MATLAB.")
+                yield max(8, item.dtype.itemsize) * (item.size or 0) if isinstance(item, h5py.Dataset) else 0
+    elif order := {b"IM": "<", b"MI": ">"}.get(content[_HEADER_BYTES - 2 : _HEADER_BYTES]):
+        at = _HEADER_BYTES
+        while at + 8 <= len(content):
+            kind, size = struct.unpack_from(f"{order}II", content, at)
+            if kind & 0xFFFF not in _TYPE_CODES:  # SciPy would end the process
+                raise ValueError("an element is of no known type")
+            if kind == _COMPRESSED:
+                tag = zlib.decompressobj().decompress(content[at + 8 : at + 4096], 8)
+                yield struct.unpack(f"{order}II", tag)[1]
+            # A matrix is stepped into, and an element of up to four bytes shares its tag.
+            at += 8 if kind == _MATRIX or kind >> 16 else 8 + size + -size % 8 * (kind != _COMPRESSED)

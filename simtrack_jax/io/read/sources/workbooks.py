@@ -4,15 +4,13 @@ import datetime
 import io
 import itertools
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.extras import import_extra
-from simtrack_jax.io.read.sources.files import BLOCK, check_unpacked, choose
+from simtrack_jax.io.read.sources.files import BLOCK, check_unpacked, choose, reading
 from simtrack_jax.io.read.table import Row, Rows
 from simtrack_jax.options import ReadOptions
 
@@ -23,7 +21,7 @@ _UNCOMPUTED = re.compile(rb"</f>(?:<v ?/>|<v></v>|</c>)")
 
 def read_workbook(content: bytes, name: str, options: ReadOptions) -> Rows:
     """The sheet that `options` name, or the only visible one that holds anything."""
-    with _reporting(name):
+    with reading(name):
         most, uncomputed = _survey(content, name)
     openpyxl = import_extra("openpyxl", extra="excel")
 
@@ -31,7 +29,7 @@ def read_workbook(content: bytes, name: str, options: ReadOptions) -> Rows:
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=values, keep_links=False)
         return {sheet.title: sheet for sheet in book.worksheets}
 
-    with _reporting(name):
+    with reading(name):
         found = sheets(values=True)
         visible = [title for title, sheet in found.items() if sheet.sheet_state == "visible"]
         used = [title for title in visible if any(any(map(_text, row)) for row in _values(found[title]))]
@@ -74,7 +72,7 @@ def _or_formulas(values: tuple[Any, ...], formulas: tuple[Any, ...]) -> tuple[An
 def _as_text(rows: Iterator[tuple[Any, ...]], name: str) -> Iterator[Row]:
     numbered = enumerate(rows, 1)
     while True:
-        with _reporting(name):
+        with reading(name):
             block = [(line, [_text(cell) for cell in row]) for line, row in itertools.islice(numbered, 100)]
         if not block:
             return
@@ -92,14 +90,3 @@ def _text(cell: Any) -> str:
         minutes, seconds = divmod(cell.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
     return "" if cell is None else str(cell)
-
-
-@contextmanager
-def _reporting(name: str) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings(action="ignore"):  # about styles and extensions that hold no data
-            yield
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its parsers raise
-        raise InputError(f"Cannot read the workbook {name}: it is damaged or cut short ({error}).") from error
