@@ -1,6 +1,7 @@
 """The exact forward and backward algorithm, by enumerating every complex. Four nodes have 113."""
 
 import itertools
+from collections.abc import Callable
 
 import numpy as np
 from jaxtyping import Float
@@ -73,12 +74,15 @@ def chain(candidates: st.Candidates, params: st.Params) -> tuple[np.ndarray, np.
 
 
 def forward_backward(
-    candidates: st.Candidates, params: st.Params, signals: st.Signals
+    candidates: st.Candidates, params: st.Params, signals: st.Signals, rates: Callable | None = None
 ) -> tuple[Float[np.ndarray, "K D"], Float[np.ndarray, "K D"], Float[np.ndarray, " K"]]:
     """The filtered and the smoothed marginals, and each step's log evidence."""
     states, belief, transition = chain(candidates, params)
     gaps = np.ones(len(signals), int) if signals.elapsed is None else np.asarray(signals.elapsed, int)
-    moves = [np.linalg.matrix_power(transition, gap) for gap in (0, *gaps[1:])]
+    once = [transition] * len(signals)
+    if rates is not None:
+        once = [chain(candidates, params.replace(rates(params, now)))[2] for now in signals.inputs]
+    moves = [np.linalg.matrix_power(*move) for move in zip(once, (0, *gaps[1:]), strict=True)]
     filtered, evidence = [], []
     for now, move in zip(signals, moves, strict=True):
         fits = np.array([log_likelihood(candidates, params, state, now) for state in states])

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import equinox as eqx
 import jax
-import jax.numpy as jnp
+import jax.extend
 
 Output = TypeVar("Output")
 
@@ -26,8 +26,13 @@ def lean_jit(function: Callable[..., Output]) -> Callable[..., Output]:
 
     @functools.wraps(function)
     def call(*args: Any) -> Output:
-        # Under `jit` even a constant is traced. Under `grad` or `vmap` alone, only some argument is.
-        inner = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((jnp.add(0, 0), args)))
-        return (plain if inner or jax.default_backend() != "cpu" else lean)(*args)
+        return (lean if _is_outermost() and jax.default_backend() == "cpu" else plain)(*args)
 
     return call
+
+
+def _is_outermost() -> bool:
+    """The arguments cannot tell: a function among them may close over what is differentiated."""
+    here = jax.extend.core.get_opaque_trace_state()
+    with jax.core.eval_context():
+        return here == jax.extend.core.get_opaque_trace_state()

@@ -1,5 +1,6 @@
 """Branches and loops that stay cheap and safe under `vmap`."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -10,6 +11,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, PyTree
 
 _VALUES_AT_ONCE = 2**22  # 34 MB an array, which holds the regressions of 160 nodes
+_VALUES_IN_CACHE = 2**17  # a megabyte
+_VALUES_ON_AN_ACCELERATOR = 2**28  # 2 GB an array. Each block is a launch of its own there
 
 
 def when(condition: Bool[Array, ""], compute: Callable[[], PyTree], otherwise: PyTree) -> PyTree:
@@ -49,6 +52,9 @@ def in_turn(function: Callable[..., Any]) -> Callable[..., Any]:
     @call.def_vmap
     def batched(_: int, is_batched: list[PyTree], *args: PyTree) -> tuple[PyTree, PyTree]:
         (leaves, tree), flags = jax.tree.flatten(list(args)), jax.tree.leaves(is_batched)
+        if not any(flags):  # as when only the tangents of a Hessian are batched
+            results = call(*args)
+            return results, jax.tree.map(lambda _: False, results)
         trials = [leaf if flag else None for leaf, flag in zip(leaves, flags, strict=True)]
 
         def arguments(trial: list[Array | None]) -> list[PyTree]:
@@ -86,13 +92,39 @@ def at_once(function: Callable[[PyTree], PyTree], inputs: PyTree) -> tuple[PyTre
     return eqx.filter_vmap(parted, out_axes=(0, None))(inputs)
 
 
-def in_blocks(function: Callable[[PyTree], PyTree], inputs: PyTree, values_each: int) -> PyTree:
-    """`vmap(function)`, in as few equal blocks as keep its largest array, `values_each` a row, modest."""
+def in_blocks(
+    function: Callable[[PyTree], PyTree], inputs: PyTree, values_each: int, *, cached: bool = False
+) -> PyTree:
+    """`vmap(function)`, in as few equal blocks as keep its largest array, `values_each` a row, modest.
+
+    Args:
+        cached: on a CPU, keep a block within the cache. On an accelerator only its memory sets a limit.
+    """
     count = len(jax.tree.leaves(inputs)[0])
-    blocks = math.ceil(count / max(_VALUES_AT_ONCE // values_each, 1))
-    if blocks <= 1:
-        return jax.vmap(function)(inputs)
-    width = math.ceil(count / blocks)
-    padded = jax.tree.map(lambda leaf: leaf[jnp.arange(blocks * width) % count], inputs)
-    results = jax.lax.map(jax.checkpoint(function), padded, batch_size=width)
-    return jax.tree.map(lambda leaf: leaf[:count], results)
+
+    def split(blocks: int, inputs: PyTree) -> PyTree:
+        if blocks <= 1:
+            return jax.vmap(function)(inputs)
+        width = math.ceil(count / blocks)
+        if width == 1:
+            return jax.lax.map(jax.checkpoint(function), inputs)
+        padded = jax.tree.map(lambda leaf: leaf[jnp.arange(blocks * width) % count], inputs)
+        results = jax.lax.map(jax.checkpoint(function), padded, batch_size=width)
+        return jax.tree.map(lambda leaf: leaf[:count], results)
+
+    on_cpu, elsewhere = (
+        math.ceil(count / max(values // max(values_each, 1), 1))
+        for values in (_VALUES_IN_CACHE if cached else _VALUES_AT_ONCE, _VALUES_ON_AN_ACCELERATOR)
+    )
+    if on_cpu == elsewhere:
+        return split(on_cpu, inputs)
+    function = jax.jit(function)  # traced once for both platforms
+    # Without the checkpoint a gradient on a CPU would make room for what the other branch stores.
+    return jax.checkpoint(
+        functools.partial(
+            jax.lax.platform_dependent,
+            cpu=functools.partial(split, on_cpu),
+            default=functools.partial(split, elsewhere),
+        ),
+        prevent_cse=False,
+    )(inputs)

@@ -11,10 +11,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree
 
-from simtrack_jax.control_flow import when
+from simtrack_jax.control_flow import in_blocks, when
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.model.component import Component
 from simtrack_jax.model.measurements import Likelihood, Measurement
+from simtrack_jax.model.rates import ParamsInto
 from simtrack_jax.topology import Candidates, Complex
 
 LONGEST_GAP = 32  # transitions, unless a method has a `longest_gap`; a gradient stores a state for each
@@ -40,7 +41,8 @@ class Status(enum.IntEnum):
             Status.NOT_FINITE: "The update overflowed, so the step kept the earlier estimate. "
             "Rescale the signals, check the parameters, or use float64.",
             Status.BAD_INPUT: "The step held an infinite signal, or an impossible count, gap or known edge, "
-            "which was treated as missing. Correct it, or mark it as missing with NaN.",
+            "which was treated as missing: correct it, or mark it as missing with NaN. Or a rate or another "
+            "parameter was outside its domain, and the estimate is not to be used.",
             Status.GAP_TOO_LONG: "`elapsed` exceeds the longest gap that the method predicts across. "
             "Raise the method's longest_gap, or use the belief filter.",
         }[self]
@@ -94,6 +96,8 @@ class ForwardPass(NamedTuple):
         start, latent: the method's state before the first step.
         transitions: the number before each step.
         likelihood: that of the step with this index.
+        params_into: the parameters of the move into the step with this index, which a `Tracker`'s rates may
+            change. A backward pass asks for the next step's, and may do so at the last step too.
     """
 
     start: PyTree
@@ -103,6 +107,7 @@ class ForwardPass(NamedTuple):
     transitions: Int[Array, " K"]
     likelihood: Callable[[Int[Array, ""]], Likelihood]
     measurement: Measurement
+    params_into: ParamsInto
 
     @property
     def onward(self) -> Int[Array, " K"]:
@@ -224,6 +229,7 @@ class Method(Component):
         measurement: Measurement,
         states: tuple[PyTree, PyTree],
         transitions: Int[Array, " H"],
+        params_into: ParamsInto,
     ) -> Complex | None:
         """The forecast, if it needs the latent state."""
         return None
@@ -250,6 +256,15 @@ class Method(Component):
         parameters can be learned from it.
         """
         raise NotImplementedError
+
+
+def over_steps(
+    candidates: Candidates, signals: Signals, function: Callable[[PyTree], PyTree], steps: PyTree
+) -> PyTree:
+    """`vmap(function)` over independent `steps`, as many at once as signals of this size allow."""
+    on_nodes, on_edges = (1 if level is None else level.shape[-1] for level in (signals.nodes, signals.edges))
+    values = candidates.num_edges * on_nodes + candidates.num_triangles * on_edges
+    return in_blocks(function, steps, values, cached=True)
 
 
 def repeat(function: Callable[[PyTree], PyTree], state: PyTree, times: Int[Array, ""], most: int) -> PyTree:

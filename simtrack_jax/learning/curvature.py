@@ -35,7 +35,7 @@ def standard_errors(
     the sweeps waver between two answers, so the Hessian at the point only gives the axes for wider ones.
     """
     values, places = coordinates.params.to_dict(), coordinates.places()
-    if not (keys := [key for key in keys if not np.ndim(values[key])]):
+    if not (keys := [key for key in keys if getattr(values[key], "shape", None) == ()]):
         return {}
     order, dtype = np.array([places[key].start for key in keys]), best.free.dtype
 

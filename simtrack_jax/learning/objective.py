@@ -1,7 +1,7 @@
 """A loss over recordings, as a pure function of unconstrained parameters."""
 
 import dataclasses
-import math
+import functools
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -9,7 +9,8 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jax.flatten_util import ravel_pytree
+from jaxtyping import Array, Bool, Float, PyTree
 
 from simtrack_jax.compiling import lean_jit
 from simtrack_jax.filters import Status
@@ -37,29 +38,37 @@ class Coordinates(eqx.Module):
     def places(self) -> dict[str, slice]:
         """Where each parameter stands in the vector."""
         values = self.params.to_dict()
-        ends = np.cumsum([0, *(math.prod(np.shape(values[key])) for key in self.domains)]).tolist()
+        ends = np.cumsum(
+            [0, *(sum(map(np.size, jax.tree.leaves(values[key]))) for key in self.domains)]
+        ).tolist()
         return {key: slice(*ends[at : at + 2]) for at, key in enumerate(self.domains)}
 
-    def by_key(self, free: Free) -> dict[str, Array]:
+    def by_key(self, free: Free) -> dict[str, PyTree]:
         values = self.params.to_dict()
-        return {key: free[place].reshape(np.shape(values[key])) for key, place in self.places().items()}
+        like = {
+            key: jax.tree.map(lambda leaf: jnp.zeros_like(leaf, free.dtype), values[key])
+            for key in self.domains
+        }
+        return ravel_pytree(like)[1](free)
 
-    def as_vector(self, by_key: dict[str, Array]) -> Free:
-        return jnp.concatenate([jnp.ravel(by_key[key]) for key in self.domains])
+    def as_vector(self, by_key: dict[str, PyTree]) -> Free:
+        return ravel_pytree({key: by_key[key] for key in self.domains})[0]
 
-    def values(self, free: Free) -> dict[str, Array]:
+    def values(self, free: Free) -> dict[str, PyTree]:
         """The parameters on their own scale."""
         held, own = self.params.to_dict(), self.by_key(free)
-        return {
-            key: jnp.where(self.moving[key], self.domains[key].constrain(own[key]), held[key]) for key in own
-        }
+
+        def value(key: str, moved: Array, kept: Array) -> Array:
+            return jnp.where(self.moving[key], self.domains[key].constrain(moved), kept)
+
+        return {key: jax.tree.map(functools.partial(value, key), own[key], held[key]) for key in own}
 
 
 @lean_jit
 def unconstrain(coordinates: Coordinates) -> Free:
     values = coordinates.params.to_dict()
     return coordinates.as_vector(
-        {key: domain.unconstrain(values[key]) for key, domain in coordinates.domains.items()}
+        {key: jax.tree.map(domain.unconstrain, values[key]) for key, domain in coordinates.domains.items()}
     )
 
 

@@ -5,6 +5,7 @@ import functools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import equinox as eqx
 import jax
 import numpy as np
 import optax
@@ -85,7 +86,7 @@ def with_standard_errors(objective: Objective, found: Fit) -> Fit:
     values, declared = found.params.to_dict(), objective.tracker.parameters()
 
     def is_off(key: str) -> bool:
-        optional = key in declared and not np.any(declared[key].default)
+        optional = key in declared and eqx.is_array(values[key]) and not np.any(declared[key].default)
         return bool(optional and np.all(np.abs(values[key]) < _AS_GOOD_AS_OFF))
 
     keys = [key for key in found.learned if not is_off(key)]

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Self
 
 import jax.numpy as jnp
+from jax.flatten_util import ravel_pytree
 from jaxtyping import Array, Float
 
 from simtrack_jax.model import Domain, Parameter, Params, Prior
@@ -23,7 +24,7 @@ class LogPrior:
     def __call__(self, params: Params, steps: Float[Array, ""]) -> Float[Array, ""]:
         values, total = params.to_dict(), jnp.zeros(())
         for key, domain, prior in self.terms:
-            free = domain.unconstrain(jnp.asarray(values[key]))
+            free = domain.unconstrain(ravel_pytree(values[key])[0])
             median = domain.unconstrain(jnp.asarray(prior.median, free.dtype))
             total += prior.penalty((free - median) / prior.spread, steps)
         return total

@@ -106,7 +106,10 @@ def _informed(tracker: Tracker, sequences: Sequence[Signals]) -> bool:
 
 def _on_triangles(tracker: Tracker, kept: np.ndarray) -> Tracker:
     return Tracker(
-        tracker.candidates.with_triangles(kept), method=tracker.method, measurement=tracker.measurement
+        tracker.candidates.with_triangles(kept),
+        method=tracker.method,
+        measurement=tracker.measurement,
+        rates=tracker.rates,
     )
 
 

@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 from simtrack_jax.errors import DataWarning, InputError
 from simtrack_jax.model.params import Parameter, Params, declared
+from simtrack_jax.model.params.declarations import as_value
 from simtrack_jax.topology import Candidates, Complex
 from simtrack_jax.topology.complexes import weakest_side
 
@@ -19,12 +20,16 @@ __all__ = ["count_transitions", "sample_initial", "sample_next"]
 _TRIES_TO_CONNECT = 100  # the paper's setting is connected in most draws, so this only bounds the loop
 
 
-def check_shapes(candidates: Candidates, params: Params, declarations: Mapping[str, Parameter]) -> None:
+def check_shapes(
+    candidates: Candidates, params: Params | dict[str, Any], declarations: Mapping[str, Parameter]
+) -> None:
     """Raise unless each declared parameter is shaped like its default, or has a value for each simplex."""
-    values, sizes = params.to_dict(), {"edges": candidates.num_edges, "triangles": candidates.num_triangles}
+    values = params if isinstance(params, dict) else params.to_dict()
+    sizes = {"edges": candidates.num_edges, "triangles": candidates.num_triangles}
     for key, declaration in declarations.items():
-        shape, level = np.shape(values[key]), str(declaration.level)
-        if shape == np.shape(declaration.default) or (declaration.per_simplex and shape == (sizes[level],)):
+        shape, usual = (jax.tree.map(np.shape, one) for one in (values[key], as_value(declaration.default)))
+        level = str(declaration.level)
+        if shape == usual or (declaration.per_simplex and shape == (sizes[level],)):
             continue
         each = (
             f"Give one number, or one for each of the {sizes[level]:,} candidate {level}. "

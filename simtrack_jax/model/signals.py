@@ -6,7 +6,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Shaped
 
 from simtrack_jax.errors import InputError
 
@@ -23,6 +23,7 @@ class Signals(eqx.Module):
         elapsed: the number of transitions before each step; 1 if None. A run that starts afresh
             makes no transition before its first step, whatever is given there.
         known_edges: 1 for present, 0 for absent, NaN for unknown. An (E,) array holds at every step.
+        inputs: what else is known at each step, in any shape, for a `Tracker`'s rates or a `Measurement`.
     """
 
     nodes: Float[Array, "*K N M0"] | None
@@ -30,6 +31,7 @@ class Signals(eqx.Module):
     counts: Float[Array, "*K 2"] | None
     elapsed: Float[Array, "*K"] | None
     known_edges: Float[Array, "*K E"] | None
+    inputs: Shaped[Array, "..."] | None
 
     def __init__(
         self,
@@ -39,6 +41,7 @@ class Signals(eqx.Module):
         counts: Any = None,
         elapsed: Any = None,
         known_edges: Any = None,
+        inputs: Any = None,
     ) -> None:
         self.nodes = as_real("nodes", nodes)
         self.edges = as_real("edges", edges)
@@ -50,6 +53,7 @@ class Signals(eqx.Module):
             broadcast = np.broadcast_to if isinstance(known, np.ndarray) else jnp.broadcast_to
             known = broadcast(known, (*samples.shape[:-2], len(known)))
         self.known_edges = known
+        self.inputs = as_inputs(inputs)
 
     def __getitem__(self, steps: Any) -> Self:
         return jax.tree.map(lambda field: field[steps], self)
@@ -63,6 +67,15 @@ class Signals(eqx.Module):
     def replace(self, **fields: Any) -> Self:
         """A copy with some fields changed: `signals.replace(counts=None)` drops the counts."""
         return type(self)(**{**vars(self), **fields})
+
+
+def as_inputs(values: Any) -> Any:
+    """As `as_real`, but integers stay integers, so that a condition's number can index an array."""
+    real = as_real("inputs", values)
+    if real is None or np.ma.is_masked(values):
+        return real
+    values = values if isinstance(values, jax.Array) else np.asarray(values)
+    return values if values.dtype.kind in "iu" else real
 
 
 def as_real(name: str, values: Any) -> Any:

@@ -13,9 +13,13 @@ from simtrack_jax.compiling import lean_jit
 from simtrack_jax.control_flow import at_once
 from simtrack_jax.errors import InputError
 from simtrack_jax.filters import Estimate, ForwardPass, Method, Status
+from simtrack_jax.filters.protocol import over_steps
 from simtrack_jax.linalg import full_precision
-from simtrack_jax.model import Measurement, Params, Signals
+from simtrack_jax.model import Measurement, Parameter, Params, Signals
 from simtrack_jax.model.measurements import Likelihood
+from simtrack_jax.model.params.sections import Dynamics
+from simtrack_jax.model.params.tree import outside_domains
+from simtrack_jax.model.rates import Rates, dynamics_of_move, params_by_step, with_dynamics
 from simtrack_jax.topology import Candidates, Complex
 from simtrack_jax.tracking.screening import screen
 
@@ -65,6 +69,9 @@ class Components(Protocol):
     def method(self) -> Method: ...
     @property
     def measurement(self) -> Measurement: ...
+    @property
+    def rates(self) -> Rates | None: ...
+    def parameters(self) -> dict[str, Parameter]: ...
 
 
 @lean_jit
@@ -79,35 +86,44 @@ def start(tracker: Components, params: Params, known: Complex | None) -> State:
 
 
 class _Observed(NamedTuple):
-    """One step's screened signals, whether any were impossible, and their likelihood."""
+    """One step's screened signals and their likelihood, and the move's `dynamics` if the rates vary."""
 
     signals: Signals
     transitions: Int[Array, ""]
     faulty: Bool[Array, ""]
     likelihood: Likelihood
+    dynamics: Dynamics | None
+    faulty_rates: Bool[Array, ""]
 
 
-@lean_jit
 def advance(tracker: Components, params: Params, state: State, signals: Signals) -> tuple[State, Estimate]:
     with full_precision():
-        return _update(tracker, params, state, _look(tracker, params, signals, state.measurement))
+        state, estimate = _update(tracker, params, state, _look(tracker, params, signals, state.measurement))
+    return state, dataclasses.replace(estimate, status=_flag_parameters(tracker, params, estimate.status))
+
+
+def _flag_parameters(tracker: Components, params: Params, status: Any) -> Int[Array, "*K"]:
+    return jnp.where(outside_domains(params, tracker.parameters()), Status.BAD_INPUT.value, status)
 
 
 def _look(tracker: Components, params: Params, signals: Signals, carried: PyTree) -> _Observed:
     signals, transitions, faulty = screen(tracker.candidates, signals)
-    return _Observed(signals, transitions, faulty, _observe(tracker, params, signals, carried))
+    move = dynamics_of_move(tracker.candidates, params, tracker.rates, signals.inputs)
+    return _Observed(signals, transitions, faulty, _observe(tracker, params, signals, carried), *move)
 
 
 def _update(tracker: Components, params: Params, state: State, now: _Observed) -> tuple[State, Estimate]:
-    (signals, transitions, faulty, likelihood), candidates, carried = (
-        now,
+    signals, likelihood, candidates, carried = (
+        now.signals,
+        now.likelihood,
         tracker.candidates,
         state.measurement,
     )
-    transitions = jnp.where(state.started, transitions, 0)
+    transitions = jnp.where(state.started, now.transitions, 0)
+    faulty = now.faulty | (now.faulty_rates & (transitions > 0))
     (belief, latent), estimate = tracker.method._step_latent(
         candidates,
-        params,
+        with_dynamics(params, now.dynamics),
         tracker.measurement,
         (state.belief, state.latent),
         likelihood,
@@ -192,6 +208,7 @@ def _forward(
         end, (fields, carried) = jax.lax.scan(
             jax.checkpoint(step, prevent_cse=False, policy=_SAVED), state, inputs
         )
+    fields["status"] = _flag_parameters(tracker, params, fields["status"])
     return Track(**fields, state=end), carried
 
 
@@ -208,10 +225,18 @@ def _backward(
     with full_precision():
         signals, transitions, _ = jax.vmap(lambda now: screen(tracker.candidates, now))(signals)
         carried = tracker.measurement.smooth_states(params, signals, carried)
-        likelihood = _by_step(lambda inputs: _observe(tracker, params, *inputs), (signals, carried))
+        likelihood = _by_step(tracker, params, signals, carried)
+        params_into = params_by_step(tracker.candidates, params, tracker.rates, signals.inputs)
         transitions = transitions.at[0].multiply(state.started)
         forward = ForwardPass(
-            state.belief, state.latent, estimates, signals, transitions, likelihood, tracker.measurement
+            state.belief,
+            state.latent,
+            estimates,
+            signals,
+            transitions,
+            likelihood,
+            tracker.measurement,
+            params_into,
         )
         return getattr(tracker.method, ability)(tracker.candidates, params, forward)
 
@@ -231,16 +256,21 @@ def _observe(tracker: Components, params: Params, signals: Signals, carried: PyT
         ) from error
 
 
-def _by_step(observe: Callable[[PyTree], Likelihood], inputs: PyTree) -> Callable[[Array], Likelihood]:
+def _by_step(
+    tracker: Components, params: Params, signals: Signals, carried: PyTree
+) -> Callable[[Array], Likelihood]:
     """Each step's likelihood by its index: computed once if they are small, and otherwise on demand."""
 
     def at(stacked: PyTree, step: Array | int) -> PyTree:
         return jax.tree.map(lambda leaf: leaf[step], stacked)
 
-    observe = eqx.filter_jit(observe)  # traced once, for its size and for its use
+    inputs = signals, carried
+    # Traced once, for its size and for its use.
+    observe = eqx.filter_jit(lambda now: _observe(tracker, params, *now))
     arrays, rest = eqx.partition(observe(at(inputs, 0)), eqx.is_array)
-    steps = len(jax.tree.leaves(inputs)[0])
-    if steps * _bytes(arrays) > _MOST_BYTES_OF_LIKELIHOODS:
+    if len(signals) * _bytes(arrays) > _MOST_BYTES_OF_LIKELIHOODS:
         return lambda step: observe(at(inputs, step))
-    stacked = jax.lax.map(lambda now: eqx.filter(observe(now), eqx.is_array), inputs)
+    stacked = over_steps(
+        tracker.candidates, signals, lambda now: eqx.filter(observe(now), eqx.is_array), inputs
+    )
     return lambda step: eqx.combine(at(stacked, step), rest)

@@ -22,6 +22,7 @@ _REQUIREMENTS = {
     "with no more triangles than that many edges can form",
     "elapsed": f"It must be a whole number of transitions from 0 to {MAX_ELAPSED:,}",
     "known_edges": "A known edge must be 1 or 0",
+    "inputs": "Inputs must be finite",
 }
 
 
@@ -36,10 +37,14 @@ def check(candidates: Candidates, signals: Signals, *, sequence: bool) -> None:
     for name, field in given.items():
         if isinstance(field, jax.core.Tracer):
             continue
-        values = np.asarray(field)
-        with np.errstate(invalid="ignore"):
-            wrong = _impossible(np, candidates, name, values)
-        if wrong.any():
+        # An accelerator looks at its own arrays, and sends back one flag.
+        on_host = isinstance(field, np.ndarray) or next(iter(field.devices())).platform == "cpu"
+        xp, values = (np, np.asarray(field)) if on_host else (jnp, field)
+        with np.errstate(invalid="ignore"), jax.ensure_compile_time_eval():
+            wrong = _impossible(xp, candidates, name, values)
+            found = bool(wrong.any())
+        if found:
+            values = np.asarray(values)
             place = tuple(np.argwhere(wrong)[0].tolist())
             shown = values[place[:-1]].tolist() if name == "counts" else values[place]
             requirement = _REQUIREMENTS[name].format(E=candidates.num_edges, T=candidates.num_triangles)
@@ -54,7 +59,7 @@ def screen(candidates: Candidates, now: Signals) -> tuple[Signals, Int[Array, ""
     for name, values in vars(now).items():
         if values is not None:
             wrong = _impossible(jnp, candidates, name, values)
-            fields[name] = jnp.where(wrong, jnp.nan, values)
+            fields[name] = jnp.where(wrong, jnp.nan, values) if values.dtype.kind == "f" else values
             faulty |= wrong.any()
     elapsed = fields.get("elapsed", 1)
     return Signals(**fields), jnp.where(jnp.isnan(elapsed), 1, elapsed).astype(jnp.int32), faulty
@@ -91,6 +96,7 @@ def _check_shapes(candidates: Candidates, given: dict[str, Any], sequence: bool)
         "counts": [("levels", 2)],
         "elapsed": [],
         "known_edges": [edges],
+        "inputs": [("values", None)] * (np.ndim(given.get("inputs")) - sequence),
     }
     steps = None
     for name, field in given.items():

@@ -10,8 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import PRNGKeyArray, PyTree
 
+from simtrack_jax.compiling import lean_jit
 from simtrack_jax.errors import InputError, unknown_name
-from simtrack_jax.filters import Estimate, Method, resolve_method
+from simtrack_jax.filters import Estimate, Method, Status, resolve_method
 from simtrack_jax.forking import refuse_fork
 from simtrack_jax.memory import require_memory
 from simtrack_jax.model import Measurement, Parameter, Params, Signals
@@ -19,11 +20,14 @@ from simtrack_jax.model.dynamics import check_shapes
 from simtrack_jax.model.measurements import resolve_measurement
 from simtrack_jax.model.measurements.smoothness.fusion import Fusion
 from simtrack_jax.model.params.tree import declared, with_defaults
+from simtrack_jax.model.rates import Rates, resolve_rates, unless_impossible
+from simtrack_jax.model.signals import as_inputs
 from simtrack_jax.topology import Candidates, Complex
 from simtrack_jax.tracking import forecasting, scan, screening
 from simtrack_jax.tracking.scan import State, Track
 
-_COMPONENTS = "candidates", "method", "measurement"
+_COMPONENTS = "candidates", "method", "measurement", "rates"
+_SUSPECT = Status.BAD_INPUT, Status.NOT_FINITE
 
 
 # Not an equinox Module: that hashes by value, and `jax.jit(tracker.filter)` could not hash the candidates.
@@ -38,11 +42,14 @@ class Tracker:
         method: "belief", "rls", "cm", "ekf", "iekf", "laplace", or a `Method`.
         measurement: a name in docs/measurements.md, such as "curl" or "strengths", or a `Measurement`.
         fusion: with "similarity", builds the edge signals from the node signals. See `Similarity`.
+        rates: a function of the parameters and of `signals.inputs[k]`. It gives the rates of the move into
+            step k, as in `{"dynamics.edge_birth": rate}`, and those that it leaves out stay as they are.
     """
 
     candidates: Candidates
     method: Method
     measurement: Measurement
+    rates: Rates | None
 
     def __init__(
         self,
@@ -51,13 +58,15 @@ class Tracker:
         method: str | Method = "belief",
         measurement: str | Measurement = "curl",
         fusion: str | Fusion | None = None,
+        rates: Rates | None = None,
     ) -> None:
         if not isinstance(candidates, Candidates):
             raise InputError(
                 f"Expected Candidates, got {type(candidates).__name__}. Try Candidates.complete(N)."
             )
         measurement = resolve_measurement(measurement, fusion)
-        vars(self).update(candidates=candidates, method=resolve_method(method), measurement=measurement)
+        components = candidates, resolve_method(method), measurement, resolve_rates(rates)
+        vars(self).update(zip(_COMPONENTS, components, strict=True))
         self.method.check(candidates)
 
     def parameters(self) -> dict[str, Parameter]:
@@ -89,9 +98,15 @@ class Tracker:
 
     def step(self, params: Params, state: State, signals: Signals) -> tuple[State, Estimate]:
         """Predict and update with one step's `signals`. This is what `filter` scans."""
-        screening.check(self.candidates, signals, sequence=False)
-        self.measurement.check(jax.tree.map(lambda field: field[None], signals))
-        return scan.advance(self, *self._arguments(params, state, signals))
+        refuse_fork()
+        after, estimate = _step(
+            self, params, state if isinstance(state, State) else self.init(params, state), signals
+        )
+        # Shapes were checked as the step was traced, so only a value can still be wrong. These name it.
+        if not isinstance(estimate.status, jax.core.Tracer) and int(estimate.status) in _SUSPECT:
+            self.complete(params)
+            screening.check(self.candidates, signals, sequence=False)
+        return after, estimate
 
     def filter(
         self,
@@ -127,12 +142,21 @@ class Tracker:
         """
         return self._sampler(params, signals, state)[0](key)
 
-    def forecast(self, params: Params, state: State | Complex, steps: int = 1) -> Complex:
+    def forecast(
+        self, params: Params, state: State | Complex, steps: int | None = None, *, inputs: Any = None
+    ) -> Complex:
         """The probabilities at each of the next `steps`, as (steps, E) and (steps, T).
 
         Args:
             state: a run's `.state`, or the complex that holds now, as booleans or probabilities.
+            steps: by default 1, or as many as there are `inputs`.
+            inputs: those of the steps to come, for the tracker's rates.
         """
+        if (inputs := as_inputs(inputs)) is not None:
+            if not inputs.ndim or steps not in (None, len(inputs)):
+                raise InputError(f"inputs must have a row for each step ahead; got shape {inputs.shape}.")
+            steps = len(inputs)
+        steps = 1 if steps is None else steps
         if isinstance(steps, bool) or not isinstance(steps, int | np.integer) or steps < 1:
             raise InputError(f"steps must be a whole number, at least 1; got {steps!r}.")
         size = self.candidates.num_edges + self.candidates.num_triangles
@@ -142,7 +166,8 @@ class Tracker:
         else:
             now = screening.check_known(self.candidates, state)
             params, state = _cast((self.complete(params), now), self._dtype(None))
-        return forecasting.forecast(self, params, state, int(steps))
+        inputs = _cast(inputs, self._dtype(None))
+        return unless_impossible(*forecasting.forecast(self, params, state, int(steps), inputs))
 
     def _sampler(
         self, params: Params, signals: Signals, state: State | Complex | None = None
@@ -187,6 +212,14 @@ class Tracker:
         samples = [] if signals is None else jax.tree.leaves((signals.nodes, signals.edges))
         single = samples and all(field.dtype == np.float32 for field in samples)
         return np.float32 if single and not self.method.needs_float64 else widest
+
+
+@lean_jit
+def _step(tracker: Tracker, params: Params, state: State, signals: Signals) -> tuple[State, Estimate]:
+    """The checks are inside, so that a loop in Python pays for them once."""
+    screening.check(tracker.candidates, signals, sequence=False)
+    tracker.measurement.check(jax.tree.map(lambda field: field[None], signals))
+    return scan.advance(tracker, *tracker._arguments(params, state, signals))
 
 
 def _flatten(tracker: Tracker) -> tuple[list[tuple[Any, Any]], None]:

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from simtrack_jax.control_flow import when
+from simtrack_jax.control_flow import in_blocks, when
 from simtrack_jax.model.dynamics import on_sides
 from simtrack_jax.model.markov import Transition, matrix_power
 from simtrack_jax.model.params.sections import Dynamics
@@ -22,7 +22,7 @@ FLOOR = 1e-6
 PATTERNS = tuple(itertools.product((0, 1), repeat=3))
 """The presence of a triangle's edges in its eight hollow states. The ninth state is the filled one."""
 
-_CHAINS_AT_ONCE = 4096  # 9 × 9 matrices: 2.7 MB, so that a gap needs no memory in proportion to T
+_VALUES_A_CHAIN = 9 * 9 * 31  # a gradient stores the matrix at each of its squarings
 
 Column = Float[Array, " T"]
 
@@ -92,7 +92,7 @@ def _filling(candidates: Candidates, rates: Dynamics, transitions: Int[Array, ""
     if not any(map(jnp.ndim, jax.tree.leaves(own))):
         return chain(own)
     own = jax.tree.map(lambda rate: jnp.broadcast_to(rate, candidates.num_triangles), own)
-    return jax.lax.map(jax.checkpoint(chain), own, batch_size=_CHAINS_AT_ONCE).T
+    return in_blocks(chain, own, _VALUES_A_CHAIN).T
 
 
 def _least_dependence(sides: Sequence[Array], filled: Column) -> tuple[Array, list[Array]]:

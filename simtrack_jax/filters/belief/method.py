@@ -19,6 +19,7 @@ from simtrack_jax.memory import require_memory
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.model.dynamics import initial_marginals
 from simtrack_jax.model.measurements import Likelihood, Measurement
+from simtrack_jax.model.rates import ParamsInto
 from simtrack_jax.topology import Candidates, Complex
 from simtrack_jax.topology.complexes import close
 
@@ -125,9 +126,10 @@ class Belief(Method):
         measurement: Measurement,
         states: tuple[PyTree, PyTree],
         transitions: Int[Array, " H"],
+        params_into: ParamsInto,
     ) -> Complex:
-        modes = Modes.of(params, measurement.levels(candidates, params))
-        return forecast.of_modes(candidates, params, modes, states, transitions)
+        levels = measurement.levels(candidates, params)
+        return forecast.of_modes(candidates, params_into, levels, states, transitions)
 
     def _init_latent(self, candidates: Candidates, params: Params, measurement: Measurement) -> PyTree:
         edges, triangles = Modes.of(params, measurement.levels(candidates, params))

@@ -12,7 +12,7 @@ from simtrack_jax.filters.belief.chain import FLOOR, predict
 from simtrack_jax.filters.belief.modes import TINY, Modes
 from simtrack_jax.filters.belief.schedule import Schedule, aitken_relaxation
 from simtrack_jax.filters.belief.update import certain_edges
-from simtrack_jax.filters.protocol import Estimate, ForwardPass, Status
+from simtrack_jax.filters.protocol import Estimate, ForwardPass, Status, over_steps
 from simtrack_jax.model import Params
 from simtrack_jax.topology import Candidates, Complex
 from simtrack_jax.topology.complexes import close
@@ -37,9 +37,9 @@ def smooth(candidates: Candidates, params: Params, forward: ForwardPass, schedul
     estimates, gaps = forward.estimates, forward.signals.elapsed is not None
 
     @jax.checkpoint
-    def backward(later: Complex, step: tuple[Complex, Int[Array, ""]]) -> tuple[Complex, Complex]:
-        filtered, transitions = step
-        ahead = predict(candidates, params.dynamics, filtered, transitions, gaps=gaps)
+    def backward(later: Complex, step: tuple[Complex, Array, Array]) -> tuple[Complex, Complex]:
+        filtered, transitions, following = step
+        ahead = predict(candidates, forward.params_into(following).dynamics, filtered, transitions, gaps=gaps)
         now = close(
             candidates, jax.tree.map(_backward_step, filtered, ahead.survival, ahead.marginals, later)
         )
@@ -47,11 +47,17 @@ def smooth(candidates: Candidates, params: Params, forward: ForwardPass, schedul
 
     filtered = Complex(estimates.edges, estimates.triangles)
     last = jax.tree.map(lambda level: level[-1], filtered)
-    _, smoothed = jax.lax.scan(backward, last, (filtered, forward.onward), reverse=True)
+    steps = filtered, forward.onward, jnp.arange(len(forward.onward)) + 1
+    _, smoothed = jax.lax.scan(backward, last, steps, reverse=True)
     status = estimates.status
     if forward.signals.counts is None and not forward.measurement.informs_triangles(forward.signals):
         edges, moving = _iterate_edges(candidates, params, forward, schedule, smoothed.edges)
-        smoothed = jax.lax.map(lambda now: close(candidates, now), Complex(edges, smoothed.triangles))
+        smoothed = over_steps(
+            candidates,
+            forward.signals,
+            functools.partial(close, candidates),
+            Complex(edges, smoothed.triangles),
+        )
         status = flag_unsettled(status, moving)
     return dataclasses.replace(estimates, edges=smoothed.edges, triangles=smoothed.triangles, status=status)
 
@@ -70,7 +76,8 @@ def _iterate_edges(
     """Renew the evidence and smooth again: it depends on the other edges, which are now surer."""
     steps, unseen = jnp.arange(len(edges)), jnp.zeros(candidates.num_triangles, edges.dtype)
     modes, _ = Modes.of(params, (None, None))
-    tables = _transition_tables(modes, forward)
+    each_step = functools.partial(over_steps, candidates, forward.signals)
+    tables = each_step(functools.partial(_transition_table, forward), steps)
     heard = forward._until_last_reading()[:, None]  # so that padding changes no earlier step
 
     @jax.checkpoint
@@ -80,28 +87,27 @@ def _iterate_edges(
         return jnp.where(jnp.isfinite(ratios.edges).all(), ratios.edges, 0), memory
 
     def one_round(last: _Round, _: None) -> tuple[_Round, None]:
-        ratios, memories = jax.lax.map(weigh, (steps, last.edges, last.memories))
+        ratios, memories = each_step(weigh, (steps, last.edges, last.memories))
         target = _forward_backward(modes, forward, tables, ratios)
         residual, usual = target - last.edges, _CAUTION * (1 - schedule.damping)
         relaxation = aitken_relaxation(last.relaxation, heard * last.residual, heard * residual, usual)
         return _Round(last.edges + relaxation * residual, memories, residual, relaxation), None
 
-    memories = jax.lax.map(lambda at: forward.likelihood(at[0]).start(Complex(at[1], unseen)), (steps, edges))
+    memories = each_step(lambda at: forward.likelihood(at[0]).start(Complex(at[1], unseen)), (steps, edges))
     first = _Round(edges, memories, jnp.zeros_like(edges), jnp.zeros((), edges.dtype))
     last, _ = jax.lax.scan(one_round, first, length=schedule.sweeps)
     return last.edges, schedule.unsettled(jnp.abs(last.residual).sum(1), last.edges.sum(1))
 
 
-def _transition_tables(modes: Modes, run: ForwardPass) -> Float[Array, "K 4 4 #E"]:
-    """Before each step, from and to an edge's four states: steady or changing, absent or present."""
+def _transition_table(run: ForwardPass, step: Int[Array, ""]) -> Float[Array, "4 4 #E"]:
+    """Before the step, from and to an edge's four states: steady or changing, absent or present."""
+    modes, _ = Modes.of(run.params_into(step), (None, None))
     size = max(rate.size for rate in modes.presence)
     states = jnp.eye(4, dtype=modes.steady.dtype).reshape(4, 2, 2, 1, 1).repeat(size, -1)
-
-    def table(transitions: Int[Array, ""]) -> Float[Array, "4 4 #E"]:
-        move = functools.partial(modes.move, transitions=transitions, gaps=run.signals.elapsed is not None)
-        return jax.vmap(move)(states).reshape(4, 4, size)
-
-    return jax.lax.map(table, run.transitions)
+    move = functools.partial(
+        modes.move, transitions=run.transitions[step], gaps=run.signals.elapsed is not None
+    )
+    return jax.vmap(move)(states).reshape(4, 4, size)
 
 
 def _forward_backward(

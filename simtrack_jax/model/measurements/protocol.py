@@ -51,12 +51,12 @@ class Likelihood(eqx.Module):
     def ratios(self, belief: Complex, memory: PyTree) -> tuple[Complex, PyTree]:
         """Each simplex's log p(data | present) − log p(data | absent), and the next memory."""
 
-    @abc.abstractmethod
     def baseline(self, memory: PyTree) -> Float[Array, ""] | float:
         """The b with log p(data | s) ≈ b + Σ s·ratios, given the memory that came with those ratios.
 
-        Only a fit without labels needs it.
+        A fit without labels needs it if it depends on a parameter that is learned. By default it is 0.
         """
+        return 0.0
 
     def terms(self, power: Float[Array, "R E"]) -> tuple[TermEvidence, TermEvidence | None]:
         """For a model with `levels`: the statistics of the edges' terms, and of the triangles' if it has any.
@@ -79,7 +79,7 @@ class Evidence(Likelihood):
 
     Attributes:
         edges, triangles: log p(data | present) − log p(data | absent).
-        empty: log p(data | empty complex). It matters only to a fit without labels.
+        empty: log p(data | empty complex). A fit without labels needs it if it depends on what is learned.
     """
 
     edges: Float[Array, " E"]
@@ -216,5 +216,8 @@ class Measurement(Component):
     def sample(
         self, key: PRNGKeyArray, candidates: Candidates, params: Params, truth: Complex, features: int
     ) -> Signals:
-        """Signals for a sequence of complexes, (K, E) and (K, T). Only the simulator needs it."""
+        """Signals for a sequence of complexes, (K, E) and (K, T). Only the simulator needs it.
+
+        A model whose `sample` has the keyword `inputs` is given those of all the steps.
+        """
         raise InputError(f"{type(self).__name__} cannot simulate signals. Give it a `sample` method.")

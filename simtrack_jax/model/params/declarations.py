@@ -8,7 +8,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Float
+from jaxtyping import Array, Float, PyTree
 
 from simtrack_jax.errors import InputError
 
@@ -25,19 +25,18 @@ class Domain(enum.Enum):
     NON_NEGATIVE = "finite and at least 0"
     REAL = "finite"
 
-    def check(self, key: str, value: ArrayLike) -> None:
-        """Raise unless `value` is in the domain. A traced value cannot be checked."""
-        if isinstance(value, jax.core.Tracer):
-            return
-        value = np.asarray(value)
-        inside = {
-            Domain.PROBABILITY: (value >= 0) & (value <= 1),
-            Domain.POSITIVE: value > 0,
-            Domain.NON_NEGATIVE: value >= 0,
-            Domain.REAL: True,
-        }[self]
-        if not np.all(inside & np.isfinite(value)):
-            raise InputError(f"The parameter {key} must be {self.value}; got {value}.")
+    def holds(self, value: Any) -> Any:
+        """Whether each number of an array, traced or not, is in the domain."""
+        below = value <= 1 if self is Domain.PROBABILITY else value < np.inf
+        if self is Domain.REAL:
+            return below & (value > -np.inf)
+        return below & (value > 0 if self is Domain.POSITIVE else value >= 0)
+
+    def check(self, key: str, value: PyTree) -> None:
+        """Raise unless all of `value` is in the domain. A traced array cannot be checked."""
+        for leaf in jax.tree.leaves(value):
+            if not isinstance(leaf, jax.core.Tracer) and not np.all(self.holds(np.asarray(leaf))):
+                raise InputError(f"The parameter {key} must be {self.value}; got {leaf}.")
 
     def unconstrain(self, value: Float[Array, "*shape"]) -> Float[Array, "*shape"]:
         """The value on the real line that an optimiser works on: a logit, a logarithm, or itself."""
@@ -69,7 +68,7 @@ class Parameter:
     """The declaration of one parameter.
 
     Attributes:
-        default: a number or an array.
+        default: a number, an array or a pytree of them.
         prior: what a fit without labels believes before the data. None is flat.
         level: "edges" or "triangles", if it is about those alone. A fit skips it where they have no evidence.
         per_simplex: whether it may have one value for each simplex of that level.
@@ -106,6 +105,37 @@ def as_leaf(value: Any) -> Any:
         pass
     advice = ", which is text. Write it without quotes, with a decimal point" * isinstance(value, str)
     raise InputError(f"A parameter must be a number or an array of numbers; got {value!r}{advice}.")
+
+
+def as_value(value: Any) -> PyTree:
+    """A parameter of a user's own: a number, an array, or a pytree of them such as an Equinox network.
+
+    A list of plain numbers is an array.
+    """
+    paths, tree = jax.tree.flatten_with_path(value)
+    plain = all(
+        np.isscalar(leaf) and all(isinstance(key, jax.tree_util.SequenceKey) for key in path)
+        for path, leaf in paths
+    )
+    if jax.tree_util.treedef_is_leaf(tree) or plain:
+        return as_leaf(value)
+
+    def converted(path: tuple, leaf: Any) -> Any:
+        if callable(leaf):
+            return as_pytree(leaf)
+        if isinstance(leaf, int | str) and isinstance(path[-1], jax.tree_util.GetAttrKey):
+            raise InputError(
+                f"{jax.tree_util.keystr(path)} is {leaf!r}, which a fit cannot learn. "
+                "Declare that field with equinox.field(static=True), or leave its layer out."
+            )
+        return as_leaf(leaf)
+
+    return jax.tree.map_with_path(converted, value)
+
+
+def as_pytree(leaf: Any) -> Any:
+    """A function, such as a network's activation, as a pytree with no leaves: `jit` and `grad` pass it by."""
+    return jax.tree_util.Partial(leaf) if callable(leaf) else leaf
 
 
 def parameter(default: float, domain: Domain, prior: Prior | None = None, **more: Any) -> Any:

@@ -8,12 +8,15 @@ from pathlib import Path
 from typing import Any, Self
 
 import equinox as eqx
+import jax
+import jax.numpy as jnp
 import numpy as np
 import tomli_w
+from jaxtyping import Array, Bool
 
 from simtrack_jax.atomic import PathLike, replacing
 from simtrack_jax.errors import InputError, unknown_name
-from simtrack_jax.model.params.declarations import Domain, Parameter, as_leaf
+from simtrack_jax.model.params.declarations import Domain, Parameter, as_leaf, as_value
 from simtrack_jax.model.params.sections import (
     Barrier,
     Dynamics,
@@ -52,7 +55,7 @@ class Params(eqx.Module):
 
     `Params()` holds the defaults, and `Params(dynamics={"edge_birth": 0.1})` changes some of them.
     A rate in `dynamics` or `initial` is one number, or one for each candidate of its level.
-    `extra` maps names to the parameters of a user's own method or measurement.
+    `extra` maps names to a user's own parameters: numbers, arrays, or pytrees such as an Equinox network.
     """
 
     dynamics: Dynamics
@@ -113,10 +116,20 @@ def with_defaults(params: Params, declarations: Mapping[str, Parameter]) -> Para
     if strays := [key for key in missing if not key.startswith("extra.")]:
         raise InputError(f'Declare a parameter of your own as "extra.{strays[0]}", not as "{strays[0]}".')
     for key in declarations.keys() - _DECLARED.keys():
-        declarations[key].domain.check(key, (values | missing)[key])
+        declarations[key].domain.check(key, values[key] if key in values else as_value(missing[key]))
     # Not `replace`, which would refuse a built-in value that finite differences have moved past its bound.
     extra = params.extra | _under("extra", flatten(missing))
     return eqx.tree_at(lambda tree: tree.extra, params, extra) if missing else params
+
+
+def outside_domains(params: Params, declarations: Mapping[str, Parameter]) -> Bool[Array, ""]:
+    """Whether any declared parameter is impossible. This is the check that traced values get."""
+    values, outside = params.to_dict(), jnp.zeros((), bool)
+    for domain in Domain:
+        leaves = jax.tree.leaves([values[key] for key, one in declarations.items() if one.domain is domain])
+        if leaves:
+            outside |= ~domain.holds(jnp.concatenate(list(map(jnp.ravel, leaves)))).all()
+    return outside
 
 
 def flatten(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -126,7 +139,7 @@ def flatten(values: Mapping[str, Any]) -> dict[str, Any]:
         if key not in _DECLARED and not key.startswith("extra."):
             raise unknown_name("parameter", key, _DECLARED)
         try:
-            flat[key] = as_leaf(value)
+            flat[key] = as_leaf(value) if key in _DECLARED else as_value(value)
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
         (_DECLARED[key].domain if key in _DECLARED else Domain.REAL).check(key, flat[key])
@@ -150,6 +163,10 @@ def read_values(source: PathLike | Mapping[str, Any]) -> dict[str, Any]:
         )
     values = flatten(document)
     for key, value in values.items():
+        if not eqx.is_array(value):
+            raise InputError(
+                f"The parameter {key} must be a number or an array here. For a pytree use a Tracker and fit."
+            )
         if _is_batch(key, value):
             each = ", or a list with one for each simplex" * _DECLARED[key].per_simplex
             raise InputError(f"The parameter {key} must be one number{each}; got {value}.")
@@ -166,6 +183,11 @@ def write_values(values: Mapping[str, Any], path: PathLike) -> None:
     document: dict[str, Any] = {"format_version": FORMAT_VERSION}
     for key, value in flatten(values).items():
         section, name = key.split(".", 1)
+        if not eqx.is_array(value):
+            raise InputError(
+                f"{key} is a pytree, and a parameter file holds only numbers and arrays. "
+                "Save these parameters with equinox.tree_serialise_leaves."
+            )
         if _is_batch(key, value):
             raise InputError(f"{key} has shape {value.shape}: this is a batch. Save one set at a time.")
         document.setdefault(section, {})[name] = np.asarray(value).tolist()
@@ -191,6 +213,9 @@ def _read_toml(path: Path) -> dict[str, Any]:
 def _dotted(sections: Mapping[str, Any]) -> dict[str, Any]:
     flat = {}
     for name, section in sections.items():
+        if str(name).startswith("extra."):  # a value, even if it is a mapping or a module
+            flat[name] = section
+            continue
         if dataclasses.is_dataclass(section):
             section = {field.name: getattr(section, field.name) for field in dataclasses.fields(section)}
         if isinstance(section, Mapping):
