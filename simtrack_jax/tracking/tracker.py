@@ -143,22 +143,18 @@ class Tracker:
         return self._sampler(params, signals, state)[0](key)
 
     def forecast(
-        self, params: Params, state: State | Complex, steps: int | None = None, *, inputs: Any = None
+        self, params: Params, state: State | Complex, steps: int = 1, *, inputs: Any = None
     ) -> Complex:
         """The probabilities at each of the next `steps`, as (steps, E) and (steps, T).
 
         Args:
             state: a run's `.state`, or the complex that holds now, as booleans or probabilities.
-            steps: by default 1, or as many as there are `inputs`.
             inputs: those of the steps to come, for the tracker's rates.
         """
-        if (inputs := as_inputs(inputs)) is not None:
-            if not inputs.ndim or steps not in (None, len(inputs)):
-                raise InputError(f"inputs must have a row for each step ahead; got shape {inputs.shape}.")
-            steps = len(inputs)
-        steps = 1 if steps is None else steps
         if isinstance(steps, bool) or not isinstance(steps, int | np.integer) or steps < 1:
             raise InputError(f"steps must be a whole number, at least 1; got {steps!r}.")
+        if (inputs := as_inputs(inputs)) is not None and inputs.shape[:1] != (steps,):
+            raise InputError(f"steps is {steps}, and inputs needs a row for each; got shape {inputs.shape}.")
         size = self.candidates.num_edges + self.candidates.num_triangles
         require_memory(32.0 * steps * size, f"A forecast of {steps:,} steps", "Ask for fewer.")
         if isinstance(state, State):

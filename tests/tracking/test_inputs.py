@@ -87,7 +87,7 @@ def test_one_edge_is_smoothed_and_sampled_exactly(flows):
 @pytest.mark.parametrize("method", ["belief", "rls", "cm", "ekf", "iekf", "laplace"])
 def test_each_method_forecasts_the_driven_chain(method):
     tracker = st.Tracker(FOUR, method=method, rates=rates)
-    found = tracker.forecast(PARAMS, tracker.init(PARAMS), inputs=INPUTS)
+    found = tracker.forecast(PARAMS, tracker.init(PARAMS), len(INPUTS), inputs=INPUTS)
     np.testing.assert_allclose(
         joined(found), exact.forward_backward(FOUR, PARAMS, nothing(), rates)[0], atol=1e-9
     )
@@ -140,7 +140,7 @@ def test_an_impossible_rate_is_flagged_at_its_step_and_the_parameters_own_is_use
     assert flagged.status.tolist() == [0, 0, st.Status.BAD_INPUT, st.Status.BAD_INPUT, 0]
     np.testing.assert_array_equal(flagged.edges, plain.edges)
     with pytest.raises(st.InputError, match="not between 0 and 1"):
-        tracker.forecast(PARAMS, plain.state, inputs=[0.1, 1.5])
+        tracker.forecast(PARAMS, plain.state, 2, inputs=[0.1, 1.5])
 
 
 @pytest.mark.parametrize(
