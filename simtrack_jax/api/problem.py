@@ -18,13 +18,13 @@ from simtrack_jax.io.read.networks import candidates_among, on_candidates, read_
 from simtrack_jax.io.read.signals import load_dataset, open_input, read_input
 from simtrack_jax.io.read.sources import is_path
 from simtrack_jax.io.read.table import as_names
-from simtrack_jax.io.read.windows import Stream
 from simtrack_jax.memory import make_room_for_jax
 from simtrack_jax.model import Params, Signals, measurements
 from simtrack_jax.model.params import read_values
 from simtrack_jax.model.signals import as_real
 from simtrack_jax.notes import Notes, some
 from simtrack_jax.options import MODEL
+from simtrack_jax.preprocess.windows import Stream
 from simtrack_jax.topology import Candidates
 from simtrack_jax.tracking import Tracker
 

@@ -6,5 +6,5 @@ A table goes one way, and imports point back along it:
 2. `cells` and `headers` find the table among rows of text.
 3. `columns` types them. Every source has joined by here, so each later rule is written once.
 4. `layouts` gives the columns their roles, and `clocks` reads the times.
-5. `windows` repairs, adjusts and cuts the recording.
+5. `signals` hands the recording to `preprocess`, which repairs, adjusts and cuts it.
 """

@@ -11,19 +11,10 @@ from simtrack_jax.data.axes import UNIX_TIME, looks_like_unix_time, zone_name
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.numbers import is_number
 from simtrack_jax.io.read.table import Column
-from simtrack_jax.io.read.times import (
-    SECONDS,
-    SERIAL_DAYS,
-    Clock,
-    check_unit,
-    open_hours,
-    read_duration,
-    read_times,
-    read_zone,
-    seconds_in,
-)
+from simtrack_jax.io.read.times import SERIAL_DAYS, open_hours, read_times, read_zone
 from simtrack_jax.notes import Notes
 from simtrack_jax.options import ReadOptions
+from simtrack_jax.preprocess.durations import SECONDS, Clock, check_unit, read_duration, seconds_in
 
 _YEAR = 365.25 * 86400
 _YEARS_1_TO_9999 = (-1968 * _YEAR, 8029 * _YEAR)
@@ -37,9 +28,6 @@ _UNIT_NAMES = {
     "h": "h|hrs?|hours?",
     "d": "d|days?",
 }
-_STRAY_SHARE = 0.01  # of the times; more, beyond a gap, are a recording of their own
-_FEWEST_TIMES = 10  # fewer have little span to judge a gap by
-_EMPTY_WINDOWS = 50  # fewer are cheap, and leave the fit enough steps with readings
 
 
 def read_clock(column: Column, options: ReadOptions, notes: Notes) -> tuple[Clock, str | None]:
@@ -64,32 +52,6 @@ def read_clock(column: Column, options: ReadOptions, notes: Notes) -> tuple[Cloc
     if clock.dtype.kind != "M":
         return _since_1970(column, clock, unit, notes), zone
     return (clock if own else _from_wall_clock(column, clock, zone)), zone
-
-
-def find_stray(times: Clock, window: Any = None, *, margin: int = 1) -> tuple[int, str] | None:
-    """The place of a time that lies `margin` times further from the rest than those span, and a remark.
-
-    `times` are distinct and ascending. A mistyped year or an unset clock gives such a time.
-    """
-    if len(times) < 3:
-        return None
-    few, gaps = max(2, int(_STRAY_SHARE * len(times))), np.diff(times)
-    if len(times) < _FEWEST_TIMES:
-        wide = (gaps / (100 * margin) > times[-1] - times[0] - gaps) & (
-            np.arange(len(gaps)) % (len(gaps) - 1) == 0
-        )
-    else:
-        wide = gaps / margin > times[-1 - few] - times[few]
-    if window is not None:
-        wide &= gaps / window > _EMPTY_WINDOWS
-    if not wide.any():
-        return None
-    gap = int(wide.argmax())
-    stray, nearest = (gap, gap + 1) if 2 * gap < len(gaps) - 1 else (gap + 1, gap)
-    return stray, (
-        f"the time {_written(times[stray])} lies far from the others, of which the nearest is "
-        f"{_written(times[nearest])}. Correct it or delete the row."
-    )
 
 
 def _duration(value: Any) -> Any:
@@ -183,7 +145,3 @@ def _from_wall_clock(column: Column, clock: Clock, zone: str) -> Clock:
             "or if the clock never changed, give its offset, as in timezone='UTC+01:00'.",
         )
     return dates.tz_convert(None).to_numpy("datetime64[us]")[run]
-
-
-def _written(time: Any) -> str:
-    return np.datetime_as_string(time, "auto") if isinstance(time, np.datetime64) else str(time)

@@ -12,7 +12,6 @@ from jaxtyping import Bool, Int
 
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.io.containers import Dataset
-from simtrack_jax.io.read.clocks import find_stray
 from simtrack_jax.io.read.columns import read_columns, typed
 from simtrack_jax.io.read.groups import holds_json, is_scholp, read_json_groups, read_scholp
 from simtrack_jax.io.read.meetings import Meetings, distinct_rows, from_pairs
@@ -28,10 +27,11 @@ from simtrack_jax.io.read.table import (
     read_labels,
     typed_labels,
 )
-from simtrack_jax.io.read.times import Clock, check_steps, read_duration, read_start, steps_from
+from simtrack_jax.io.read.times import read_start
 from simtrack_jax.memory import require_memory
 from simtrack_jax.notes import Notes, some
 from simtrack_jax.options import ReadOptions
+from simtrack_jax.preprocess.durations import Clock, check_steps, find_stray, read_duration, steps_from
 from simtrack_jax.topology import Candidates
 
 _MOST_CELLS_FOR_ALL = 10**9  # windows × triples

@@ -10,7 +10,7 @@ from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.io.read.clocks import read_clock
 from simtrack_jax.io.read.names import is_usual, names_a_recording
 from simtrack_jax.io.read.numbers import is_word, read_numbers
-from simtrack_jax.io.read.recordings import Origin, Recording, from_flows, from_long, from_wide
+from simtrack_jax.io.read.recordings import from_flows, from_long, from_wide
 from simtrack_jax.io.read.roles import (
     assign,
     differences,
@@ -27,6 +27,7 @@ from simtrack_jax.io.read.roles import (
 from simtrack_jax.io.read.table import Column, as_names, find_column, read_labels, warn_of_lookalikes
 from simtrack_jax.notes import Notes, quoted, some
 from simtrack_jax.options import ReadOptions
+from simtrack_jax.preprocess.recording import Origin, Recording
 
 _ROLES = {"long": ("time", "node", "value"), "flows": ("time", "source", "target", "value")}
 _CALENDAR_NAMES = ("year", "month", "day", "hour", "minute", "second")

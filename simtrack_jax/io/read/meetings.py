@@ -11,10 +11,10 @@ from jaxtyping import Int
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.clocks import read_clock
 from simtrack_jax.io.read.table import Column, read_labels, warn_of_lookalikes
-from simtrack_jax.io.read.times import Clock
 from simtrack_jax.memory import require_memory
 from simtrack_jax.notes import Notes
 from simtrack_jax.options import ReadOptions
+from simtrack_jax.preprocess.durations import Clock
 from simtrack_jax.topology import Candidates
 
 MAX_TRIPLES = 50_000_000

@@ -1,8 +1,7 @@
-"""Times and durations as people write them. A clock is an array of int64, float64 or datetime64[us]."""
+"""Times as people write them."""
 
 import contextlib
 import datetime
-import math
 import re
 import warnings
 from typing import Any
@@ -16,11 +15,15 @@ from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.io.read.numbers import MISSING, is_number, with_numbers
 from simtrack_jax.io.read.table import TEXT, Column
 from simtrack_jax.notes import quoted
+from simtrack_jax.preprocess.durations import (
+    LARGEST_TIME,
+    MOST_SECONDS,
+    SECONDS,
+    Clock,
+    read_duration,
+    whole_if_possible,
+)
 
-Clock = Shaped[np.ndarray, " rows"]
-
-MAX_STEPS = 1_000_000
-SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86400}
 SERIAL_DAYS = {"excel": 25569, "matlab": 719529}  # the number of 1 January 1970
 _CLOCK_FORMS = ("hh:mm", "mm:ss")
 _DIGITS = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
@@ -32,8 +35,6 @@ _DATE = re.compile(
     re.IGNORECASE,
 )
 _OFFSET = re.compile(r"(?::\d\d|T\d{2,6})(?:\.\d+)? ?(Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$")
-_LARGEST = 2**62  # so that differences fit in int64
-_MOST_SECONDS = 10**11  # over 3,000 years; milliseconds since 1970 passed it in 1973
 
 
 def is_date(cell: str) -> bool:
@@ -120,66 +121,6 @@ def read_start(
     return moment
 
 
-def read_duration(value: Any, clock: Clock, *, time_unit: str) -> Any:
-    """A length of time on this clock: "20min", a timedelta, or a number in the clock's own unit."""
-    seconds_in(time_unit)
-    dated = clock.dtype.kind == "M"
-    try:
-        if not isinstance(value, datetime.timedelta | np.timedelta64) and is_number(str(value)):
-            if dated:
-                raise ValueError("the times are dates, so it needs a unit")
-            length = float(value)
-        elif re.search(r"\d\s*M$", str(value)):
-            raise ValueError("M could be minutes or months")
-        else:
-            check_unit(clock, time_unit)
-            with warnings.catch_warnings(action="ignore"):  # pandas frowns on "1d" and "1H"
-                seconds = pd.Timedelta(value).to_timedelta64() / np.timedelta64(1, "s")
-            length = float(seconds) / SECONDS["us" if dated else time_unit]
-        if not (1 if dated else 1e-300) <= length < _LARGEST:
-            raise ValueError("it must be above zero and finite")
-    except InputError:
-        raise
-    except (OverflowError, TypeError, ValueError) as error:
-        raise InputError(f"{quoted(value)} is not a duration such as 20min, 6h or 7d: {error}.") from error
-    if dated:
-        return np.timedelta64(round(length), "us")
-    return round(length) if abs(length - round(length)) < 1e-12 * length else length
-
-
-def seconds_in(unit: str) -> float:
-    if unit not in SECONDS:
-        raise unknown_name("time unit", unit, SECONDS)
-    return SECONDS[unit]
-
-
-def check_unit(clock: Clock, unit: str) -> None:
-    if clock.dtype.kind != "M" and unit == "s" and clock.min() >= _MOST_SECONDS:
-        raise InputError(
-            f"Times such as {clock.min()} are too large to be seconds. "
-            "Give their unit: time_unit='ms', 'us' or 'ns'."
-        )
-
-
-def check_steps(count: float) -> int:
-    """The whole number of windows in `count`, if it is within the limit."""
-    if not count < MAX_STEPS + 1:
-        raise InputError(
-            f"That makes {count:,.0f} windows, over the limit of {MAX_STEPS:,}. "
-            "Use a longer window=, and check time_unit= and the first and last times."
-        )
-    return int(count + 1e-9)
-
-
-def steps_from(first: Any, length: Any, count: int) -> Clock:
-    """first + k·length, rounded so that a time written as 0.3 is exactly three steps of 0.1."""
-    times = first + np.arange(count) * length
-    if times.dtype.kind != "f":
-        return times
-    digits = 14 - math.ceil(math.log10(max(np.abs(times).max(), 1e-200)))
-    return _whole_if_possible(np.round(times, digits))
-
-
 def _clock_form(column: Column, time_format: str | None) -> str | None:
     """What 12:30 means, by the option, the column's name or a fraction of a second."""
     if time_format is not None:
@@ -211,13 +152,13 @@ def _times_of_day(column: Column, form: str | None, *, last: int) -> Clock:
     )
     if (steps < 0).sum() == 1 and steps.min() < -turn / 2 and seconds[last] < seconds[0]:
         raise column.error(steps < 0, f"seems to be past {advice}.")
-    return _whole_if_possible(seconds)
+    return whole_if_possible(seconds)
 
 
 def _serial_dates(column: Column, epoch: int) -> Clock:
     """Days and their fractions, which are seldom written to better than a hundredth of a second."""
     days = _numbers(column) - epoch
-    if (outside := np.abs(days) > _MOST_SECONDS / SECONDS["d"]).any():
+    if (outside := np.abs(days) > MOST_SECONDS / SECONDS["d"]).any():
         raise column.error(outside, "is not a serial date. Check time_format=.")
     seconds = days * SECONDS["d"]
     whole = np.round(seconds)
@@ -235,9 +176,9 @@ def _numbers(column: Column) -> Clock:
 
 def _numeric(column: Column) -> Clock:
     values = _numbers(column)
-    if (huge := np.abs(values) >= _LARGEST).any():
+    if (huge := np.abs(values) >= LARGEST_TIME).any():
         raise column.error(huge, "is too large for a time. Use a coarser unit.")
-    values = _whole_if_possible(values)
+    values = whole_if_possible(values)
     if values.dtype.kind == "f":
         return values
     if column.cells.dtype.kind in "iu" or (column.is_text and np.strings.isdecimal(column.cells).all()):
@@ -247,11 +188,6 @@ def _numeric(column: Column) -> Clock:
         dates = _in_format(values.astype(TEXT), _DIGITS[len(first)])
         return values if np.isnat(dates).any() else dates
     return values
-
-
-def _whole_if_possible(values: Clock) -> Clock:
-    whole = (values == np.round(values)) & (np.abs(values) < _LARGEST)
-    return values.astype(np.int64) if whole.all() else values
 
 
 def _likely_formats(cells: Shaped[np.ndarray, " rows"]) -> list[str]:

@@ -9,8 +9,8 @@ import pytest
 from simtrack_jax import DataWarning, InputError
 from simtrack_jax.io import read_contacts, read_signals
 from simtrack_jax.io.read.signals import read_input
-from simtrack_jax.io.read.times import read_duration
 from simtrack_jax.notes import Notes
+from simtrack_jax.preprocess.durations import read_duration
 
 START = datetime.datetime(2019, 6, 13, 3, 28, 20)
 UNIX = 1560396500

@@ -10,16 +10,15 @@ import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from simtrack_jax.errors import InputError
-from simtrack_jax.io.read.adjustment import Adjustment, adjust, as_cycles, check_positive
-from simtrack_jax.io.read.baseline import Baseline
-from simtrack_jax.io.read.recordings import Recording, named
-from simtrack_jax.io.read.repairs import check_stray_times, repaired, without_jumps
-from simtrack_jax.io.read.stationarity import warn_if_off_trend, warn_unless_stationary
-from simtrack_jax.io.read.times import Clock, check_steps, read_duration, steps_from
 from simtrack_jax.learning.structure import choose_window
 from simtrack_jax.memory import require_memory
 from simtrack_jax.notes import Notes
-from simtrack_jax.options import ReadOptions
+from simtrack_jax.preprocess.adjustment import Adjustment, adjust, as_cycles, check_positive
+from simtrack_jax.preprocess.baseline import Baseline
+from simtrack_jax.preprocess.durations import Clock, check_steps, read_duration, steps_from
+from simtrack_jax.preprocess.recording import Recording, named
+from simtrack_jax.preprocess.repairs import check_stray_times, repaired, without_jumps
+from simtrack_jax.preprocess.stationarity import warn_if_off_trend, warn_unless_stationary
 
 _PREFIX = "stream."
 _LEAST_DEFAULT_WINDOW = 20
@@ -87,7 +86,7 @@ class Stream:
         return _rebuilt(cls, arrays, _PREFIX, adjustment=adjustment, history=history)
 
 
-def start_stream(recording: Recording, options: ReadOptions, notes: Notes) -> Stream:
+def start_stream(recording: Recording, options: Mapping[str, Any], notes: Notes) -> Stream:
     """Settle the channels, their adjustment and scaling, and the windows from a first recording."""
     raw = _informative(recording, notes)
     by_rows, window, stride = _read_windows(raw, options, notes)
@@ -252,7 +251,7 @@ def _is_count(value: Any, name: str) -> bool:
     return True
 
 
-def _read_windows(recording: Recording, options: ReadOptions, notes: Notes) -> tuple[bool, Any, Any]:
+def _read_windows(recording: Recording, options: Mapping[str, Any], notes: Notes) -> tuple[bool, Any, Any]:
     """Whether windows count samples rather than time, their length and their stride."""
     times, window, stride = recording.times, options.get("window"), options.get("stride")
     if window is None or window == "auto":

@@ -12,8 +12,8 @@ from simtrack_jax.api.resuming import to_settings
 from simtrack_jax.cli.arguments import build_parser
 from simtrack_jax.io import read_signals
 from simtrack_jax.io.read.signals import read_input
-from simtrack_jax.io.read.windows import Stream
 from simtrack_jax.notes import Notes
+from simtrack_jax.preprocess.windows import Stream
 
 RNG = np.random.default_rng(0)
 ROWS = np.arange(720)[:, None]

@@ -6,11 +6,11 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from simtrack_jax.errors import InputError
-from simtrack_jax.io.read.clocks import find_stray
-from simtrack_jax.io.read.recordings import Recording, named
 from simtrack_jax.model.outages import find_faults
 from simtrack_jax.model.outliers import wild_cells
 from simtrack_jax.notes import Notes
+from simtrack_jax.preprocess.durations import find_stray
+from simtrack_jax.preprocess.recording import Recording, named
 
 
 def repaired(

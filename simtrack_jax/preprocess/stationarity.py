@@ -4,6 +4,7 @@ Both tests compare a few frequencies with their neighbours, so that mere autocor
 `python -m benchmarks.stationarity` measures how often they warn.
 """
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,11 +12,10 @@ from jaxtyping import Bool, Float
 from scipy import fft
 
 from simtrack_jax.errors import InputError
-from simtrack_jax.io.read.adjustment import FEWEST_CYCLES, Adjustment, adjust, as_cycles
-from simtrack_jax.io.read.recordings import Recording, named
-from simtrack_jax.io.read.times import SECONDS
 from simtrack_jax.notes import Notes
-from simtrack_jax.options import ReadOptions
+from simtrack_jax.preprocess.adjustment import FEWEST_CYCLES, Adjustment, adjust, as_cycles
+from simtrack_jax.preprocess.durations import SECONDS
+from simtrack_jax.preprocess.recording import Recording, named
 
 _FEWEST_SAMPLES = 64  # twice the cosines that the test for drift needs
 _FEWEST_LATER = 20  # samples, whose median then strays by a fifth of their quartiles' range
@@ -44,7 +44,9 @@ class _Finding(NamedTuple):
     remedy: dict[str, Any]
 
 
-def warn_unless_stationary(raw: Recording, adjusted: Recording, options: ReadOptions, notes: Notes) -> None:
+def warn_unless_stationary(
+    raw: Recording, adjusted: Recording, options: Mapping[str, Any], notes: Notes
+) -> None:
     """Each remedy is tried on `raw` and the search repeated, so that one warning names all that is needed."""
     raw, adjusted = raw.keep(raw.nodes), adjusted.keep(adjusted.nodes)
     tried: Any = dict(options)
@@ -90,7 +92,7 @@ def warn_if_off_trend(adjusted: Recording, adjustment: Adjustment, notes: Notes)
         )
 
 
-def _drift(recording: Recording, options: ReadOptions) -> _Finding | None:
+def _drift(recording: Recording, options: Mapping[str, Any]) -> _Finding | None:
     """Far more power in the slowest cosines than in the next ones, after Müller and Watson's tests."""
     series = [_standardised(values[~np.isnan(values)]) for values in recording.values.T]
     excess = np.array([_slow_excess(values) for values in series])
@@ -107,7 +109,7 @@ def _drift(recording: Recording, options: ReadOptions) -> _Finding | None:
     return _Finding("wander like random walks", drifting, {"difference": remedy})
 
 
-def _walk(raw: Recording, adjusted: Recording, options: ReadOptions) -> _Finding | None:
+def _walk(raw: Recording, adjusted: Recording, options: Mapping[str, Any]) -> _Finding | None:
     """A spline takes the slow part of a random walk, which hides it from `_drift`, but leaves its steps."""
     if not options.get("detrend") or options.get("difference") or not (found := _drift(raw, options)):
         return None
@@ -148,7 +150,7 @@ def _multiplicative(values: Float[np.ndarray, "samples nodes"], among: Bool[np.n
     return gain > 0
 
 
-def _cycle(recording: Recording, options: ReadOptions) -> _Finding | None:
+def _cycle(recording: Recording, options: Mapping[str, Any]) -> _Finding | None:
     """The slowest sharp line in the spectra of two or more nodes."""
     even, spacing = _evenly_spaced(recording)
     size, taper = len(even), np.hanning(len(even))[:, None]
@@ -164,7 +166,7 @@ def _cycle(recording: Recording, options: ReadOptions) -> _Finding | None:
         nodes = strong[line] & (power[line] > _LINE * beside)
         if _enough(nodes, nodes & (shares[line] > _PLAIN_SHARE)):
             period = _as_option(_refined(tapered[:, nodes], line), size, spacing, recording, options)
-            earlier = [str(one) for one in as_cycles(options.get("cycle"))]
+            earlier = [str(one).removesuffix(".0") for one in as_cycles(options.get("cycle"))]
             if period not in earlier:
                 cause = f"repeat every {period}{' samples' * period[-1].isdigit()}"
                 return _Finding(cause, nodes, {"cycle": ",".join([*earlier, period])})
@@ -202,7 +204,9 @@ def _refined(tapered: Float[np.ndarray, "samples nodes"], line: int) -> float:
     return (peak + np.clip((left - right) / (2 * (left - 2 * top + right)), -1, 1)) / padding
 
 
-def _as_option(cycles: float, size: int, spacing: Any, recording: Recording, options: ReadOptions) -> str:
+def _as_option(
+    cycles: float, size: int, spacing: Any, recording: Recording, options: Mapping[str, Any]
+) -> str:
     """The period as a person would give it: by the calendar, or in whole samples, where one of those fits."""
     samples = size / cycles
     if abs(size / round(samples) - cycles) < _DRIFT_OF_PHASE:

@@ -11,8 +11,8 @@ from hypothesis import strategies as some
 from simtrack_jax import DataWarning, InputError
 from simtrack_jax.io import read_signals
 from simtrack_jax.io.read.signals import read_input
-from simtrack_jax.io.read.windows import Stream
 from simtrack_jax.notes import Notes
+from simtrack_jax.preprocess.windows import Stream
 
 VALUES = np.random.default_rng(0).normal(size=(60, 3))
 HOURLY = pd.DataFrame(

@@ -2,16 +2,17 @@
 
 import dataclasses
 import datetime
+import re
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from simtrack_jax.errors import InputError
-from simtrack_jax.io.read.baseline import Baseline
-from simtrack_jax.io.read.recordings import Recording, named
-from simtrack_jax.io.read.times import Clock, read_duration
-from simtrack_jax.options import ReadOptions, length, names
+from simtrack_jax.preprocess.baseline import Baseline
+from simtrack_jax.preprocess.durations import Clock, read_duration
+from simtrack_jax.preprocess.recording import Recording, named
 
 FEWEST_CYCLES = 3  # with two, what is left of one cycle is the other's mirror image
 _HIGHEST_ORDER = 5  # signals need one or two; more is a lag that was taken for an order
@@ -69,7 +70,7 @@ class Adjustment:
         return dataclasses.replace(self, most_rows=self.most_rows[kept], baseline=baseline)
 
 
-def adjust(recording: Recording, options: ReadOptions) -> tuple[Recording, Adjustment | None]:
+def adjust(recording: Recording, options: Mapping[str, Any]) -> tuple[Recording, Adjustment | None]:
     """The recording as the options ask, less the first rows if they have no difference, and the fit."""
     (log, order), trend = _read_difference(options.get("difference")), options.get("detrend")
     if not isinstance(trend, bool | np.bool_ | None):
@@ -114,7 +115,9 @@ def as_cycles(cycle: Any) -> list[Any]:
     if cycle is None or cycle is False:
         return []
     if isinstance(cycle, str):
-        return [length(part) for part in names(cycle)]
+        return [
+            float(part) if re.fullmatch(r" *\d+\.?\d* *", part) else part.strip() for part in cycle.split(",")
+        ]
     return [one for part in cycle for one in as_cycles(part)] if np.iterable(cycle) else [cycle]
 
 
@@ -130,7 +133,7 @@ def _read_difference(difference: Any) -> tuple[bool, int]:
     return False, int(order)
 
 
-def _read_cycle(cycle: Any, recording: Recording, options: ReadOptions) -> tuple[float, bool]:
+def _read_cycle(cycle: Any, recording: Recording, options: Mapping[str, Any]) -> tuple[float, bool]:
     """Its length, and whether that counts rows."""
     times = recording.times
     if by_rows := not isinstance(cycle, str | datetime.timedelta | np.timedelta64):
@@ -144,11 +147,12 @@ def _read_cycle(cycle: Any, recording: Recording, options: ReadOptions) -> tuple
         steps = _as_number(np.diff(times))
         spacing = float(np.median(steps))
         span = np.minimum(steps, period).sum() + spacing  # the cycles within a gap were not seen
+    name = f"{period:g}" if by_rows else cycle
     if not period >= 1.99 * spacing:
-        raise InputError(f"A cycle of {cycle} holds fewer than two samples. Give a longer cycle=.")
+        raise InputError(f"A cycle of {name} holds fewer than two samples. Give a longer cycle=.")
     if span + spacing / 2 < FEWEST_CYCLES * period:
         raise InputError(
-            f"The recording covers {np.floor(10 * span / period) / 10:g} cycles of {cycle}, and it takes "
+            f"The recording covers {np.floor(10 * span / period) / 10:g} cycles of {name}, and it takes "
             f"{FEWEST_CYCLES} to tell their shape from the signal. Give more data, or detrend=True instead."
         )
     return period, by_rows

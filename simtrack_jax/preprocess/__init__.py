@@ -1,0 +1,1 @@
+"""What is done to a recording before tracking: repairs, differences, trends, cycles, scaling and windows."""
