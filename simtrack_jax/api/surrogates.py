@@ -1,4 +1,4 @@
-"""`surrogate_test`: read, fit the pairwise part, and compare with surrogates."""
+"""`surrogate_test`: read, and compare with surrogates."""
 
 from typing import Any, Unpack
 
@@ -8,13 +8,11 @@ import numpy as np
 from simtrack_jax.api.problem import build_problem
 from simtrack_jax.cache import keeps_compiled_code
 from simtrack_jax.errors import InputError
-from simtrack_jax.learning import calibrate
-from simtrack_jax.model.measurements import Volterra
+from simtrack_jax.model import Params
+from simtrack_jax.model.measurements import Measurement
 from simtrack_jax.notes import Notes
 from simtrack_jax.options import ReadOptions
-from simtrack_jax.stats.marginals import normal_scores, symmetrise
 from simtrack_jax.stats.surrogates import SurrogateTest, check_surrogate_test, compare_with_surrogates
-from simtrack_jax.tracking import Tracker
 
 # Rare and lasting triangles. Values fitted to the signals would favour them over their surrogates.
 _TRIANGLE_PRIOR = {"initial.fill": 0.1, "dynamics.triangle_birth": 0.02, "dynamics.triangle_survival": 0.9}
@@ -24,7 +22,7 @@ _TRIANGLE_PRIOR = {"initial.fill": 0.1, "dynamics.triangle_birth": 0.02, "dynami
 def surrogate_test(
     data: Any,
     *,
-    measurement: str | Volterra = "volterra",
+    measurement: str | Measurement = "volterra",
     candidates: Any = None,
     surrogates: int = 99,
     seed: int = 0,
@@ -38,7 +36,7 @@ def surrogate_test(
 
     Args:
         data: node signals in any form that `track` takes.
-        measurement: "volterra", "volterra-lag" or a `Volterra`.
+        measurement: any model that finds triangles in node signals.
         candidates: the only edges to consider, as for `track`.
         surrogates: how many to draw. The least p-value is 1 / (surrogates + 1).
         seed: of the surrogates.
@@ -52,17 +50,10 @@ def surrogate_test(
         problem = build_problem(data, None, options, None, Notes())
         tracker, signals = problem.tracker, problem.signals
         check_surrogate_test(tracker, signals, surrogates)
-        if (without_products := tracker.measurement.pairwise()) is None:
-            raise InputError(
-                "measurement must be 'volterra', 'volterra-lag' or a Volterra. "
-                "For a model of your own, use learning.compare_with_surrogates."
-            )
         if problem.stream is not None and problem.stream.overlap < 1:
             raise InputError(
                 "Overlapping windows repeat a fluke, which surrogates of each window would not. "
                 "Leave out stride=."
             )
-        pairwise = Tracker(tracker.candidates, measurement=without_products)
-        scores = signals.replace(nodes=normal_scores(symmetrise(np.asarray(signals.nodes))))
-        params = calibrate(pairwise, scores, _TRIANGLE_PRIOR, progress=progress).params
+        params = Params().replace(_TRIANGLE_PRIOR)
         return compare_with_surrogates(jax.random.key(seed), tracker, params, signals, surrogates=surrogates)
