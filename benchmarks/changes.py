@@ -1,8 +1,8 @@
 """The test for change: its false alarms, the dates that it finds, and its power beside a CUSUM test.
 
-python -m benchmarks.changes [level] [harder] [netsim] [splices] [power]
+python -m benchmarks.changes [level] [harder] [netsim] [splices] [power] [dates] [markets]
 
-`netsim` and `splices` need ../shared beside the checkout, as benchmarks.recordings does.
+`netsim`, `splices` and `markets` need ../shared beside the checkout, as benchmarks.recordings does.
 """
 
 import runpy
@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import butter, filtfilt, lfilter
@@ -100,7 +101,7 @@ def p_value(data: Any, seed: int) -> float:
     """That of `st.change_test` with this seed, without the search for dates, which takes most of its time."""
     recording = st.io.read_signals(data)
     random = np.random.default_rng([seed, 0, len(recording.times)])
-    return test_stretch(_views(recording).whole.features, random, RESAMPLES).p_value
+    return test_stretch(_views([recording]).whole, random, RESAMPLES).p_value
 
 
 def alarms(
@@ -117,6 +118,28 @@ def alarms(
     return [f"{np.mean(np.array(found) <= 0.05):.1%}" if found else "" for found in (own, peer)]
 
 
+def narrow_band(random: Random, linked: bool = False) -> np.ndarray:
+    """8 to 12 Hz, sampled at 128 Hz."""
+    series = white(random, SAMPLES + 200) if linked else random.normal(size=(SAMPLES + 200, NODES))
+    return filtfilt(*butter(4, (8, 12), "bandpass", fs=128), series, axis=0)[100:-100]
+
+
+def driven(random: Random, linked: bool = False, factors: int = 1) -> np.ndarray:
+    """Each factor is three times as loud in a crisis that takes a quarter of the time."""
+    series = white(random) if linked else random.normal(size=(SAMPLES, NODES))
+    series /= series.std(axis=0)
+    for factor in range(factors):
+        cause, start = random.normal(size=SAMPLES), random.integers(3 * SAMPLES // 4)
+        cause[start : start + SAMPLES // 4] *= 3
+        signs = random.choice([-1, 1], NODES) if factor else 1
+        series += np.outer(cause, signs * random.uniform(0.4, 1.2, NODES))
+    return series
+
+
+def skewed(random: Random) -> np.ndarray:
+    return mix(network(random), random.exponential(size=(SAMPLES, NODES)))
+
+
 def level() -> None:
     header("still recordings", "change_test", "CUSUM")
     row("white", *alarms(white))
@@ -130,6 +153,13 @@ def harder() -> None:
     header("still recordings", "change_test", "CUSUM")
     row("each channel's own loudness", *alarms(lambda random: white(random) * loudness(random, NODES)))
     row("band-passed", *alarms(lambda random: filtfilt(*band, white(random, SAMPLES + 100), axis=0)[50:-50]))
+    row("8 to 12 Hz at 128 Hz", *alarms(narrow_band))
+    row("the same, with links", *alarms(lambda random: narrow_band(random, linked=True)))
+    row("a factor with a crisis", *alarms(driven))
+    row("the same, with links", *alarms(lambda random: driven(random, linked=True)))
+    row("two factors, each with its crisis", *alarms(lambda random: driven(random, factors=2)))
+    row("skewed shocks", *alarms(skewed))
+    row("log-normal", *alarms(lambda random: np.exp(2 * white(random))))
     row("windows of 40 at a stride of 5", *alarms(autocorrelated, window=40, stride=5))
     row("missing cells", *alarms(gappy))
     row("80 samples", *alarms(lambda random: autocorrelated(random, 80), window=10))
@@ -209,8 +239,52 @@ def power() -> None:
         "a triangle of flows empties halfway",
         *alarms(lambda random: flows(random, lambda step: step < 15), 100),
     )
+    band = butter(4, (0.04, 0.3), "bandpass")
+    row("they swap halfway, band-passed", *alarms(lambda random: filtfilt(*band, swap(random), axis=0), 100))
+
+
+def product(random: Random, start: int) -> np.ndarray:
+    series = white(random, nodes=8)
+    series /= series.std(axis=0)
+    series[start:, 2] += series[start:, 0] * series[start:, 1]
+    return series
+
+
+def dates() -> None:
+    header(
+        "change, at a sample from 280 to 320", "found", "named", "in the interval", "median error", "width"
+    )
+    for name, draw, simplex in (
+        ("a product of gain 1 starts, among 8 nodes", product, (0, 1, 2)),
+        ("two nodes swap places", lambda random, start: _changing(_swap, start, SAMPLES)(random), None),
+    ):
+        found = []
+        for seed in range(100):
+            start = (random := np.random.default_rng(seed)).integers(280, 321)
+            table = st.change_test(draw(random, start), window=WINDOW, resamples=RESAMPLES).changes
+            if len(table):
+                one = table.iloc[(table.time - start).abs().argmin()]
+                named = simplex in one.simplices if simplex else bool({0, 1} & set(one.nodes))
+                covered = one.earliest <= start <= one.latest
+                found.append([named, covered, abs(one.time - start), one.latest - one.earliest])
+        row(name, len(found), *np.sum(found, axis=0)[:2].tolist(), *np.median(found, axis=0)[2:].tolist())
+
+
+def markets() -> None:
+    header("event", "the nearest date", "its interval", "its first nodes", "dates in all")
+    for name in ("currency_pegs", "power_prices"):
+        stored = np.load(CASES.parents[1] / f"data/truth/{name}.npz")
+        days = pd.to_datetime(stored["dates"])
+        table = st.change_test(pd.DataFrame(stored["series"], days, stored["labels"])).changes
+        pairs = (
+            stored["labels"][stored["change_pairs"]] if "change_pairs" in stored else ["LTL", "LVL", "MTL"]
+        )
+        for day, nodes in zip(days[stored["changes"]], pairs, strict=True):
+            one = table.iloc[(table.time - day).abs().argmin()]
+            span = f"{one.earliest:%Y-%m-%d} to {one.latest:%Y-%m-%d}"
+            row(f"{nodes}, {day:%Y-%m-%d}", f"{one.time:%Y-%m-%d}", span, one.nodes[:4], len(table))
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", st.DataWarning)
-    run_jobs(level, harder, netsim, splices, power)
+    run_jobs(level, harder, netsim, splices, power, dates, markets)

@@ -1,8 +1,8 @@
-"""Run `python -m benchmarks.volterra [recovery] [alarms] [level] [default] [real]`."""
+"""Run `python -m benchmarks.volterra [recovery] [alarms] [default] [real]`."""
 
 from benchmarks.table import run_jobs
 from benchmarks.volterra.real import default, real
-from benchmarks.volterra.synthetic import alarms, level, recovery
+from benchmarks.volterra.synthetic import alarms, recovery
 
 if __name__ == "__main__":
-    run_jobs(recovery, alarms, level, default, real)
+    run_jobs(recovery, alarms, default, real)

@@ -29,9 +29,7 @@ def build_problems(
 ) -> dict[Name, Problem]:
     """A problem for each usable recording. Nodes that a recording lacks are missing in it."""
     readings = _on_common_nodes(_read(sources, options, ledger, notes), ledger)
-    widest = sorted((one.data for one in readings.values()), key=lambda data: -len(data.labels))
-    labels = list(dict.fromkeys(label for data in widest for label in as_names(data.labels)))
-    typed = typed_labels(labels) if all(data.labels.dtype.kind in "iu" for data in widest) else labels
+    widest, labels, typed = _all_nodes(readings)
     pairs_alone = options["candidates"] is None and many_nodes.too_many_triples(
         widest[0], options, options["floor"], len(widest)
     )
@@ -65,6 +63,29 @@ def build_problems(
     return ledger.each(build, readings)
 
 
+def read_together(
+    sources: Mapping[Name, Any], options: dict[str, Any], ledger: Ledger, notes: Notes
+) -> dict[Name, Reading]:
+    """Each usable recording on the nodes of all, and on the links of all if it has flows."""
+    readings = _on_common_nodes(_read(sources, {"candidates": None} | options, ledger, notes), ledger)
+    widest, labels, typed = _all_nodes(readings)
+    links = None if widest[0].edge_signals is None else _candidates(widest, labels, None, notes)
+
+    def align(name: Name, reading: Reading) -> Reading:
+        data = _on_nodes(reading.data, typed, own := ledger.notes[name])
+        return reading._replace(data=data if links is None else on_candidates(data, links, own))
+
+    return ledger.each(align, readings)
+
+
+def _all_nodes(readings: Mapping[Name, Reading]) -> tuple[list[Dataset], list[str], list[Any]]:
+    """The datasets, those with most nodes first; and all their nodes, as text and as they are shown."""
+    widest = sorted((one.data for one in readings.values()), key=lambda data: -len(data.labels))
+    labels = list(dict.fromkeys(label for data in widest for label in as_names(data.labels)))
+    numbered = all(data.labels.dtype.kind in "iu" for data in widest)
+    return widest, labels, typed_labels(labels) if numbered else labels
+
+
 def _read(
     sources: Mapping[Name, Any], options: dict[str, Any], ledger: Ledger, notes: Notes
 ) -> dict[Name, Reading]:
@@ -80,6 +101,10 @@ def _read(
         source = open_input(source, reading, ledger.notes[name])
         if isinstance(source, np.ndarray) and source.ndim > 1:
             widths[name] = f"{source.shape[1]:,} unnamed nodes"
+        elif isinstance(source, list):
+            names = [column.name for column in source if not column.is_index]
+            if names == list(map(str, range(len(names)))):
+                widths[name] = f"{len(names):,} unnamed nodes"
         found = read_input(source, None, reading, ledger.notes[name], candidates=fixed)
         if found.data.node_signals is None and found.data.edge_signals is None:
             raise InputError("The data holds no signals.")

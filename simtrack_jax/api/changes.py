@@ -1,14 +1,15 @@
 """`change_test`: read, compare the blocks, and label the dates."""
 
+from collections.abc import Sequence
 from typing import Any, Unpack
 
-import jax
 import numpy as np
 
 from simtrack_jax.api.containers import ChangeTest
+from simtrack_jax.api.trials import read_trials, unrolled
 from simtrack_jax.data import Dataset
 from simtrack_jax.errors import InputError
-from simtrack_jax.io.read.signals import read_input
+from simtrack_jax.io.read.signals import Reading
 from simtrack_jax.notes import Notes
 from simtrack_jax.options import ReadOptions
 from simtrack_jax.stats.changes import segmentation, views
@@ -20,6 +21,8 @@ def change_test(
     data: Any = None,
     edge_signals: Any = None,
     *,
+    by: str | Sequence[str] | None = None,
+    factors: int | str = "auto",
     alpha: float = 0.05,
     resamples: int = 999,
     seed: int = 0,
@@ -32,6 +35,9 @@ def change_test(
     Args:
         data, edge_signals: node signals or flows in any form that `track` takes, or contacts from
             `io.read_contacts`. A tracked result will not do: its steps are not independent.
+            A list or a mapping of recordings that share a clock, such as trials, is tested as one.
+        by: the columns that tell such recordings apart in one table, as for `track_many`.
+        factors: how many hidden causes the nodes share, or "auto". Their loudness is no change.
         alpha: the level of the test, and about the share of false ones among the dates and their simplices.
         resamples: the least p-value is 1 / (resamples + 1).
         seed: of the resamples.
@@ -40,19 +46,23 @@ def change_test(
     """
     _check(alpha, resamples, seed)
     notes = Notes()
-    with jax.enable_x64():
-        recording = read_input(data, edge_signals, reading, notes).data
-    seen = _views(recording)
-    for doubt in seen.doubts:
-        notes.warn(doubt)
+    trials = list(read_trials(data, edge_signals, by, reading, notes).values())
+    shortest = min(trials, key=lambda trial: len(trial.data.times))
+    recording, seen = shortest.data, _views([trial.data for trial in trials], factors)
+    if len(trials) > 1:
+        notes.append(
+            f"The {len(trials):,} recordings were aligned at their starts, and cut to the shortest. "
+            "Their mean response was taken out."
+        )
+    notes.extend(seen.notes)
     measures = " and ".join(dict.fromkeys(view.measure for view in seen.whole.features))
     notes.append(f"The test compared {len(seen.whole.bounds) - 1:,} blocks of time by their {measures}.")
     found = segmentation.segment(seen, len(recording.times), alpha=alpha, resamples=resamples, seed=int(seed))
     rows = [
         (change.step, [*nodes, -1][:3], measure, values)
         for change in found.changes
-        for simplices, measure, *columns, _ in change.shifts
-        for nodes, *values in zip(simplices, *columns, strict=True)
+        for simplices, measure, before, after, q_values, *_ in change.shifts
+        for nodes, *values in zip(simplices, before, after, q_values, strict=True)
     ]
     rows.sort(key=lambda row: (row[0], row[3][-1]))
     nodes = [
@@ -66,6 +76,7 @@ def change_test(
         timezone=recording.timezone,
         evidence=found.evidence,
         steps=np.array([change.step for change in found.changes], int),
+        dates=_dates(shortest, np.array([change.samples for change in found.changes], int).reshape(-1, 3, 2)),
         p_values=np.array([change.p_value for change in found.changes], float),
         shift_steps=np.array([row[0] for row in rows], int),
         shift_nodes=np.array([row[1] for row in rows], int).reshape(-1, 3),
@@ -76,13 +87,25 @@ def change_test(
     )
 
 
-def _views(data: Dataset) -> views.Recording:
+def _views(trials: Sequence[Dataset], factors: Any = "auto") -> views.Recording:
+    data, most = trials[0], len(trials[0].labels) // 3
+    if factors != "auto" and not (isinstance(factors, int | np.integer) and 0 <= factors <= most):
+        raise InputError(f"factors must be 'auto', or a whole number from 0 to {most}; got {factors!r}.")
     if data.node_signals is not None or data.edge_signals is not None:
         network = None if data.edge_signals is None else data.candidates
-        return views.of_signals(data.node_signals, data.edge_signals, network)
+        nodes, flows = (unrolled(trials, field) for field in ("node_signals", "edge_signals"))
+        return views.of_signals(nodes, flows, network, factors if factors == "auto" else int(factors))
     if data.true_edges is None:
         raise InputError("The data holds neither signals nor contacts, so there is nothing to test.")
     return views.of_contacts(data.true_edges, data.true_triangles, data.candidates)
+
+
+def _dates(reading: Reading, samples: np.ndarray) -> np.ndarray:
+    """The times of some (step, position in its window). Signals in steps have only the steps' times."""
+    starts = reading.data.times[samples[..., 0]]
+    if reading.clock is None:
+        return starts
+    return reading.clock[np.searchsorted(reading.clock, starts) + samples[..., 1]]
 
 
 def _check(alpha: Any, resamples: Any, seed: Any) -> None:

@@ -2,10 +2,9 @@
 
 import collections
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from simtrack_jax.data import Result
 from simtrack_jax.data.study import Name
 from simtrack_jax.errors import InputError
 from simtrack_jax.notes import WARNING, Notes
@@ -53,17 +52,17 @@ class Ledger:
 
         return self.each(check, items)
 
-    def warn(self, results: Mapping[Name, Result], notes: Notes) -> None:
+    def warn(self, statuses: Mapping[Name, Iterable[str]], notes: Notes) -> None:
         """One warning for each recording that was left out, and one for each kind of doubt about the rest."""
         for name, reason in self.failed.items():
             Notes().warn(f"Left out the recording {name!r}: {reason}")  # a study lists them by itself
         kinds: dict[str, dict[Name, str]] = collections.defaultdict(dict)
-        for name, result in results.items():
+        for name, troubles in statuses.items():
             doubts = [note.removeprefix(WARNING) for note in self.notes[name] if note.startswith(WARNING)]
-            for doubt in [*doubts, *result._statuses().values()]:
+            for doubt in [*doubts, *troubles]:
                 kinds[_PARTICULARS.sub("", doubt)[:_LETTERS_OF_A_KIND]].setdefault(name, doubt)
         for doubts_by_name in kinds.values():
             name, doubt = next(iter(doubts_by_name.items()))
             notes.warn(
-                f"In {len(doubts_by_name):,} of {len(results):,} recordings, first in {name!r}: {doubt}"
+                f"In {len(doubts_by_name):,} of {len(statuses):,} recordings, first in {name!r}: {doubt}"
             )

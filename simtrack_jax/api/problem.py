@@ -128,7 +128,7 @@ def _read(
         nodes, edges = (source.nodes, source.edges) if isinstance(source, Signals) else (source, flows)
         if getattr(edges, "ndim", 0) == 3 and (nodes is None or getattr(nodes, "ndim", 0) == 3):
             fixed = candidates_among(_labels_of_arrays(nodes, reading.get("labels"), links), links, notes)
-    data, now = read_input(source, flows, reading, notes, stream=stream, candidates=fixed)
+    data, now, _ = read_input(source, flows, reading, notes, stream=stream, candidates=fixed)
     if data.node_signals is None and data.edge_signals is None:
         raise InputError(
             "The data holds no signals. To draw some on its complex, use simtrack simulate --topology."

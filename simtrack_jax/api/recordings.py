@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from simtrack_jax.api.ledger import QuietNotes
+from simtrack_jax.data import Dataset
 from simtrack_jax.data.study import EVERYONE, Name, as_name
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.io.read.dataframe import read_table
@@ -25,11 +26,12 @@ _SUBJECT_NAME = re.compile("(subj|subject|participant|patient|person|animal)(id|
 
 
 class Entry(NamedTuple):
-    """One recording, not yet read."""
+    """One recording, not yet read. Its `covariates` are the columns that describe it, such as an age."""
 
     source: Any
     subject: Name
     group: Name
+    covariates: Mapping[str, Any] = {}
 
 
 def list_recordings(
@@ -52,8 +54,57 @@ def list_recordings(
     for role, value in stated.items():
         if value is not None and role not in columns:
             labels = _labels(role, value, list(sources), list(entries), split=bool(by))
-            entries = {name: entry._replace(**{role[:-1]: labels[name]}) for name, entry in entries.items()}
-    return entries, failed
+            given: dict[Name, Any] = {name: {role[:-1]: label} for name, label in labels.items()}
+            entries = {name: entry._replace(**given[name]) for name, entry in entries.items()}
+    return _described(entries, reading, notes), failed
+
+
+def are_several(data: Any) -> bool:
+    """Whether this is a list or a mapping of recordings, rather than of one table's rows or columns."""
+    items = list(
+        data.values() if isinstance(data, Mapping) else data if isinstance(data, list | tuple) else ()
+    )
+    return bool(items) and all(
+        is_path(item) or is_frame(item) or isinstance(item, Dataset) or getattr(item, "ndim", 0) > 1
+        for item in items
+    )
+
+
+def _described(entries: dict[Name, Entry], reading: Any, notes: Notes) -> dict[Name, Entry]:
+    """A column that has one value in each recording, and not the same in all, is no signal."""
+    values = {}
+    for name, entry in entries.items():
+        if (frame := _as_frame(entry.source, reading)) is None or len(frame) < 2:
+            return entries
+        frame = frame.loc[:, ~frame.columns.duplicated(keep=False)]
+        values[name] = frame.iloc[0][frame.eq(frame.iloc[0]).all() | frame.isna().all()].to_dict()
+    table = pd.DataFrame(list(values.values()))
+    named = as_names(reading.get("columns"))
+    keys = [
+        key
+        for key in table.columns
+        if all(key in own for own in values.values()) and table[key].nunique() > 1 and key not in named
+    ]
+    if not keys:
+        return entries
+    notes.append(f"These columns describe the recordings, and a contrast can adjust for them: {some(keys)}.")
+    dropped = [key for key in keys if key not in as_names(reading.get("exclude"))]
+    return {
+        name: entry._replace(
+            source=read_table(entry.source, reading, notes).drop(columns=dropped),
+            covariates={key: values[name][key] for key in keys},
+        )
+        for name, entry in entries.items()
+    }
+
+
+def _as_frame(source: Any, reading: Any) -> pd.DataFrame | None:
+    """None for an array, for signals in steps, and for what cannot be read: reading it will say why."""
+    if is_frame(source) or is_path(source):
+        with contextlib.suppress(InputError):
+            if isinstance(opened := open_input(source, reading, QuietNotes()), list):
+                return read_table(opened, reading, QuietNotes())
+    return None
 
 
 def _sources(data: Any, reading: Any, notes: Notes, *, split: bool) -> dict[Any, Any]:
@@ -115,8 +166,10 @@ def _split(
 ) -> Iterator[tuple[Name, Entry]]:
     """A source's recordings, without the columns that describe them."""
     if not by and not columns:
-        yield table, Entry(source, table, EVERYONE)
-        return
+        probe = _as_frame(source, reading) if find_subjects else None
+        if probe is None or not _subject_column(probe, by, None, alone=False):
+            yield table, Entry(source, table, EVERYONE)
+            return
     frame = read_table(source, reading, notes)
     if find_subjects and (column := _subject_column(frame, by, columns.get("groups"), alone=table is None)):
         columns = columns | {"subjects": column}

@@ -68,7 +68,7 @@ def track_many(
     with jax.enable_x64():
         problems = build_problems({name: one.source for name, one in entries.items()}, options, ledger, notes)
         results = _track(problems, options, ledger, notes)
-    ledger.warn(results, notes)
+    ledger.warn({name: result._statuses().values() for name, result in results.items()}, notes)
     return Study(
         results=results,
         groups={name: entries[name].group for name in results},

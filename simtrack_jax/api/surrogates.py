@@ -12,7 +12,9 @@ from simtrack_jax.model import Params
 from simtrack_jax.model.measurements import Measurement
 from simtrack_jax.notes import Notes
 from simtrack_jax.options import ReadOptions
+from simtrack_jax.stats.samples import unroll
 from simtrack_jax.stats.surrogates import SurrogateTest, check_surrogate_test, compare_with_surrogates
+from simtrack_jax.stats.triangles import largest_scores
 
 # Rare and lasting triangles. Values fitted to the signals would favour them over their surrogates.
 _TRIANGLE_PRIOR = {"initial.fill": 0.1, "dynamics.triangle_birth": 0.02, "dynamics.triangle_survival": 0.9}
@@ -22,7 +24,7 @@ _TRIANGLE_PRIOR = {"initial.fill": 0.1, "dynamics.triangle_birth": 0.02, "dynami
 def surrogate_test(
     data: Any,
     *,
-    measurement: str | Measurement = "volterra",
+    measurement: str | Measurement = "auto",
     candidates: Any = None,
     surrogates: int = 99,
     seed: int = 0,
@@ -31,25 +33,35 @@ def surrogate_test(
 ) -> SurrogateTest:
     """Ask whether node signals hold more triangles than chance. A small `.p_value` says that they do.
 
-    The signals are tracked beside surrogates that keep each window's pairwise structure and lose its
-    three-way structure. Float64 is turned on for this call alone.
+    The clearest product of two nodes in a third's equation is set against that of surrogates, which keep
+    the links, tails and loudness of the signals and lose their three-way structure.
 
     Args:
         data: node signals in any form that `track` takes.
-        measurement: any model that finds triangles in node signals.
+        measurement: "auto" looks at the same sample and one sample later, "volterra" at the first, and
+            "volterra-lag" at the second. A model given as an object tracks the signals and each surrogate.
         candidates: the only edges to consider, as for `track`.
         surrogates: how many to draw. The least p-value is 1 / (surrogates + 1).
         seed: of the surrogates.
-        progress: show the progress of the fit.
+        progress: has no effect.
         **reading: `window`, `columns`, `exclude` and the other options of `io.read_signals`.
     """
     if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**63:
         raise InputError(f"seed must be a whole number, 0 or more; got {seed!r}.")
-    options = {**reading, "measurement": measurement, "candidates": candidates, "counts": False}
+    model = "volterra" if measurement == "auto" else measurement
+    options = {**reading, "measurement": model, "candidates": candidates, "counts": False}
     with jax.enable_x64():
         problem = build_problem(data, None, options, None, Notes())
         tracker, signals = problem.tracker, problem.signals
         check_surrogate_test(tracker, signals, surrogates)
+        if isinstance(measurement, str):
+            lags = (0, 1) if measurement == "auto" else (int("-lag" in measurement),)
+            run = unroll(np.asarray(problem.data.node_signals))
+            triangles = np.asarray(tracker.candidates.triangle_nodes)
+            observed, drawn = largest_scores(run, triangles, lags, surrogates, int(seed))
+            return SurrogateTest(
+                observed=observed, surrogates=drawn, unsettled=0.0, statistic="largest score of a product"
+            )
         if problem.stream is not None and problem.stream.overlap < 1:
             raise InputError(
                 "Overlapping windows repeat a fluke, which surrogates of each window would not. "

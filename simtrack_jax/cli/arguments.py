@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from simtrack_jax import __version__
-from simtrack_jax.options import MEASUREMENTS, MODEL, READING, RUN, STUDY, Option, names
+from simtrack_jax.options import MEASUREMENTS, MODEL, READING, RUN, STUDY, Option, length, names
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -123,6 +123,14 @@ def _changes(parser: argparse.ArgumentParser) -> None:
         "-o", "--output", type=Path, metavar="OUT.npz|OUT.csv|OUT.png", help="the test, its table or a figure"
     )
     add("--edge-signals", type=Path, metavar="FILE", help="a table of flows to go with a node table")
+    _add(add, {"by": STUDY["by"]})
+    add(
+        "--factors",
+        type=length,
+        default="auto",
+        metavar="N|auto",
+        help="hidden common causes (default: auto)",
+    )
     add("--shifts", action="store_true", help="list each simplex behind a change, before and after")
     add("--alpha", type=float, default=0.05, metavar="X", help="the level (default: 0.05)")
     add("--resamples", type=_at_least(1), default=999, metavar="N", help="default: 999")

@@ -12,6 +12,7 @@ from simtrack_jax.data.axes import as_labels, as_times, time_index
 from simtrack_jax.errors import InputError
 
 _MOST_TO_NAME = 5
+_SHARE_OF_NODES = 0.5  # a change at more than this share is spread over all
 # Each array's kinds of value, the array whose length it shares, and the rest of its shape.
 _ARRAYS = {
     "evidence": ("f", "times", ()),
@@ -34,7 +35,8 @@ class ChangeTest:
         alpha: the level at which dates and simplices were kept.
         labels, times, timezone: as in a `Result` of the same data and windows.
         evidence: for a change at each step, in standard deviations; NaN where none could be placed.
-        steps, p_values: the first step after each change, and its p-value between the changes beside it.
+        steps, p_values: the step that starts nearest to each change, and its p-value between those beside it.
+        dates: the time of the first sample after each change, and the two ends of its 95 % interval.
         shift_steps, shift_nodes, shift_measures, shift_values: the rows of `shifts`. The nodes are positions
             in `labels`, with −1 as an edge's third, and the values are before, after and the q-value.
         step_nodes: a row of a step and a position in `labels` for each node whose simplices changed together.
@@ -49,6 +51,7 @@ class ChangeTest:
     evidence: Float[np.ndarray, " K"]
     steps: Int[np.ndarray, " C"]
     p_values: Float[np.ndarray, " C"]
+    dates: Shaped[np.ndarray, "C 3"] | None = None
     shift_steps: Int[np.ndarray, " D"]
     shift_nodes: Int[np.ndarray, "D 3"]
     shift_measures: Shaped[np.ndarray, " D"]
@@ -72,13 +75,18 @@ class ChangeTest:
             and np.isin(self.shift_nodes, range(-1, len(self.labels))).all()
         ):
             raise InputError("The changes name a step or a node that is not among the times and labels.")
+        dates = fields["dates"] = np.asarray(self._dates)
+        if dates.shape != (len(self.steps), 3) or dates.dtype.kind != self.times.dtype.kind:
+            raise InputError(f"dates does not suit steps and times: it is {dates.shape} of {dates.dtype}.")
         if not (0 <= self.p_value <= 1 and 0 < self.alpha < 1):
             raise InputError(f"p_value and alpha must lie between 0 and 1; got {self.p_value}, {self.alpha}.")
 
     @property
     def changes(self) -> pd.DataFrame:
-        """A row for each change: its first `step` and `time`, `p_value`, `nodes` and `simplices`.
+        """A row for each change, with its `step`, `time`, `p_value`, `nodes`, `simplices` and `extent`.
 
+        `time` lies between `earliest` and `latest` with 95 % confidence. `extent` is "links" if a few single
+        simplices changed, "nodes" if the links of some nodes did, and "all" if it is spread over the network.
         The simplices are those of `shifts`. The nodes are those whose simplices changed together, and then
         any other of the listed ones. Both come clearest first.
         """
@@ -93,7 +101,9 @@ class ChangeTest:
         ]
         named = {"nodes": nodes, "simplices": simplices}
         columns = {name: pd.Series(values, dtype=object) for name, values in named.items()}
-        return pd.DataFrame(self._when(self.steps) | {"p_value": self.p_values} | columns)
+        ends = {"earliest": self._time(self._dates[:, 1]), "latest": self._time(self._dates[:, 2])}
+        extent = {"extent": np.array(list(map(self._extent, nodes, simplices)), str)}
+        return pd.DataFrame(self._when(self.steps) | {"p_value": self.p_values} | columns | ends | extent)
 
     @property
     def shifts(self) -> pd.DataFrame:
@@ -117,16 +127,43 @@ class ChangeTest:
         lines = [
             f"p = {self.p_value:.3g} over {len(self.times):,} steps. At the level {self.alpha:g}: {verdict}."
         ]
-        for step, time, p_value, nodes, simplices in self.changes.itertuples(index=False):
-            names = ", ".join([*map(str, nodes[:_MOST_TO_NAME]), *["…"] * (len(nodes) > _MOST_TO_NAME)])
-            behind = (
-                f"at {names}; {len(simplices):,} simplex(es) stand out" if nodes else "spread over the nodes"
-            )
-            lines.append(f"{time} (step {step}), p = {p_value:.3g}: {behind}")
+        shifts = self.shifts
+        for row in self.changes.itertuples():
+            span = f"; from {row.earliest} to {row.latest}" * (row.earliest != row.latest)
+            links = [
+                f"{'–'.join(map(str, one.simplex))} ({one.measure} {one.before:.2f} to {one.after:.2f})"
+                for one in shifts[shifts.step == row.step].itertuples()
+            ]
+            most = f", most in {_listed(links)}" * bool(links)
+            what = {
+                "links": f"in single links: {_listed(links)}",
+                "nodes": f"in the links of {_listed(row.nodes)}{most}",
+                "all": f"spread over the whole network{most}",
+            }[row.extent]
+            lines.append(f"{row.time} (step {row.step}{span}), p = {row.p_value:.3g}: a change {what}")
         return "\n  ".join([*lines, *self.notes])
 
     def __repr__(self) -> str:
         return self.summary()
 
+    @property
+    def _dates(self) -> Shaped[np.ndarray, "C 3"]:
+        return self.times[self.steps][:, None].repeat(3, axis=1) if self.dates is None else self.dates
+
+    def _time(self, times: np.ndarray) -> pd.Index:
+        return time_index(times, self.timezone)
+
     def _when(self, steps: Int[np.ndarray, " rows"]) -> dict[str, Any]:
-        return {"step": steps, "time": time_index(self.times, self.timezone)[steps]}
+        rows = (steps[:, None] == self.steps).nonzero()[1]
+        return {"step": steps, "time": self._time(self._dates[rows, 0])}
+
+    def _extent(self, nodes: list[Any], simplices: list[Any]) -> str:
+        if 0 < len(simplices) <= _MOST_TO_NAME and set(nodes) == set(itertools.chain(*simplices)):
+            return "links"
+        hubs = [node for node in nodes if sum(node in simplex for simplex in simplices) != 1] or nodes
+        return "nodes" if 0 < len(hubs) <= _SHARE_OF_NODES * len(self.labels) else "all"
+
+
+def _listed(items: list[Any]) -> str:
+    more = len(items) - _MOST_TO_NAME
+    return ", ".join(map(str, items[:_MOST_TO_NAME])) + f" and {more:,} more" * (more > 0)

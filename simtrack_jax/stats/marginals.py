@@ -36,14 +36,20 @@ def normal_scores(samples: Float[np.ndarray, "K N M"]) -> Float[np.ndarray, "K N
     return scores.reshape(by_node.shape).swapaxes(0, 1).astype(samples.dtype)
 
 
+def is_skewed(node: Float[np.ndarray, "K M"]) -> bool:
+    """Whether the steps lean to one side by more than chance."""
+    skew = _l_skewness(_quantiles(node, _LEVELS)).mean()
+    return bool(abs(skew) * np.sqrt(np.isfinite(node).sum()) >= _CHANCE_SKEW)
+
+
 def _unskewed(node: Float[np.ndarray, "K M"]) -> Float[np.ndarray, "K M"]:
     """The shifted logarithm that leaves the steps least skewed, or the node as it is.
 
     The steps' levels may differ before the skew arises or after it, so both orders are tried.
     """
-    skews = _l_skewness(_quantiles(node, _LEVELS))
-    if abs(skews.mean()) < _CHANCE_SKEW / np.sqrt(np.isfinite(node).sum()):
+    if not is_skewed(node):
         return node
+    skews = _l_skewness(_quantiles(node, _LEVELS))
     side, least, best = np.sign(skews.mean()), np.mean(skews**2), node
     for values in (side * node, side * _centred(node)):
         low, high = np.nanquantile(values, [0.01, 0.9])

@@ -1,6 +1,6 @@
 """From windows to one run of nearly independent samples, and the blocks that it is cut into."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from jaxtyping import Float, Int
@@ -11,11 +11,13 @@ from simtrack_jax.errors import InputError
 FEWEST_BLOCKS, _ENOUGH_BLOCKS, MOST_BLOCKS = 10, 24, 1024
 FEWEST_SAMPLES = 5 * FEWEST_BLOCKS
 _SHORT_BLOCK = 10  # samples. Kendall's τ of so few keeps 72 % of its efficiency
-_HIGHEST_ORDER = 8
+_SHORT_BLOCK_OF_TRIALS = 4
+_HIGHEST_ORDER = 32  # a filter run forwards and backwards has twice its poles
+_NOISE_FLOOR = 0.01  # of the power of a channel's differences: what lies under it is not amplified
 _SAMPLES_A_COEFFICIENT = 15
 _MOST_TIES = 0.2  # past this a signal is discrete, and a filter would break its ties by the past alone
 _STRETCH = 20  # samples over which loudness is taken as constant
-_FAINT = 0.01  # an autocorrelation of the products that no longer counts as memory
+_UNRELATED = 0.04  # the correlation of one block with all later ones up to which it is long enough
 
 
 class Samples(NamedTuple):
@@ -23,17 +25,29 @@ class Samples(NamedTuple):
 
     Attributes:
         places: in steps. The samples from the start of step k to that of the next lie in [k, k + 1).
+        columns: each sample's position in its step's window.
         window: how many samples a window usually holds.
+        trials: the channels are those of so many recordings on one clock, side by side.
     """
 
     values: Float[np.ndarray, "n C"]
     places: Float[np.ndarray, " n"]
+    columns: Int[np.ndarray, " n"]
     window: int
+    trials: int = 1
+
+    def by_trial(self) -> Float[np.ndarray, "n R N"]:
+        return self.values.reshape(len(self.values), self.trials, -1)
+
+    def starts(self, bounds: Float[np.ndarray, " B+1"]) -> Int[np.ndarray, " B"]:
+        """The first sample of each block."""
+        return np.searchsorted(self.places, bounds[:-1])
 
 
 def unroll(windows: Float[np.ndarray, "K C M"]) -> Samples:
     """Overlaps are found in the values, so windows that a user slid by hand count once as well."""
-    steps = [step.T[np.isfinite(step).any(axis=0)].astype(float) for step in windows]
+    columns = [np.flatnonzero(np.isfinite(step).any(axis=0)) for step in windows]
+    steps = [step.T[read].astype(float) for step, read in zip(windows, columns, strict=True)]
     sizes = [len(step) for step in steps if len(step)]
     if not sizes:
         raise InputError("The signals hold no reading.")
@@ -44,7 +58,8 @@ def unroll(windows: Float[np.ndarray, "K C M"]) -> Samples:
     values = np.concatenate(steps)
     values[~np.isfinite(values)] = np.nan
     size = np.fmax.reduce(np.abs(values), initial=np.finfo(float).tiny)  # squares may overflow
-    return Samples(values / size, np.concatenate(places), int(np.median(sizes)))
+    columns = [read[: len(step)] for read, step in zip(columns, steps, strict=True)]
+    return Samples(values / size, np.concatenate(places), np.concatenate(columns), int(np.median(sizes)))
 
 
 def _own_samples(window: Int[np.ndarray, " M"], following: Int[np.ndarray, " L"]) -> int:
@@ -78,6 +93,9 @@ def _innovations(series: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
     scale = _loudness(rows[:, 0] - rows[:, 1])
     scale = np.maximum(scale, np.abs(np.diff(rows)).max(axis=1) / 4)
     design = np.column_stack([np.ones(len(rows)), rows[:, 1:], rows[:, 0]]) / scale[:, None]
+    # Without the floor, what a band-pass filter took out would come back, or its rounding errors would.
+    floor = np.sqrt(_NOISE_FLOOR) * np.linalg.norm(design[:, -1] - design[:, 1])
+    design = np.vstack([design, floor * np.eye(highest + 1, highest + 2, 1)])
     triangle = np.asarray(np.linalg.qr(design, mode="r"))
     squares = np.cumsum(triangle[:0:-1, -1] ** 2)[::-1]  # of the residuals, for the orders 0 to `highest`
     squares = np.maximum(squares, 1e-12 * squares[0] + np.finfo(float).tiny)
@@ -93,26 +111,45 @@ def _loudness(series: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
     return np.repeat(np.where(means > 0, means, means.max() or 1), lengths)
 
 
-def memory(values: Float[np.ndarray, "n C"]) -> int:
-    """The lags over which products of two channels stay correlated: about the square of a channel's own."""
-    signs = np.nan_to_num(np.sign(values - np.ma.median(np.ma.masked_invalid(values), axis=0).filled(0)))
-    signs -= signs.mean(axis=0)
-    spectrum = np.abs(np.fft.rfft(signs, 2 * len(signs), axis=0)) ** 2
-    covariances = np.fft.irfft(spectrum, axis=0)[: len(signs) // 2]
-    varying = covariances[0] > 1e-9
-    squares = ((covariances[:, varying] / covariances[0, varying]) ** 2).sum(axis=1) / max(varying.sum(), 1)
-    # An oscillation passes through 0 and comes back, so the mean over the next few lags must be faint.
-    sums, lags = np.cumsum(squares), np.arange((len(squares) - 3) // 2)
-    ahead = (sums[2 * lags + 3] - sums[lags]) / (lags + 3)
-    return int(np.append(ahead > _FAINT + 2 * sums[lags] / len(signs), False).argmin())
+class Memory(NamedTuple):
+    """The autocorrelation of two channels' product, from lag 0: by Bartlett, the square of their own."""
+
+    products: Float[np.ndarray, " L"]
+
+    @classmethod
+    def of(cls, values: Float[np.ndarray, "n C"]) -> Self:
+        signs = np.nan_to_num(np.sign(values - np.ma.median(np.ma.masked_invalid(values), axis=0).filled(0)))
+        signs -= signs.mean(axis=0)
+        count, lags = len(signs), np.arange(max(3 * len(signs) // FEWEST_BLOCKS, 1))
+        covariances = np.fft.irfft(np.abs(np.fft.rfft(signs, 2 * count, axis=0)) ** 2, axis=0)[lags]
+        if not (varying := covariances[0] > 1e-9).any():
+            return cls((lags == 0).astype(float))
+        of_signs = np.clip(covariances[:, varying] / covariances[0, varying], -1, 1)
+        squares = (of_signs**2).mean(axis=1)
+        # Chance adds to every square, in proportion to the sum of the true ones.
+        chance = (1 - lags / count) / count * (lags > 0)
+        total = (2 * squares.sum() - 1) / (1 + 2 * chance.sum())
+        return cls(squares - total * chance)
+
+    def likeness(self, length: int) -> float:
+        """The correlation of a block of this length with the next two, summed."""
+        lags = np.arange(len(self.products))
+        own, *later = (np.maximum(length - np.abs(lags - k * length), 0) @ self.products for k in range(3))
+        return max(float(sum(later) / (2 * own - length)), 0)
+
+    def block(self) -> int:
+        """The least length at which blocks are nearly unrelated, or else the longest that can be judged."""
+        lengths = np.unique(np.geomspace(1, max(len(self.products) // 3, 1), 60).round().astype(int))
+        return int(next((length for length in lengths if self.likeness(length) <= _UNRELATED), lengths[-1]))
 
 
-def cut(samples: Samples, lags: int, most: int) -> Float[np.ndarray, " B+1"]:
+def cut(samples: Samples, least: int, most: int) -> Float[np.ndarray, " B+1"]:
     """The places that bound the blocks. A block is a window, unless those are too few, many or short."""
     count, length = len(samples.places), samples.window
-    while count < _ENOUGH_BLOCKS * length and length >= 2 * _SHORT_BLOCK:
+    shortest = max(_SHORT_BLOCK // samples.trials, _SHORT_BLOCK_OF_TRIALS)
+    while count < _ENOUGH_BLOCKS * length and length >= 2 * shortest:
         length //= 2
-    length = max(length, _SHORT_BLOCK, 2 * lags, -(-count // most))
+    length = max(length, shortest, least, -(-count // most))
     length = min(length, count // FEWEST_BLOCKS)
     firsts = np.flatnonzero(np.diff(np.floor(samples.places), prepend=-1))
     pieces = [

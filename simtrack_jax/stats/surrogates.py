@@ -24,18 +24,20 @@ class SurrogateTest:
     """The outcome of a surrogate test.
 
     Attributes:
-        observed: the share of the tracked 3-cliques that are filled, over all steps.
-        surrogates: that share for each surrogate.
+        observed: the signals' `statistic`.
+        surrogates: that of each surrogate.
         unsettled: the share of all steps, the surrogates' too, whose update had not converged.
+        statistic: what was compared.
     """
 
     observed: float
     surrogates: Float[np.ndarray, " S"]
     unsettled: float
+    statistic: str = "share of the tracked 3-cliques that are filled"
 
     @property
     def p_value(self) -> float:
-        """The share of all runs, the observed one among them, that fill at least as much as it does."""
+        """The share of all runs, the observed one among them, whose statistic is at least as large."""
         return float(1 + (self.surrogates >= self.observed).sum()) / (1 + len(self.surrogates))
 
     def __repr__(self) -> str:
@@ -43,9 +45,9 @@ class SurrogateTest:
             f" The update had not settled in {self.unsettled:.1%} of the steps." if self.unsettled else ""
         )
         return (
-            f"p = {self.p_value:.3g}: the signals fill {self.observed:.2%} of their 3-cliques, and "
-            f"{len(self.surrogates)} surrogates fill {self.surrogates.min():.2%} to "
-            f"{self.surrogates.max():.2%}.{caveat}"
+            f"p = {self.p_value:.3g}: the {self.statistic} is {self.observed:.3g} in the signals, and "
+            f"{self.surrogates.min():.3g} to {self.surrogates.max():.3g} in {len(self.surrogates)} "
+            f"surrogates.{caveat}"
         )
 
 
@@ -57,7 +59,7 @@ def compare_with_surrogates(
     The null hypothesis is a linear process with symmetric shocks, of any tails and loudness, in which a node
     may be skewed as by an exponential. The steps must not share samples, and the triangles' parameters must
     not have been fitted to these signals: either would favour them over their surrogates.
-    `st.surrogate_test` sees to both.
+    `st.surrogate_test` sees to both when it is given a model as an object.
     """
     check_surrogate_test(tracker, signals, surrogates)
     values = symmetrise(np.asarray(signals.nodes))

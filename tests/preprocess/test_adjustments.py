@@ -86,11 +86,11 @@ def test_later_pieces_get_the_first_ones_fit_and_last_samples(timed):
     table = (NOISE + DAILY + GAINS * ROWS / 100).cumsum()
     table = table if timed else table.reset_index(drop=True)
     options = {"difference": True, "detrend": True, "cycle": "24h" if timed else 24, "standardise": False}
-    data, stream = read_input(table[:505], None, options | {"window": 7}, Notes())
+    data, stream, _ = read_input(table[:505], None, options | {"window": 7}, Notes())
     pieces = [data.node_signals]
     for piece in (table[505:515], table[515:700], table[700:]):
         stream = Stream.from_arrays(stream.to_arrays())
-        data, stream = read_input(piece, None, options, Notes(), stream=stream)
+        data, stream, _ = read_input(piece, None, options, Notes(), stream=stream)
         pieces.append(data.node_signals)
     terms, changes = np.column_stack([ROWS, np.eye(24)[ROWS[:, 0] % 24]])[1:], np.diff(table, axis=0)
     expected = changes - terms @ np.linalg.lstsq(terms[:504], changes[:504])[0]
@@ -99,7 +99,7 @@ def test_later_pieces_get_the_first_ones_fit_and_last_samples(timed):
 
 def test_a_later_piece_that_leaves_the_trend_is_warned_of():
     table = NOISE + np.abs(ROWS - 500) / 30
-    _, stream = read_input(table[:500], None, {"detrend": True}, Notes())
+    _, stream, _ = read_input(table[:500], None, {"detrend": True}, Notes())
     with pytest.warns(DataWarning, match="have left the trend"):
         read_input(table[500:], None, {}, Notes(), stream=stream)
 

@@ -101,9 +101,9 @@ def test_a_wild_cell_that_a_walk_hides_is_found_in_its_differences():
 
 
 def test_a_short_later_piece_is_judged_by_the_samples_before_it():
-    _, stream = read_input(NOISE[:490], None, {"window": 10}, Notes())
+    _, stream, _ = read_input(NOISE[:490], None, {"window": 10}, Notes())
     with pytest.warns(DataWarning, match="row 3"):
-        data, _ = read_input(changed(NOISE[490:], np.s_[3, 1], -999), None, {}, Notes(), stream=stream)
+        data, _, _ = read_input(changed(NOISE[490:], np.s_[3, 1], -999), None, {}, Notes(), stream=stream)
     assert np.argwhere(np.isnan(data.node_signals)).tolist() == [[0, 1, 3]]
 
 

@@ -61,24 +61,24 @@ def test_pieces_give_the_windows_of_the_whole(window, stride, split, timed):
     )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The stride is longer")
-        first, stream = read_input(table[:split], None, options, Notes())
+        first, stream, _ = read_input(table[:split], None, options, Notes())
         scaled = (table - table[:split].mean()) / table[:split].std(ddof=0)
         whole = read_signals(scaled, standardise=False, **options)
     stream = Stream.from_arrays(stream.to_arrays())
-    second, _ = read_input(table[split:][["c", "a", "b"]], None, {}, Notes(), stream=stream)
+    second, _, _ = read_input(table[split:][["c", "a", "b"]], None, {}, Notes(), stream=stream)
     np.testing.assert_allclose(np.concatenate([first.node_signals, second.node_signals]), whole.node_signals)
     np.testing.assert_array_equal(np.concatenate([first.times, second.times]), whole.times)
 
 
 def test_a_short_piece_is_read_in_the_form_of_the_first():
     rows = pd.DataFrame([(2 * step, node, VALUES[step, node]) for step in range(4) for node in range(3)])
-    _, stream = read_input(rows[:9], None, {"window": 2, "standardise": False}, Notes())
-    second, _ = read_input(rows[9:], None, {}, Notes(), stream=stream)
+    _, stream, _ = read_input(rows[:9], None, {"window": 2, "standardise": False}, Notes())
+    second, _, _ = read_input(rows[9:], None, {}, Notes(), stream=stream)
     np.testing.assert_array_equal(second.node_signals, [VALUES[2:4].T])
 
 
 def test_a_piece_may_not_repeat_what_was_read():
-    _, stream = read_input(HOURLY[:30], None, {"window": 10}, Notes())
+    _, stream, _ = read_input(HOURLY[:30], None, {"window": 10}, Notes())
     with pytest.raises(InputError, match="has read up to"):
         read_input(HOURLY[29:], None, {}, Notes(), stream=stream)
 

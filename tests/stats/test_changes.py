@@ -71,7 +71,10 @@ def test_it_dates_each_change_and_names_its_edge():
     test = quick(table, window=20, alpha=0.01)
     assert test.p_value <= 0.01
     np.testing.assert_allclose(test.changes.step, [10, 20], atol=1)
-    assert test.changes.time.tolist() == table.index[20 * test.steps].tolist()
+    assert (test.changes.earliest <= table.index[[200, 400]]).all()
+    assert (test.changes.latest >= table.index[[200, 400]]).all()
+    assert test.changes.extent.tolist() == ["links", "links"] and "single links: a–b" in test.summary()
+    np.testing.assert_allclose(test.shifts.before.iloc[0], 2.25 / 3.25, atol=0.1)
     assert test.changes.simplices.tolist() == [[("a", "b")], [("c", "e")]]
     assert [set(nodes) for nodes in test.changes.nodes] == [{"a", "b"}, {"c", "e"}]
     assert np.sign(test.shifts.after - test.shifts.before).tolist() == [-1, 1]
@@ -90,7 +93,7 @@ def test_it_finds_a_lagged_link_that_ends():
     series[1:300, 3] += 1.5 * series[:299, 0]
     test = quick(windows(series), alpha=0.01)
     assert test.steps.tolist() == [15]
-    assert test.shifts.loc[0, ["simplex", "measure"]].tolist() == [(0, 3), "lagged tau"]
+    assert test.shifts.loc[0, ["simplex", "measure"]].tolist() == [(0, 3), "lagged strength"]
 
 
 def test_it_finds_a_triangle_of_flows_in_any_direction_of_its_links():
@@ -136,6 +139,7 @@ def test_still_recordings_have_uniform_p_values_whatever_else_changes():
         (st.Result(edges=np.ones((3, 3)), triangles=np.ones((3, 1))), {}, "data is needed"),
         (None, {"alpha": 5}, "alpha must"),
         (None, {"alpha": 0.0001}, "at least 9,999"),
+        (linked(0, []), {"factors": 2}, "from 0 to 1"),
         (None, {"seed": -1}, "seed must"),
     ],
 )
@@ -144,8 +148,52 @@ def test_what_cannot_be_tested_is_refused(data, options, message):
         st.change_test(data, **options)
 
 
-def test_a_recording_too_short_for_its_memory_is_doubted():
-    slow = np.repeat(np.random.default_rng(0).normal(size=(5, 4)), 20, axis=0).round()
-    slow[::7] += 1
-    with pytest.warns(st.DataWarning, match="may be too small"):
-        quick(windows(slow, 10))
+def test_a_peg_is_dated_to_the_sample_across_gaps_in_the_clock(tmp_path):
+    series = linked(0, [(0, 1, 0, 600)])
+    series[313:, 1] = series[313:, 0] + 0.01 * series[313:, 1]
+    days = pd.bdate_range("2020-01-01", periods=600)
+    quick(pd.DataFrame(series, days), window=30, alpha=0.01).save(tmp_path / "test.npz")
+    (row,) = st.load(tmp_path / "test.npz").changes.itertuples()
+    assert abs(days.get_loc(row.time) - 313) <= 5 and row.earliest <= days[313] <= row.latest
+
+
+@pytest.mark.parametrize(("lag", "measure"), [(0, "strength"), (1, "lagged strength")])
+def test_it_finds_a_product_that_starts_and_not_one_that_stays(lag, measure):
+    def with_product(start):
+        series = linked(4, [(0, 3, 0, 600)], nodes=6)
+        series[start:, 4] += np.roll(series[:, 1] * series[:, 2], lag)[start:]
+        return quick(series, window=20, alpha=0.01)
+
+    test = with_product(310)
+    first = test.shifts.iloc[0]
+    assert (first.kind, first.simplex, first.measure) == ("triangle", (1, 2, 4), measure)
+    assert test.changes.earliest[0] <= 310 <= test.changes.latest[0] and first.after > 0.5 > first.before
+    assert with_product(0).p_value > 0.05
+
+
+def test_a_factors_crisis_is_no_change_unless_asked_and_hides_no_link():
+    draws = [windows(cases.driven(np.random.default_rng(seed))) for seed in range(8)]
+    assert np.mean([quick(one).p_value for one in draws]) > 0.3
+    assert np.median([quick(one, factors=0).p_value for one in draws[:3]]) <= 0.01
+    draws[0][15:, :2] += 1.5 * np.random.default_rng(9).normal(size=(15, 1, 20))
+    assert quick(draws[0]).shifts.simplex[0] == (0, 1)
+
+
+def test_narrow_band_noise_raises_no_alarm():
+    found = [
+        cases.p_value(windows(cases.narrow_band(np.random.default_rng(seed))), seed) for seed in range(20)
+    ]
+    assert np.mean(np.array(found) <= 0.05) <= 0.1
+
+
+def test_trials_share_their_evidence_and_an_evoked_response_is_no_link():
+    random = np.random.default_rng(0)
+    trials = random.normal(size=(30, 120, 4))
+    trials[:, 20:50] += 2 * random.normal(size=(30, 1))
+    assert quick(list(trials), window=10).p_value > 0.05
+    trials[:, 73:, 1] += 0.5 * trials[:, 73:, 0]
+    table = pd.concat(
+        pd.DataFrame(one, columns=list("abcd")).assign(trial=at) for at, one in enumerate(trials)
+    )
+    (row,) = quick(table.reset_index(drop=True), by="trial", window=10, alpha=0.01).changes.itertuples()
+    assert row.simplices == [("a", "b")] and abs(row.time - 73) <= 2

@@ -103,23 +103,40 @@ def test_the_p_value_counts_the_signals_and_the_ties():
     assert "not settled in 25.0%" in repr(outcome)
 
 
-@pytest.mark.slow
-def test_a_product_is_detected_and_its_absence_is_not():
+@pytest.mark.parametrize(
+    "model", ["auto", pytest.param(st.model.measurements.Volterra(), marks=pytest.mark.slow)]
+)
+def test_a_product_is_detected_and_its_absence_is_not(model):
     def p_value(seed, product):
-        return st.surrogate_test(table(seed, product), window=100, surrogates=19, seed=seed).p_value
+        options = {"measurement": model, "window": 100, "surrogates": 19, "seed": seed}
+        return st.surrogate_test(table(seed, product), **options).p_value
 
     assert p_value(0, 0.4) == 0.05
     assert 0.25 < np.mean([p_value(seed, 0.0) for seed in range(8)]) < 0.8
 
 
-@pytest.mark.parametrize("kind", ["heavy tails", "log-normal"])
-@pytest.mark.slow
+def test_a_models_name_picks_the_lag():
+    values = np.random.default_rng(0).normal(size=(400, 4))
+    values[1:, 0] += 0.5 * values[:-1, 1] * values[:-1, 2]
+    found = [
+        st.surrogate_test(values, measurement=name).p_value for name in ("auto", "volterra-lag", "volterra")
+    ]
+    assert found[0] == found[1] == 0.01 and found[2] > 0.05
+    assert st.surrogate_test(values, candidates=[(1, 2), (2, 3), (1, 3), (0, 1)]).p_value > 0.05
+
+
+@pytest.mark.parametrize("kind", ["heavy tails", "log-normal", "skewed shocks"])
 def test_p_values_are_not_small_for_a_mixture_that_is_not_gaussian(kind):
     def p_value(seed):
         rng = np.random.default_rng(seed)
         shocks = rng.standard_t(2.5, (400, 4)) if kind == "heavy tails" else rng.normal(size=(400, 4))
-        mixed = shocks @ rng.normal(scale=0.5, size=(4, 4))
-        values = mixed if kind == "heavy tails" else np.exp(mixed)
+        mixing = rng.normal(scale=0.5, size=(4, 4))
+        mixed = (
+            np.exp(shocks / 2) @ (np.triu(mixing, 1) + np.eye(4))
+            if kind == "skewed shocks"
+            else shocks @ mixing
+        )
+        values = np.exp(mixed) if kind == "log-normal" else mixed
         return st.surrogate_test(values, window=100, surrogates=19, seed=seed).p_value
 
     assert np.mean([p_value(seed) for seed in range(24)]) > 0.4  # 0.525 ± 0.06 if the level holds
@@ -131,7 +148,7 @@ def test_p_values_are_not_small_for_a_mixture_that_is_not_gaussian(kind):
         ({"measurement": "sem"}, "nothing to test"),
         ({"measurement": "curl"}, "nothing to test"),
         ({"candidates": [(0, 1), (1, 2), (2, 3)]}, "close a triangle"),
-        ({"stride": 50}, "Overlapping windows"),
+        ({"stride": 50, "measurement": st.model.measurements.Volterra()}, "Overlapping windows"),
         ({"surrogates": 0}, "surrogates must be"),
         ({"seed": -1}, "seed must be"),
     ],

@@ -30,10 +30,11 @@ _NOT_NODE_SIGNALS = {field.name for field in dataclasses.fields(Dataset)} - {"no
 
 
 class Reading(NamedTuple):
-    """A dataset, and the stream it was cut from if it came from a table."""
+    """A dataset, and if it came from a table, the stream it was cut from and the time of each sample."""
 
     data: Dataset
     stream: Stream | None = None
+    clock: np.ndarray | None = None
 
 
 def read_signals(source: Any, flows: Any = None, **options: Unpack[ReadOptions]) -> Dataset:
@@ -118,8 +119,8 @@ def read_input(
         stream = extend_stream(stream, recording, notes)
     if (stream.scale != 1).any() or stream.offset.any():
         notes.append("Each node's signal was standardised; standardise=False leaves it as it is.")
-    times, samples, stream = cut(stream, notes)
-    return Reading(_from_windows(stream.channels, samples, times, recording.timezone), stream)
+    times, samples, rest = cut(stream, notes)
+    return Reading(_from_windows(stream.channels, samples, times, recording.timezone), rest, stream.times)
 
 
 def load_dataset(source: Any) -> Dataset:

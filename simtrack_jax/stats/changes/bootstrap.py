@@ -4,7 +4,6 @@ Signs, unlike a permutation, leave a noisy or half-empty block where it is. They
 since the statistics are functions of the blocks' Gram matrix or of a few sums.
 """
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from jaxtyping import Float
 from scipy.stats import rankdata
 
 from simtrack_jax.stats.changes.features import Features
+from simtrack_jax.stats.changes.views import Views
 
 _DENSE_GROUPS, _SPARSE_GROUPS = 32, 12  # a stretch that differs starts and ends at one of so many places
 _MOST_SINGLE_FEATURES = 1000
@@ -25,19 +25,19 @@ class Verdict(NamedTuple):
     evidence: Float[np.ndarray, "B F"]
 
 
-def test_stretch(views: Sequence[Features], random: np.random.Generator, resamples: int) -> Verdict:
+def test_stretch(views: Views, random: np.random.Generator, resamples: int) -> Verdict:
     """The least p-value of several statistics, against its own distribution over the same resamples."""
-    signs = random.choice(np.array([-1, 1], np.float32), (resamples + 1, len(views[0].values)))
+    signs = random.choice(np.array([-1, 1], np.float32), (resamples + 1, len(views.bounds) - 1))
     signs[0] = 1
     statistics, evidence = [], []
-    for view in views:
+    for view in views.features:
         whitened, single = view.whitened(), _single_features(view)
         gram = distant_gram(focused := whitened * view.relevance())
         found = [_many_at_once(gram, signs), _drift(gram, signs), _drift(distant_gram(whitened), signs)]
         for statistic in found:
-            statistic[0] *= _residual_spread(len(gram))
+            statistic[0] *= _residual_spread(len(gram)) / (1 + 2 * views.likeness)
         largest, column = _one_alone(single, signs)
-        largest[0] /= _variance_inflation(single)
+        largest[0] /= max(_variance_inflation(single), 1 + 2 * views.likeness)
         statistics += [*found, largest]
         evidence += [focused, focused, whitened, single[:, [column]]]
     table = np.stack(statistics).astype(float)

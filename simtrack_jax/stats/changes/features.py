@@ -1,12 +1,14 @@
 """What is compared over time: one number for each block and simplex, which loudness does not move."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Self
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 from scipy import special
 
+from simtrack_jax.stats.products import known_mean
 from simtrack_jax.stats.samples import Samples
 from simtrack_jax.topology import Candidates
 
@@ -14,6 +16,8 @@ _FARTHEST = 20  # samples between two that are compared, which keeps the cost li
 _FEWEST_PAIRS = 3
 _NOTABLE_T = 2
 _RIDGE = 0.1  # on a mean τ matrix before it is inverted
+_LEAST_EIGENVALUE = 0.02  # of correlations that are inverted: those from τ may have negative ones
+_WILD = 3  # standard deviations at which a sample is cut
 
 
 @dataclasses.dataclass(frozen=True)
@@ -23,12 +27,14 @@ class Features:
     Attributes:
         weights: in proportion to the number of samples behind each value, and 0 where it is missing.
         simplices: the nodes that each column is about.
+        sampled: given some columns, series of the whole recording in which they show sample by sample.
     """
 
     values: Float[np.ndarray, "B F"]
     weights: Float[np.ndarray, "B F"]
     simplices: Int[np.ndarray, "F width"]
     measure: str
+    sampled: Callable[[Int[np.ndarray, " D"]], Samples]
 
     def __getitem__(self, blocks: slice) -> Self:
         return dataclasses.replace(self, values=self.values[blocks], weights=self.weights[blocks])
@@ -60,9 +66,21 @@ class Features:
         """The features by which a change is put down to single simplices."""
         return self
 
+    def strengths(self) -> Float[np.ndarray, " F"]:
+        """What a reader is told of each simplex."""
+        return self.mean()
+
 
 @dataclasses.dataclass(frozen=True)
-class NodePairs(Features):
+class Taus(Features):
+    """Kendall's τ of some pairs."""
+
+    def strengths(self) -> Float[np.ndarray, " F"]:
+        return np.sin(np.pi / 2 * self.mean().clip(-1, 1))
+
+
+@dataclasses.dataclass(frozen=True)
+class NodePairs(Taus):
     """The upper triangle of a correlation matrix."""
 
     def whitened(self) -> Float[np.ndarray, "B F"]:
@@ -77,7 +95,19 @@ class NodePairs(Features):
         first, second = self.simplices.T
         partial = -precision[first, second] / (scale[first] * scale[second])
         moved = self._between(unit, np.where(self.weights > 0, self.values - self.mean(), 0), partial / 2)
-        return Features(partial + moved, self.weights, self.simplices, "partial tau")
+        return Features(partial + moved, self.weights, self.simplices, self.measure, self.sampled)
+
+    def correlations(self) -> Float[np.ndarray, "N N"]:
+        matrix = self._matrix(super().strengths().astype(float))
+        return matrix + np.eye(len(matrix))
+
+    def strengths(self) -> Float[np.ndarray, " F"]:
+        """Partial correlations, as a tracker's strengths are."""
+        roots, vectors = np.linalg.eigh(self.correlations())
+        noise = len(roots) / max(float(self.weights.sum(axis=0).max()), 1)
+        precision = vectors / np.maximum(roots, max(noise, _LEAST_EIGENVALUE)) @ vectors.T
+        scale = np.sqrt(np.diag(precision))
+        return -(precision / np.outer(scale, scale))[*self.simplices.T]
 
     def _matrix(self, upper: Float[np.ndarray, " F"]) -> Float[np.ndarray, "N N"]:
         matrix = np.zeros((self.simplices.max() + 1,) * 2, upper.dtype)
@@ -101,20 +131,39 @@ class NodePairs(Features):
         )
 
 
-def node_pairs(samples: Samples, bounds: Float[np.ndarray, " B+1"]) -> Features:
+def node_pairs(samples: Samples, bounds: Float[np.ndarray, " B+1"]) -> NodePairs:
     """Kendall's τ between every two nodes."""
-    pairs = np.column_stack(np.triu_indices(samples.values.shape[1], 1))
-    return NodePairs(*_concordance(samples, bounds, pairs), pairs, "tau")
+    pairs = np.column_stack(np.triu_indices(samples.by_trial().shape[2], 1))
+
+    def sampled(chosen: Int[np.ndarray, " D"]) -> Samples:
+        """With the squares, so that the spread of a difference can be read from them."""
+        squares = np.unique(pairs[chosen])[:, None].repeat(2, axis=1)
+        return _products(samples, bounds, np.vstack([pairs[chosen], squares]))
+
+    return NodePairs(*_concordance(samples, bounds, pairs), pairs, "strength", sampled)
 
 
 def lagged_pairs(samples: Samples, bounds: Float[np.ndarray, " B+1"]) -> Features:
     """Kendall's τ between each node and every other node one sample later."""
-    nodes = samples.values.shape[1]
-    pairs = np.argwhere(~np.eye(nodes, dtype=bool))
-    both = samples._replace(
-        values=np.hstack([samples.values[:-1], samples.values[1:]]), places=samples.places[1:]
+    now = samples.by_trial()
+    pairs = np.argwhere(~np.eye(now.shape[2], dtype=bool))
+    earlier = np.concatenate([np.full_like(now[:1], np.nan), now[:-1]])
+    both = samples._replace(values=np.dstack([earlier, now]).reshape(len(now), -1))
+    ends = pairs + np.array([0, now.shape[2]])
+    found = _concordance(both, bounds, ends)
+    return Taus(*found, pairs, "lagged strength", lambda chosen: _products(both, bounds, ends[chosen]))
+
+
+def products(
+    series: Samples, triangles: Int[np.ndarray, "F 3"], measure: str, bounds: Float[np.ndarray, " B+1"]
+) -> Features:
+    """The mean of each channel of `series`, which scores a product sample by sample."""
+    blocks = np.split(series.values, np.searchsorted(series.places, bounds))[1:-1]
+    values = np.nan_to_num([known_mean(block) for block in blocks]).astype(np.float32)
+    weights = np.array([np.isfinite(block).sum(axis=0) for block in blocks], np.float32)
+    return Features(
+        values, weights, triangles, measure, lambda chosen: series._replace(values=series.values[:, chosen])
     )
-    return Features(*_concordance(both, bounds, pairs + np.array([0, nodes])), pairs, "lagged tau")
 
 
 def cancellation(samples: Samples, candidates: Candidates, bounds: Float[np.ndarray, " B+1"]) -> Features:
@@ -124,16 +173,38 @@ def cancellation(samples: Samples, candidates: Candidates, bounds: Float[np.ndar
     values, weights = _concordance(samples, bounds, sides[:, corners].reshape(-1, 2))
     values = values.reshape(len(values), -1, 3) * signs[:, corners].prod(axis=2).astype(values.dtype)
     weights = weights.reshape(values.shape).min(axis=2)
-    return Features(-values.mean(axis=2), weights, np.asarray(candidates.triangle_nodes), "cancellation")
+    return Features(
+        -values.mean(axis=2),
+        weights,
+        np.asarray(candidates.triangle_nodes),
+        "cancellation",
+        lambda chosen: _products(samples, bounds, sides[chosen][:, corners].reshape(-1, 2)),
+    )
 
 
 def meetings(
-    starts: Bool[np.ndarray, "K S"], firsts: Int[np.ndarray, " B"], simplices: Int[np.ndarray, "S width"]
+    starts: Bool[np.ndarray, "K S"],
+    steps: Int[np.ndarray, " K"],
+    firsts: Int[np.ndarray, " B"],
+    simplices: Int[np.ndarray, "S width"],
 ) -> Features:
     """Each simplex's share of the meetings that start in a block. A busier hour leaves it as it is."""
     counts = np.add.reduceat(starts, firsts, axis=0, dtype=np.float32)
     totals = np.broadcast_to(counts.sum(axis=1, keepdims=True), counts.shape)
-    return Features(_ratio(counts, totals), totals, simplices, "share of meetings")
+
+    def sampled(chosen: Int[np.ndarray, " D"]) -> Samples:
+        everyone = starts.sum(axis=1, keepdims=True)
+        return Samples(starts[:, chosen] / np.where(everyone > 0, everyone, np.nan), steps, 0 * steps, 1)
+
+    return Features(_ratio(counts, totals), totals, simplices, "share of meetings", sampled)
+
+
+def _products(samples: Samples, bounds: Float[np.ndarray, " B+1"], pairs: Int[np.ndarray, "D 2"]) -> Samples:
+    """Of channels that are standardised in each block."""
+    blocks = np.split(samples.by_trial()[..., pairs], np.searchsorted(samples.places, bounds))
+    blocks = [block - known_mean(block) for block in blocks]
+    scores = np.concatenate([_ratio(block, np.sqrt(known_mean(block**2))) for block in blocks])
+    return samples._replace(values=known_mean(scores.clip(-_WILD, _WILD).prod(axis=-1), 1), trials=1)
 
 
 def _concordance(
@@ -146,11 +217,12 @@ def _concordance(
     """
     values, weights = np.zeros((2, len(bounds) - 1, len(pairs)), np.float32)
     first, second = pairs.T
-    for at, block in enumerate(np.split(samples.values, np.searchsorted(samples.places, bounds))[1:-1]):
+    for at, block in enumerate(np.split(samples.by_trial(), np.searchsorted(samples.places, bounds))[1:-1]):
         if len(block) < _FEWEST_PAIRS:
             continue
         lags = range(1, min(len(block), _FARTHEST + 1))
         signs = np.concatenate([np.sign(block[lag:] - block[:-lag]) for lag in lags]).astype(np.float32)
+        signs = signs.reshape(-1, block.shape[2])
         seen, signs = np.isfinite(signs).astype(np.float32), np.nan_to_num(signs)
         untied = np.abs(signs).T @ seen
         norm = np.sqrt(untied[first, second] * untied[second, first])

@@ -9,15 +9,23 @@ from jaxtyping import ArrayLike, Float, Int
 from scipy import stats
 
 from simtrack_jax.stats.changes.bootstrap import test_stretch
+from simtrack_jax.stats.changes.dating import locate
 from simtrack_jax.stats.changes.features import Features
 from simtrack_jax.stats.changes.views import Recording, Views
 
 _MARGIN = 2  # blocks between two dates: one odd block is an outlier, not two changes
 _ROUNDS = 2  # of splitting, moving each date between its neighbours, and dropping those that fail
+_MOST_TO_DATE_BY = 30  # simplices
+_PRESENT = 6  # what a squared t must add to the largest that chance gives
 
 
 class Shifts(NamedTuple):
-    """The simplices of one view that differ across a change, and the nodes whose simplices do together."""
+    """The simplices of one view that differ across a change, and the nodes whose simplices do together.
+
+    Attributes:
+        clearest: the columns in which the change shows most, whether or not each does alone.
+        clarity: how far those stand out.
+    """
 
     simplices: Int[np.ndarray, "D width"]
     measure: str
@@ -25,14 +33,21 @@ class Shifts(NamedTuple):
     after: Float[np.ndarray, " D"]
     q_values: Float[np.ndarray, " D"]
     nodes: Int[np.ndarray, " V"]
+    clearest: Int[np.ndarray, " C"]
+    clarity: float
 
 
 class Change(NamedTuple):
-    """The step nearest to a date, the p-value between the dates beside it, and what differs there."""
+    """The step nearest to a date, the p-value between the dates beside it, and what differs there.
+
+    Attributes:
+        samples: a step and a position in its window: of the date, and of the two ends of its interval.
+    """
 
     step: int
     p_value: float
     shifts: list[Shifts]
+    samples: Int[np.ndarray, "3 2"]
 
 
 class Segmentation(NamedTuple):
@@ -70,7 +85,7 @@ def segment(recording: Recording, steps: int, *, alpha: float, resamples: int, s
         if (views := views_of(start, stop)) is None:
             return _Stretch(1.0, *np.zeros((3, 0)))
         random = np.random.default_rng([seed, int(start), int(stop)])
-        p_value, columns = test_stretch(views.features, random, resamples)
+        p_value, columns = test_stretch(views, random, resamples)
         return _Stretch(p_value, views.bounds[:-1], profile(columns), profile(columns, local=False))
 
     def split(start: float, stop: float) -> list[float]:
@@ -95,13 +110,19 @@ def segment(recording: Recording, steps: int, *, alpha: float, resamples: int, s
         while max(doubts := [*map(doubt, dates, dates[1:], dates[2:])], default=0) > alpha:
             del dates[1 + int(np.argmax(doubts))]
 
-    changes, evidence = [], np.full(steps, -np.inf)
+    changes, evidence = list[Change](), np.full(steps, -np.inf)
     for start, date, stop in zip(dates, dates[1:], dates[2:], strict=False):
         views = views_of(start, stop)
         assert views is not None
         first = int(np.abs(views.bounds[1:-1] - date).argmin()) + 1
         shifts = [attribute(view, first, alpha) for view in views.features]
-        changes.append(Change(int(step_of(date)), tested(start, stop).p_value, shifts))
+        best = int(np.argmax([one.clarity for one in shifts]))
+        series = views.features[best].sampled(shifts[best].clearest)
+        found = locate(series, start, views.bounds[first], stop)
+        when = np.column_stack([series.places[found].astype(int), series.columns[found]])
+        step = int(step_of(series.places[found[0]]))
+        if not changes or step > changes[-1].step:
+            changes.append(Change(step, tested(start, stop).p_value, shifts, when))
     for stretch in [*map(tested, dates, dates[2:])] or [tested(0, steps)]:
         np.maximum.at(evidence, step_of(stretch.places), stretch.plain)
     return Segmentation(tested(0, steps).p_value, changes, np.where(np.isinf(evidence), np.nan, evidence))
@@ -144,7 +165,9 @@ def attribute(view: Features, first: int, alpha: float) -> Shifts:
     squares = np.concatenate([side.weights * (side.values - side.mean()) ** 2 for side in sides]).sum(axis=0)
     tested = np.flatnonzero((totals[0] > 0) & (totals[1] > 0) & (freedom > 0))
     if not tested.size:
-        return Shifts(view.simplices[tested], sides[0].measure, before[:0], after[:0], after[:0], tested)
+        return Shifts(
+            view.simplices[tested], sides[0].measure, before[:0], after[:0], after[:0], tested, tested, -1
+        )
     # Few blocks give poor variances, so each borrows some degrees of freedom from the mean of all.
     variance, borrowed = squares[tested].sum() / freedom[tested].sum(), min(len(tested) - 1, 8)
     variance = (squares[tested] + borrowed * variance) / (freedom[tested] + borrowed)
@@ -153,10 +176,15 @@ def attribute(view: Features, first: int, alpha: float) -> Shifts:
     p_values = 2 * stats.t.sf(t, freedom[tested] + borrowed)
     q_values = stats.false_discovery_control(p_values)
     order = np.argsort(p_values)[: (q_values <= alpha).sum()]
+    clearest = np.argsort(p_values)[: min(len(order) or len(t) // 4 + 1, _MOST_TO_DATE_BY)]
+    clarity = float(np.maximum(t**2 - 2 * np.log(len(t)), 0).sum() + np.mean(t**2))
+    presence = np.maximum(before**2 * totals[0], after**2 * totals[1])[tested]
+    # A simplex is named only if it is clearly there on one side of the date.
+    order = order[presence[order] > (2 * np.log(len(t)) + _PRESENT) * variance[order]]
     found, nodes = tested[order], _nodes_behind(view.simplices[tested], p_values, alpha)
-    return Shifts(
-        view.simplices[found], sides[0].measure, before[found], after[found], q_values[order], nodes
-    )
+    before, after = (side.strengths()[found] for side in (view[:first], view[first:]))
+    named = view.simplices[found], view.measure
+    return Shifts(*named, before, after, q_values[order], nodes, tested[clearest], clarity)
 
 
 def _nodes_behind(

@@ -9,10 +9,10 @@ from jaxtyping import Bool, Float
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.memory import require_memory
-from simtrack_jax.stats import samples
-from simtrack_jax.stats.changes import features
+from simtrack_jax.stats import products, samples
+from simtrack_jax.stats.changes import factors, features
 from simtrack_jax.stats.changes.features import Features
-from simtrack_jax.stats.samples import FEWEST_BLOCKS, FEWEST_SAMPLES, MOST_BLOCKS
+from simtrack_jax.stats.samples import FEWEST_BLOCKS, FEWEST_SAMPLES, MOST_BLOCKS, Samples
 from simtrack_jax.topology import Candidates
 
 _VALUES_TO_HOLD = 1e7  # blocks times features; past this the blocks get longer
@@ -21,12 +21,19 @@ _BYTES_A_VALUE = 60  # with the copies that a test makes
 _NOTABLE_LAG = 0.25  # of the squared τ at no lag, from which lagged links are tested too
 _MOST_BLOCKS_OF_CONTACTS = 128
 
+_Measure = Callable[[Float[np.ndarray, " B+1"]], Features]
+
 
 class Views(NamedTuple):
-    """Features over the same blocks, whose `bounds` count steps."""
+    """Features over the same blocks, whose `bounds` count steps.
+
+    Attributes:
+        likeness: the correlation that memory leaves between a block and those after it.
+    """
 
     features: list[Features]
     bounds: Float[np.ndarray, " B+1"]
+    likeness: float
 
 
 class Recording(NamedTuple):
@@ -35,62 +42,89 @@ class Recording(NamedTuple):
     Attributes:
         between: the views of the stretch between two places, cut into blocks as if it stood alone, or
             None if it holds too little.
-        doubts: to pass on to the user.
+        notes: to pass on to the user.
     """
 
     whole: Views
     between: Callable[[float, float], Views | None]
-    doubts: list[str]
+    notes: list[str]
 
 
 def of_signals(
-    nodes: Float[np.ndarray, "K N M0"] | None,
-    flows: Float[np.ndarray, "K E M1"] | None,
-    network: Candidates | None,
+    nodes: Samples | None, flows: Samples | None, network: Candidates | None, hidden: int | str = "auto"
 ) -> Recording:
-    """The pairs of `nodes`, and the triangles of the `network` that the `flows` run on."""
-    runs, measures, size, lagged = [], [], 0, None
-    if nodes is not None and nodes.shape[1] > 1:
-        runs.append(run := _innovations(nodes))
-        measures.append(functools.partial(features.node_pairs, run))
-        lagged, size = functools.partial(features.lagged_pairs, run), nodes.shape[1] ** 2
-    if flows is not None and network is not None and network.num_triangles:
-        runs.append(run := _innovations(flows))
-        measures.append(functools.partial(features.cancellation, run, network))
-        size += 3 * network.num_triangles
-    if not runs:
+    """The pairs and products of `nodes`, and the triangles of the `network` that the `flows` run on."""
+    count = 0 if nodes is None else nodes.by_trial().shape[2]
+    triangles = 0 if flows is None or network is None else network.num_triangles
+    shocks, currents = _innovations(nodes if count > 1 else None), _innovations(flows if triangles else None)
+    if not (runs := [run for run in (shocks, currents) if run is not None]):
         raise InputError(
             "The test needs two node signals, or flows on three links that close a triangle. The size of "
             "one link's flow is only its loudness."
         )
-    sparsest = min(runs, key=lambda run: len(run.places))
-    if (count := len(sparsest.places)) < FEWEST_SAMPLES:
+    sparsest, size = min(runs, key=lambda run: len(run.places)), count**2 + 3 * triangles
+    if (length := len(sparsest.places)) < FEWEST_SAMPLES:
         raise InputError(
-            f"A test for change needs at least {FEWEST_SAMPLES} samples, and the windows hold {count:,}. "
+            f"A test for change needs at least {FEWEST_SAMPLES} samples, and the windows hold {length:,}. "
             "Give a longer recording."
         )
-    lags, most = samples.memory(sparsest.values), max(int(_VALUES_TO_HOLD / size), _FEWEST_FOR_MEMORY)
-    bounds, doubts = samples.cut(sparsest, lags, most := min(most, MOST_BLOCKS)), []
-    if 2 * lags * FEWEST_BLOCKS > count:
-        doubts.append(
-            f"The signals stay alike for {lags:,} samples, which is long for a recording of {count:,}, "
-            "so the p-value may be too small. Try difference=True."
-        )
+    memory = samples.Memory.of(sparsest.values)
+    lags, most = memory.block(), min(max(int(_VALUES_TO_HOLD / size), _FEWEST_FOR_MEMORY), MOST_BLOCKS)
+    bounds, notes = samples.cut(sparsest, lags, most), list[str]()
     require_memory(_BYTES_A_VALUE * size * len(bounds), "The test for change", "Use fewer nodes.")
-    whole = [measure(bounds) for measure in measures]
-    # A view without links would only cost power.
-    if lagged is not None and _energy(later := lagged(bounds)) >= _NOTABLE_LAG * _energy(whole[0]):
-        measures.append(lagged)
-        whole.append(later)
+    measures = [] if nodes is None or shocks is None else _of_nodes(nodes, shocks, bounds, hidden, notes)
+    if currents is not None and network is not None:
+        measures.append(functools.partial(features.cancellation, currents, network))
+
+    def views(bounds: Float[np.ndarray, " B+1"], length: int) -> Views | None:
+        likeness = memory.likeness(length // (len(bounds) - 1))
+        return _measured([measure(bounds) for measure in measures], bounds, likeness)
 
     def between(start: float, stop: float) -> Views | None:
-        inside = slice(*np.searchsorted(sparsest.places, (start, stop)))
-        if inside.stop - inside.start < max(FEWEST_SAMPLES, 2 * lags * FEWEST_BLOCKS):
+        inside = sparsest.places[slice(*np.searchsorted(sparsest.places, (start, stop)))]
+        if len(inside) < max(FEWEST_SAMPLES, lags * FEWEST_BLOCKS):
             return None
-        bounds = np.minimum(samples.cut(sparsest._replace(places=sparsest.places[inside]), lags, most), stop)
-        return _measured([measure(bounds) for measure in measures], bounds)
+        return views(np.minimum(samples.cut(sparsest._replace(places=inside), lags, most), stop), len(inside))
 
-    return _recording(_measured(whole, bounds), between, doubts)
+    return _recording(views(bounds, length), between, notes)
+
+
+def _of_nodes(
+    nodes: Samples, shocks: Samples, bounds: Float[np.ndarray, " B+1"], hidden: int | str, notes: list[str]
+) -> list[_Measure]:
+    """Lagged links and products are tested where they show at all. An empty view would only cost power."""
+    measures: list[_Measure] = [functools.partial(features.node_pairs, shocks)]
+    whole: list[Features] = [pairs := features.node_pairs(shocks, bounds)]
+    if _energy(later := features.lagged_pairs(shocks, bounds)) >= _NOTABLE_LAG * _energy(pairs):
+        measures.append(functools.partial(features.lagged_pairs, shocks))
+        whole.append(later)
+    count, hidden = (loadings := factors.loadings(pairs, hidden)).shape
+    if hidden:
+        moved = factors.movements(pairs, loadings)
+        measures = [
+            functools.partial(_steadied, measure, moved, view.mean())
+            for measure, view in zip(measures, whole, strict=True)
+        ]
+        notes.append(
+            f"{hidden} hidden cause(s) are shared by the nodes. That they grow louder or fainter is no "
+            "change; factors=0 counts it."
+        )
+    if count > products.MOST_NODES:
+        notes.append(f"Among over {products.MOST_NODES} nodes, triangles are not tested.")
+    elif count > 2:
+        starts = shocks.starts(bounds)
+        sides = products.Sides.of(nodes.by_trial(), shocks.by_trial(), starts)
+        terms = products.notable_terms(sides.split(starts), count)
+        for lag in np.unique(terms[:, 0]):
+            own = terms[terms[:, 0] == lag]
+            series = shocks._replace(values=sides.series(own), trials=1)
+            named = (own[:, 1:], "lagged strength") if lag else (np.sort(own[:, 1:]), "strength")
+            measures.append(functools.partial(features.products, series, *named))
+    return measures
+
+
+def _steadied(measure: _Measure, moved: np.ndarray, usual: np.ndarray, bounds: np.ndarray) -> Features:
+    return factors.steady(measure(bounds), moved, usual)
 
 
 def of_contacts(
@@ -116,15 +150,15 @@ def of_contacts(
         if (blocks := (last - first) // length) < FEWEST_BLOCKS:
             return None
         rows = (last - first) * np.arange(blocks) // blocks
-        found = [features.meetings(starts[first:last], rows, simplices) for starts, simplices in levels]
+        steps = places[first:last]
+        found = [features.meetings(starts[first:last], steps, rows, nodes) for starts, nodes in levels]
         return _measured(found, np.append(places[first + rows], float(stop)))
 
     return _recording(between(0, len(edges)), between, [])
 
 
-def _innovations(windows: Float[np.ndarray, "K C M"]) -> samples.Samples:
-    run = samples.unroll(windows)
-    return run._replace(values=samples.prewhiten(run.values))
+def _innovations(run: Samples | None) -> Samples | None:
+    return None if run is None else run._replace(values=samples.prewhiten(run.values))
 
 
 def _energy(view: Features) -> float:
@@ -134,17 +168,17 @@ def _energy(view: Features) -> float:
     return max(float((view.mean() ** 2).sum() - noise), 0.1 * noise)
 
 
-def _measured(found: list[Features], bounds: Float[np.ndarray, " B+1"]) -> Views | None:
+def _measured(found: list[Features], bounds: Float[np.ndarray, " B+1"], likeness: float = 0) -> Views | None:
     kept = [view for view in found if ((view.weights > 0).sum(axis=0) >= FEWEST_BLOCKS // 2).any()]
-    return Views(kept, bounds) if kept else None
+    return Views(kept, bounds, likeness) if kept else None
 
 
 def _recording(
-    whole: Views | None, between: Callable[[float, float], Views | None], doubts: list[str]
+    whole: Views | None, between: Callable[[float, float], Views | None], notes: list[str]
 ) -> Recording:
     if whole is None:
         raise InputError(
             "There is too little to test: no two signals vary together in five blocks of samples, or hardly "
             "any meeting starts. Check for missing and constant signals, and that all share one clock."
         )
-    return Recording(whole, between, doubts)
+    return Recording(whole, between, notes)
