@@ -1,6 +1,6 @@
 """A study's false alarms, its power, and its time beside a loop over `st.track`.
 
-python -m benchmarks.studies [netsim] [eeg]
+python -m benchmarks.studies [nuisances] [netsim] [eeg]
 
 It needs the public files in ../shared/data beside the checkout.
 """
@@ -18,10 +18,12 @@ import jax
 import numpy as np
 import pandas as pd
 import scipy.io
+from scipy.signal import butter, filtfilt, lfilter
 
 import simtrack_jax as st
 from benchmarks.table import header, row, run_jobs
 from simtrack_jax import cli
+from simtrack_jax.stats import relations
 
 DATA = Path(__file__).resolve().parents[2] / "shared/data"
 EEG = DATA / "signals/eeg.csv.gz"
@@ -29,8 +31,8 @@ SHUFFLES, RATE = 200, 0.05
 TIMED_IN_THE_LOOP = 3  # of the 100 recordings, evenly spaced; the first pays for compiling
 
 
-def discoveries(study: st.Study) -> pd.DataFrame:
-    return study.contrast().query("q_value <= @RATE")
+def discoveries(study: st.Study, **options: Any) -> pd.DataFrame:
+    return study.contrast(**options).query("q_value <= @RATE")
 
 
 def false_alarms(study: st.Study) -> str:
@@ -41,6 +43,60 @@ def false_alarms(study: st.Study) -> str:
         groups = {name: halves[subject] for name, subject in study.subjects.items()}
         alarms += not discoveries(study.replace(groups=groups)).empty
     return f"{alarms} of {SHUFFLES} shuffles find anything"
+
+
+def chain(
+    random: np.random.Generator, samples: int = 300, first: float = 0.5, last: float = 0.5
+) -> np.ndarray:
+    """Six nodes, each of which follows the one before."""
+    series = random.normal(size=(samples, 6))
+    for node, gain in enumerate([first, 0.5, 0.5, 0.5, last]):
+        series[:, node + 1] += gain * series[:, node]
+    return series
+
+
+def untracked(recordings: list[np.ndarray]) -> st.Study:
+    """Two equal groups, with the strengths of `track_many`. A default contrast uses nothing tracked."""
+    candidates, windows = (
+        st.Candidates.complete(6),
+        [one.reshape(-1, 30, 6).swapaxes(1, 2) for one in recordings],
+    )
+    blank = st.Result(edges=np.zeros((1, 15)), triangles=np.zeros((1, 20)))
+    return st.Study(
+        results=dict.fromkeys(range(len(recordings)), blank),
+        groups={at: 2 * at // len(recordings) for at in range(len(recordings))},
+        relations=relations.measure(windows, [], candidates, with_products=True),
+    )
+
+
+def nuisances() -> None:
+    band, lacking = butter(4, (0.04, 0.3), "bandpass"), np.where(np.arange(6) == 2, np.nan, 1)
+    header("12 + 12 subjects, of whom one group", "contrasts that find anything")
+    for name, other in {
+        "has 600 samples, against 150": lambda random: chain(random, 600),
+        "has AR(0.7) shocks": lambda random: lfilter([1], [1, -0.7], chain(random), axis=0),
+        "is band-passed": lambda random: filtfilt(*band, chain(random), axis=0),
+        "lacks a node": lambda random: chain(random) * lacking,
+    }.items():
+        alarms = 0
+        for random in map(np.random.default_rng, range(SHUFFLES)):
+            usual = [chain(random, 150 if "150" in name else 300) for _ in range(12)]
+            alarms += not discoveries(untracked(usual + [other(random) for _ in range(12)])).empty
+        row(name, f"{alarms} of {SHUFFLES}")
+    found = collections.Counter[str]()
+    for random in map(np.random.default_rng, range(SHUFFLES)):
+        older = np.arange(24) // 12
+        ages = 40 + 12 * older + 8 * random.normal(size=24)
+        alike = untracked([chain(random, first=age / 100) for age in ages])
+        apart = untracked(
+            [chain(random, 300, *gains) for gains in zip(ages / 100, 0.5 + 0.2 * older, strict=True)]
+        )
+        found["is older, and age drives a link"] += not discoveries(alike).empty
+        found["the same, adjusted for age"] += not discoveries(alike, covariates=ages).empty
+        true = (4, 5) in discoveries(apart, covariates=ages).simplex.tolist()
+        found["also has a gain of 0.7 for 0.5 in another link: that link, adjusted"] += true
+    for name, count in found.items():
+        row(name, f"{count} of {SHUFFLES}")
 
 
 def netsim() -> None:
@@ -106,4 +162,4 @@ def loop() -> list[float]:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", st.DataWarning)
-    run_jobs(netsim, eeg)
+    run_jobs(nuisances, netsim, eeg)

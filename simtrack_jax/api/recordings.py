@@ -1,6 +1,7 @@
 """From what the user gave to named recordings, each with its subject and group."""
 
 import contextlib
+import numbers
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -92,10 +93,15 @@ def _described(entries: dict[Name, Entry], reading: Any, notes: Notes) -> dict[N
     return {
         name: entry._replace(
             source=read_table(entry.source, reading, notes).drop(columns=dropped),
-            covariates={key: values[name][key] for key in keys},
+            covariates={key: _plain(values[name][key]) for key in keys},
         )
         for name, entry in entries.items()
     }
+
+
+def _plain(value: Any) -> float | str | None:
+    """As it will be after saving."""
+    return None if pd.isna(value) else float(value) if isinstance(value, numbers.Real) else str(value)
 
 
 def _as_frame(source: Any, reading: Any) -> pd.DataFrame | None:

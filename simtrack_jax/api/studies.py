@@ -25,6 +25,7 @@ from simtrack_jax.filters import Status, resolve_method
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.notes import Notes
 from simtrack_jax.options import OPTIONS, READING, TrackOptions
+from simtrack_jax.stats import relations
 from simtrack_jax.tracking import Tracker, batch
 from simtrack_jax.tracking.scan import FIELDS
 from simtrack_jax.tracking.tracker import require_smoother
@@ -74,6 +75,8 @@ def track_many(
         groups={name: entries[name].group for name in results},
         subjects={name: entries[name].subject for name in results},
         observed={name: _observed(problems[name]) for name in results},
+        covariates={name: entries[name].covariates for name in results},
+        relations=_relations([problems[name] for name in results], next(iter(results.values()))),
         failed=ledger.failed,
         notes=tuple(dict.fromkeys(notes)),
     )
@@ -111,6 +114,15 @@ def _track(
 
     runs = _run(lead.tracker, fitted.params, list(padded.values()), smooth=smooth, progress=progress)
     return ledger.each(label, dict(zip(padded, runs, strict=True)))
+
+
+def _relations(problems: Sequence[Problem], result: Result) -> relations.Relations:
+    nodes, flows = (
+        [signals for problem in problems if (signals := getattr(problem.data, field)) is not None]
+        for field in ("node_signals", "edge_signals")
+    )
+    candidates = problems[0].tracker.candidates
+    return relations.measure(nodes, flows, candidates, with_products=result.triangles_informed and not flows)
 
 
 def _padded(sequences: Sequence[Signals]) -> list[Signals]:

@@ -80,7 +80,10 @@ def _contrast(parser: argparse.ArgumentParser) -> None:
     add("source", type=Path, metavar="STUDY.npz")
     add("pair", nargs="*", metavar="GROUP", help="the first and the second, if there are more than two")
     add("-o", "--output", type=Path, metavar="OUT.csv|OUT.png", help="write the whole table, or a figure")
-    add("--measure", choices=("presence", "strength"), help="default: both")
+    add("--covariates", type=names, metavar="A,B", help="the columns to adjust for")
+    add("--variable", metavar="NAME", help="test this column, in place of two groups")
+    add("--table", type=Path, metavar="FILE", help="with those columns, and the recordings or subjects first")
+    add("--measure", metavar="NAME", help="presence, strength, ... (default: all but presence)")
     add(
         "--paired", action=argparse.BooleanOptionalAction, help="default: if most subjects are in both groups"
     )

@@ -13,19 +13,24 @@ from jaxtyping import Bool
 from scipy import stats
 
 from simtrack_jax.data import averages
+from simtrack_jax.data.covariates import as_numbers
 from simtrack_jax.data.result import PRIOR_TRIANGLES, Result
 from simtrack_jax.errors import DataWarning, InputError, unknown_name
 from simtrack_jax.model.params import Params
 from simtrack_jax.stats import contrasts
+from simtrack_jax.stats.products import known_mean
+from simtrack_jax.stats.relations import Relations
 
 Name = int | str | tuple[int | str, ...]
 
 EVERYONE = "all"
+_UNNAMED = ("notes", "relations")  # the fields that are no mappings
 FALSE_DISCOVERY_RATE = (
     0.05  # the usual false discovery rate, which the default number of permutations must be able to reach
 )
 _PERMUTATIONS = 9_999
-_MOST_STATISTICS = 10**9  # permutations × tests: about ten seconds
+_MOST_STATISTICS = 5 * 10**8  # permutations × tests: about ten seconds
+_MOST_LABELS = 10**7  # permutations × subjects
 _UNEQUAL_LENGTHS = 1.25  # the ratio of the groups' mean lengths from which a contrast warns
 
 
@@ -40,6 +45,8 @@ class Study:
         groups: each recording's group; "all" where none was given.
         subjects: each recording's subject; by default each is its own.
         observed: for each recording, which edges had readings at each step. Means leave out the others.
+        covariates: for each recording, its value of each column that describes it, such as an age.
+        relations: the strengths that `track_many` measured in the signals, a row for each recording.
         failed: why a recording has no result, by name.
         notes: what holds for the whole study.
     """
@@ -48,11 +55,13 @@ class Study:
     groups: Mapping[Name, Name] = dataclasses.field(default_factory=dict)
     subjects: Mapping[Name, Name] = dataclasses.field(default_factory=dict)
     observed: Mapping[Name, Bool[np.ndarray, "K E"]] = dataclasses.field(default_factory=dict)
+    covariates: Mapping[Name, Mapping[str, Any]] = dataclasses.field(default_factory=dict)
+    relations: Relations | None = None
     failed: Mapping[Name, str] = dataclasses.field(default_factory=dict)
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        fields = {name: _by_name(name, value) for name, value in vars(self).items() if name != "notes"}
+        fields = {name: _by_name(name, value) for name, value in vars(self).items() if name not in _UNNAMED}
         results, groups, subjects = fields["results"], fields["groups"], fields["subjects"]
         if not results or not all(isinstance(result, Result) for result in results.values()):
             raise InputError("results must map each recording's name to its Result, and hold at least one.")
@@ -68,11 +77,20 @@ class Study:
             observed[name] = np.asarray(fields["observed"].get(name, np.ones(result.edges.shape)), bool)
             if observed[name].shape != result.edges.shape:
                 raise InputError(f"observed must have the shape of the edges of {name!r}.")
+        if self.relations is not None:
+            nodes, measures, values = self.relations
+            if (nodes.shape, values.shape) != ((measures.size, 3), (len(results), measures.size)) or not (
+                nodes.dtype.kind == "i"
+                and values.dtype.kind == "f"
+                and np.isin(nodes, range(-1, len(first.labels))).all()
+            ):
+                raise InputError("relations must have a row for each recording, and name the study's nodes.")
         vars(self).update(
             fields,
             groups={name: as_name(groups.get(name, EVERYONE)) for name in results},
             subjects={name: as_name(subjects.get(name, name)) for name in results},
             observed=observed,
+            covariates={name: dict(fields["covariates"].get(name, {})) for name in results},
             notes=tuple(map(str, self.notes)),
         )
 
@@ -93,16 +111,21 @@ class Study:
 
     def replace(self, **fields: Any) -> Self:
         """A copy with some fields changed, such as other `groups` or fewer `results`."""
+        if self.relations is not None and isinstance(fields.get("results"), Mapping):
+            rows = {id(result): at for at, result in enumerate(self.results.values())}
+            kept = [rows.get(id(result), -1) for result in fields["results"].values()]
+            some = self.relations._replace(values=self.relations.values[kept])
+            fields.setdefault("relations", None if -1 in kept else some)
         changed = dataclasses.replace(self, **fields)
-        if not fields.keys() & {"results", "observed"}:
+        if not fields.keys() & {"results", "observed", "relations"}:
             vars(changed)["_averages"] = self._averages
         return changed
 
     def to_frame(self) -> pd.DataFrame:
         """A row per recording, simplex and measure, with its mean over time as `value`.
 
-        The measures are "presence", the probability, and where the model has one "strength", which is
-        signed and counts as 0 while the simplex is absent.
+        "presence" is the tracked probability. "strength", "lagged strength" and "cancellation" are measured
+        in the signals, with no shrinkage.
         """
         columns, values = self._averages
         rows, places = np.nonzero(~np.isnan(values))
@@ -115,16 +138,18 @@ class Study:
         parts = [part.reset_index(drop=True) for part in (recordings.iloc[rows], columns.iloc[places])]
         return self._with_caveat(pd.concat(parts, axis=1).assign(value=values[rows, places]))
 
-    def mean(self, *, confidence: float = 0.95) -> pd.DataFrame:
+    def mean(self, *, confidence: float = 0.95, over_time: bool = False) -> pd.DataFrame:
         """A row per group, simplex and measure: the `mean` over its `subjects`, from `low` to `high`.
 
-        Steps are averaged within a recording, and recordings within a subject.
+        Steps are averaged within a recording, and recordings within a subject. With `over_time` there is a
+        row for each `step` of the tracked values instead, for recordings that share a clock, such as trials.
         """
         _check_confidence(confidence)
-        columns, parts = self._averages.columns, []
+        recordings = list(self.results.values()), list(self.observed.values())
+        (columns, found), parts = averages.by_step(*recordings) if over_time else self._averages, []
         for group in dict.fromkeys(self.groups.values()):
-            values = np.stack(list(self._by_subject(group).values()))
-            mean, low, high = _within_range(contrasts.mean_interval(values, confidence), columns, least=0)
+            values = np.stack(list(self._by_subject(found, group).values()))
+            mean, low, high = _within_range(contrasts.mean_interval(values, confidence), columns)
             parts.append(columns.assign(mean=mean, low=low, high=high, subjects=(~np.isnan(values)).sum(0)))
             parts[-1].insert(0, "group", [group] * len(columns))
         return self._with_caveat(pd.concat(parts, ignore_index=True))
@@ -134,6 +159,8 @@ class Study:
         first: Name | None = None,
         second: Name | None = None,
         *,
+        covariates: Any = None,
+        variable: Any = None,
         measure: str | None = None,
         paired: bool | None = None,
         confidence: float = 0.95,
@@ -142,12 +169,16 @@ class Study:
     ) -> pd.DataFrame:
         """How the `first` group differs from the `second`: a row per simplex and measure, clearest first.
 
-        `difference` is first minus second, with a t interval from `low` to `high`. `p_value` is two-sided,
+        `difference` is first minus second, with an interval from `low` to `high`. `p_value` is two-sided,
         from permuting whole subjects. `q_value` controls the false discovery rate over all the rows.
 
         Args:
             first, second: two groups. They may be left out if the study has just two.
-            measure: "presence" or "strength", to test only that.
+            covariates: what to adjust for: names of the columns that describe the recordings, or "group"; or
+                a table with a row for each recording, in order, or indexed by the recordings or subjects.
+            variable: one such column to test in place of two groups, in all subjects or those of `first`.
+                `difference` is then the slope for one unit of it.
+            measure: the only one to test. By default all but "presence", which rises with sureness.
             paired: whether to compare each subject with itself. By default, if most are in both groups.
                 False takes a subject's label to mean a different subject in each group.
             confidence: of each interval, taken alone.
@@ -158,32 +189,48 @@ class Study:
         for name, value, least in (("permutations", permutations, 1), ("seed", seed, 0)):
             if value is not None and not (isinstance(value, int | np.integer) and value >= least):
                 raise InputError(f"{name} must be a whole number from {least}; got {value!r}.")
-        table, pair = self._averages.columns, self._two_groups(first, second)
+        table = self._averages.columns
         if measure is not None and measure not in set(table["measure"]):
             raise unknown_name(f"measure of {self.measurement}", measure, table["measure"].unique())
-        table = table if measure is None else table[table["measure"] == measure]
-        by_subject, paired, doubts = _design([self._by_subject(group) for group in pair], paired)
-        if min(sizes := [len(group) for group in by_subject]) < 2:
+        tracked = (table["measure"] == "presence") | (self.relations is None)
+        chosen = (~tracked | tracked.all()) if measure is None else table["measure"] == measure
+        table, nuisance = table[chosen], self._numbers("covariates", [] if covariates is None else covariates)
+        rows = np.hstack([self._averages.values[:, table.index], nuisance])
+        if variable is None:
+            rows, design, attrs, doubts = self._between_groups(rows, self._two_groups(first, second), paired)
+            doubts += self._unequal_lengths(attrs["groups"]) if tracked[chosen].any() else []
+        elif second is not None or paired:
+            raise InputError("A variable is tested across subjects. Give at most one group, and no paired=.")
+        else:
+            (rows, design, attrs), doubts = self._along(rows, variable, first), []
+        design = design._replace(covariates=rows[:, len(table) :])
+        if not design.is_testable():
             raise InputError(
-                f"A contrast needs two subjects in each group; {pair[0]!r} has {sizes[0]}, and {pair[1]!r} "
-                f"{sizes[1]}. To compare the trials of one subject, give the trials as subjects=."
+                "The covariates leave nothing to test: they tell what is compared, or are too many for the "
+                "subjects, or one subject alone decides it. Give fewer."
             )
-        a, b = (np.stack(list(group.values()))[:, table.index] for group in by_subject)
-        wanted = min(int(4 * len(table) / FALSE_DISCOVERY_RATE), _MOST_STATISTICS // len(table))
-        permutations = permutations or max(_PERMUTATIONS, wanted)
-        p_values = contrasts.permutation_p_values(a, b, paired=paired, permutations=permutations, seed=seed)
+        wanted = (
+            int(4 * len(table) / FALSE_DISCOVERY_RATE),
+            _MOST_STATISTICS // len(table),
+            _MOST_LABELS // len(rows),
+        )
+        permutations = permutations or max(_PERMUTATIONS, min(wanted))
+        interval, p_values = contrasts.effect(
+            rows[:, : len(table)], design, confidence=confidence, permutations=permutations, seed=seed
+        )
         q_values, tested = np.full(len(table), np.nan), ~np.isnan(p_values)
         q_values[tested] = stats.false_discovery_control(p_values[tested])
-        interval = contrasts.difference_interval(a, b, confidence, paired=paired)
-        difference, low, high = _within_range(interval, table, least=-1)
+        difference, low, high = (
+            interval if variable is not None else _within_range(interval, table, twice=True)
+        )
         table = table.assign(difference=difference, low=low, high=high, p_value=p_values, q_value=q_values)
         table = table.iloc[np.lexsort([-np.abs(difference), p_values])].reset_index(drop=True)
 
-        doubts += _limits(sizes, tested, paired=paired) + self._unequal_lengths(pair)
+        doubts += _limits(design, attrs["subjects"], tested)
         for doubt in doubts:
             warnings.warn(doubt, DataWarning, stacklevel=2)
-        table.attrs.update(groups=pair, subjects=tuple(sizes), paired=paired, confidence=confidence)
-        table.attrs["warnings"] = tuple(doubts)
+        table.attrs.update(attrs, paired=design.paired, confidence=confidence, warnings=tuple(doubts))
+        table.attrs["covariates"] = tuple(map(str, nuisance.columns))
         return self._with_caveat(table)
 
     def summary(self) -> str:
@@ -210,18 +257,58 @@ class Study:
 
     @functools.cached_property
     def _averages(self) -> averages.Averages:
-        return averages.over_time(list(self.results.values()), list(self.observed.values()))
+        return averages.over_time(list(self.results.values()), list(self.observed.values()), self.relations)
 
     def _members(self, group: Name) -> list[Name]:
         return [name for name, own in self.groups.items() if own == group]
 
-    def _by_subject(self, group: Name) -> dict[Name, np.ndarray]:
-        """Each subject's mean over its recordings in this group."""
+    def _by_subject(self, values: np.ndarray, group: Name | None) -> dict[Name, np.ndarray]:
+        """Each subject's mean over its recordings: those in this group, or all."""
         rows = collections.defaultdict(list)
-        for name, row in zip(self.results, self._averages.values, strict=True):
-            if self.groups[name] == group:
+        for name, row in zip(self.results, values, strict=True):
+            if group is None or self.groups[name] == group:
                 rows[self.subjects[name]].append(row)
-        return {subject: contrasts.column_means(np.stack(own)) for subject, own in rows.items()}
+        return {subject: known_mean(np.stack(own)) for subject, own in rows.items()}
+
+    def _numbers(self, option: str, given: Any) -> pd.DataFrame:
+        own = pd.DataFrame(
+            [{"group": str(self.groups[name]), **row} for name, row in self.covariates.items()]
+        )
+        return as_numbers(option, given, own, self.subjects)
+
+    def _between_groups(
+        self, values: np.ndarray, pair: tuple[Name, Name], paired: bool | None
+    ) -> tuple[np.ndarray, contrasts.Design, dict[str, Any], list[str]]:
+        by_subject, paired, doubts = _design([self._by_subject(values, group) for group in pair], paired)
+        if min(sizes := [len(group) for group in by_subject]) < 2:
+            raise InputError(
+                f"A contrast needs two subjects in each group; {pair[0]!r} has {sizes[0]}, and {pair[1]!r} "
+                f"{sizes[1]}. To compare the trials of one subject, give the trials as subjects=."
+            )
+        a, b = (np.stack(list(group.values())) for group in by_subject)
+        rows = a - b if paired else np.vstack([a, b])
+        design = contrasts.Design(1.0 * (np.arange(len(rows)) < len(a)), rows[:, :0], paired)
+        return rows, design, {"groups": pair, "subjects": tuple(sizes)}, doubts
+
+    def _along(
+        self, values: np.ndarray, variable: Any, group: Name | None
+    ) -> tuple[np.ndarray, contrasts.Design, dict[str, Any]]:
+        if (column := self._numbers("variable", variable)).shape[1] != 1:
+            raise InputError("variable= must be one column, of numbers or of two labels.")
+        group = None if group is None else self._group(group)
+        rows = np.stack(list(self._by_subject(np.hstack([column, values]), group).values()))
+        name = column.columns[0] if isinstance(column.columns[0], str) else "variable"
+        return (
+            rows[:, 1:],
+            contrasts.Design(rows[:, 0], rows[:, :0]),
+            {"variable": name, "subjects": (len(rows),)},
+        )
+
+    def _group(self, given: Name) -> Name:
+        groups = {str(group): group for group in self.groups.values()}
+        if str(as_name(given)) not in groups:
+            raise unknown_name("group", given, groups)
+        return groups[str(as_name(given))]
 
     def _two_groups(self, first: Name | None, second: Name | None) -> tuple[Name, Name]:
         groups = {str(group): group for group in self.groups.values()}
@@ -231,10 +318,7 @@ class Study:
             first, second = groups
         if first is None or second is None or str(first) == str(second):
             raise InputError(f"Name two different groups to contrast, among: {', '.join(groups)}.")
-        for group in (first, second):
-            if str(as_name(group)) not in groups:
-                raise unknown_name("group", group, groups)
-        return groups[str(as_name(first))], groups[str(as_name(second))]
+        return self._group(first), self._group(second)
 
     def _unequal_lengths(self, pair: tuple[Name, Name]) -> list[str]:
         a, b = (np.mean([self.observed[name].any(1).sum() for name in self._members(one)]) for one in pair)
@@ -289,28 +373,29 @@ def _design(
     return chosen, paired, [doubt] * bool(dropped)
 
 
-def _limits(sizes: list[int], tested: Bool[np.ndarray, " S"], *, paired: bool) -> list[str]:
+def _limits(design: contrasts.Design, sizes: tuple[int, ...], tested: Bool[np.ndarray, " S"]) -> list[str]:
     """What keeps a contrast from finding a difference, however large."""
     limits = []
-    mirrored = paired or sizes[0] == sizes[1]
-    least = (1 + mirrored) / contrasts.count_relabellings(*sizes, paired=paired)
-    if (needed := int(np.ceil(least * tested.sum() / FALSE_DISCOVERY_RATE))) > 1:
+    mirrored = len(sizes) == 2 and sizes[0] == sizes[1] and (design.paired or not design.covariates.size)
+    least = (1 + mirrored) / design.relabellings()
+    if (needed := int(np.ceil(least * int(tested.sum()) / FALSE_DISCOVERY_RATE))) > 1:
         reach = "is out of reach" if needed > tested.sum() else f"needs {needed:,} rows that differ together"
         limits.append(
-            f"With {sizes[0]} and {sizes[1]} subjects no p-value is under {least:.2g}, so "
+            f"With {' and '.join(map(str, sizes))} subjects no p-value is under {least:.2g}, so "
             f"q = {FALSE_DISCOVERY_RATE} {reach}."
         )
     if not tested.all():
-        limits.append(
-            f"{(~tested).sum():,} row(s) have no p-value, since under two subjects of a group have readings "
-            "of their nodes. A node that only one group lacks can also link its neighbours there: exclude it."
-        )
+        limits.append(f"{(~tested).sum():,} row(s) have no p-value, since too few subjects have their nodes.")
     return limits
 
 
-def _within_range(interval: contrasts.Interval, columns: pd.DataFrame, *, least: int) -> list[np.ndarray]:
-    bounded = (columns["measure"] == "presence").to_numpy()
-    return [np.where(bounded, values.clip(least, 1), values) for values in interval]
+def _within_range(
+    interval: contrasts.Interval, columns: pd.DataFrame, *, twice: bool = False
+) -> list[np.ndarray]:
+    """A presence lies in [0, 1] and a strength in [−1, 1]. With `twice`, these are differences of two."""
+    least = np.where(columns["measure"] == "presence", 0, -1)
+    low, high = (least - 1, 1 - least) if twice else (least, 1)
+    return [values.clip(low, high) for values in interval]
 
 
 def _check_confidence(confidence: Any) -> None:

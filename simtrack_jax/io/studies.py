@@ -13,10 +13,12 @@ from simtrack_jax.data.study import as_name
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.archive import write_archive
 from simtrack_jax.io.saving import result_arrays
+from simtrack_jax.stats.relations import Relations
 
 Arrays = dict[str, np.ndarray]
 
 _ROWS, _ABSENT, _SCALAR = "rows.", -1, -1
+_RELATIONS = "relations."
 
 
 def save_study(study: Study, path: PathLike) -> None:
@@ -25,8 +27,11 @@ def save_study(study: Study, path: PathLike) -> None:
         "recordings": [[name, study.subjects[name], study.groups[name]] for name in study.results],
         "failed": list(study.failed.items()),
         "notes": study.notes,
+        "covariates": list(study.covariates.values()),
     }
-    arrays: dict[str, Any] = {"design": json.dumps(design)}
+    arrays: dict[str, Any] = {"design": json.dumps(design, default=lambda value: np.asarray(value).item())}
+    if study.relations is not None:
+        arrays |= {_RELATIONS + key: array for key, array in study.relations._asdict().items()}
     for key in dict.fromkeys(key for file in files for key in file if file[key] is not None):
         arrays |= _joined(key, [file.get(key) for file in files])
     write_archive(path, "study", arrays)
@@ -43,6 +48,9 @@ def unpack_study(arrays: Arrays, as_result: Callable[[Arrays], Result]) -> Study
             for file, array in zip(files.values(), _parted(key, arrays), strict=True):
                 file |= {} if array is None else {key: array}
         observed, notes = {name: file.pop("observed") for name, file in files.items()}, tuple(design["notes"])
+        covariates = dict(zip(files, map(dict, design.get("covariates", ())), strict=False))
+        measured = [arrays.pop(_RELATIONS + key) for key in Relations._fields if _RELATIONS + key in arrays]
+        relations = Relations(*measured) if measured else None
     except (IndexError, KeyError, RecursionError, TypeError, ValueError) as error:
         raise InputError(f"its list of recordings is damaged ({error!r}). Write it again.") from error
     return Study(
@@ -50,6 +58,8 @@ def unpack_study(arrays: Arrays, as_result: Callable[[Arrays], Result]) -> Study
         groups=dict(zip(files, groups, strict=True)),
         subjects=dict(zip(files, subjects, strict=True)),
         observed=observed,
+        covariates=covariates,
+        relations=relations,
         failed=failed,
         notes=notes,
     )

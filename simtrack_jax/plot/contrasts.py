@@ -57,7 +57,10 @@ def contrast(
     intervals = (
         f", with {100 * table.attrs['confidence']:g} % intervals" if "confidence" in table.attrs else ""
     )
-    ax.set_xlabel(f"{measure}: {first} − {second}{intervals}", **VERBATIM)
+    what = (
+        f"slope on {shorten(table.attrs['variable'])}" if "variable" in table.attrs else f"{first} − {second}"
+    )
+    ax.set_xlabel(f"{measure}: {what}{intervals}", **VERBATIM)
     shown = f"; the {len(rows):,} clearest are shown" * (len(rows) < len(tested))
     found = f"{(tested['q_value'] <= q).sum():,} of {len(tested):,} simplices differ at q = {q:g} (filled)"
     ax.set_title(found + shown, size=10, color=INK)

@@ -137,10 +137,25 @@ def test_a_series_whose_index_may_or_may_not_name_the_recordings_is_refused(tabl
         st.track_many(list(tables.values()), groups=pd.Series(list("xxyy"), index=[3, 2, 1, 0]))
 
 
-def test_unnamed_columns_are_not_matched_across_widths(tables):
+@pytest.mark.parametrize("as_files", [False, True])
+def test_unnamed_columns_are_not_matched_across_widths(tables, as_files, tmp_path):
     arrays = [table.to_numpy() for table in tables.values()]
+    recordings = dict(enumerate([*arrays, arrays[0][:, 1:]]))
+    for at in recordings if as_files else ():
+        np.savetxt(path := tmp_path / f"{at}.1D", recordings[at])
+        recordings[at] = path
     with pytest.warns(st.DataWarning, match="3 unnamed nodes"):
-        assert list(st.track_many([*arrays, arrays[0][:, 1:]], **GIVEN).failed) == [4]
+        assert list(st.track_many(recordings, **GIVEN).failed) == [4]
+
+
+def test_columns_of_separate_files_name_the_subjects_and_describe_them(study, tables, tmp_path):
+    for at, ((subject, _), table) in enumerate(tables.items()):
+        table.assign(subject=subject, age=30 + at // 2).to_csv(tmp_path / f"r{at}.csv", index=False)
+    found = st.track_many(sorted(tmp_path.glob("*.csv")), **GIVEN)
+    assert list(found.subjects.values()) == ["s1", "s1", "s2", "s2"] and found.covariates["r2"] == {"age": 31}
+    assert_same_estimates(found.results.values(), study.results.values())
+    fewer = found.replace(results={"r3": found.results["r3"]})
+    assert fewer.to_frame().value.tolist() == found.to_frame().query("recording == 'r3'").value.tolist()
 
 
 @pytest.mark.parametrize(
@@ -173,7 +188,7 @@ def test_flows_are_matched_by_their_ends():
     with pytest.warns(st.DataWarning, match="missing in some|1 of 3 recordings"):
         study = st.track_many([whole, turned, flows(1, ["ab", "bc", "ac"])], **GIVEN)
     assert_same_estimates([study.results[1]], [study.results[0]])
-    assert study.mean().subjects.tolist() == [3, 3, 3, 2, 3]
+    assert study.mean().subjects.tolist() == [3, 3, 3, 2, 3, 3]
 
 
 def test_a_large_study_lists_no_triples():

@@ -16,6 +16,12 @@ def test_a_saved_study_is_contrasted_and_exported(simtrack):
 
     assert "1 of 3 rows differ" in simtrack("contrast study.npz 2 0 -o table.csv").out
     np.testing.assert_allclose(pd.read_csv("table.csv").difference, study.contrast(2, 0).difference)
+    pd.DataFrame({"who": range(20, -1, -1), "score": values[::-1, 0, 1]}).to_csv("scores.csv", index=False)
+    assert (
+        "'score', 21 subjects: 1 of 3"
+        in simtrack("contrast study.npz --table scores.csv --variable score").out
+    )
+    assert "adjusted for score" in simtrack("contrast study.npz 2 0 --table scores.csv").out
     simtrack("export study.npz -o means.csv")
     np.testing.assert_allclose(pd.read_csv("means.csv").value, values.ravel())
     assert "among: 0, 1, 2" in simtrack("contrast study.npz", status=2).err

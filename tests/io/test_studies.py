@@ -10,6 +10,7 @@ from scipy import stats
 
 import simtrack_jax as st
 from simtrack_jax.stats import contrasts
+from simtrack_jax.stats.relations import Relations
 
 LABELS = ["a", "b", "=c", "$d$"]
 
@@ -28,6 +29,12 @@ def study_of(values, groups, subjects=None):
     )
 
 
+def effect(a, b, paired=False, permutations=999, confidence=0.9):
+    values = a - b if paired else np.vstack([a, b])
+    design = contrasts.Design(1.0 * (np.arange(len(values)) < len(a)), values[:, :0], paired)
+    return contrasts.effect(values, design, confidence=confidence, permutations=permutations, seed=0)
+
+
 @pytest.fixture(scope="module")
 def planted():
     """Eight subjects a group, which differ in the edge (a, b) alone."""
@@ -38,7 +45,7 @@ def planted():
 
 @pytest.mark.filterwarnings("ignore:Precision loss")  # rounded, so that some relabellings tie
 @pytest.mark.parametrize(("sizes", "paired"), [((4, 4), False), ((3, 6), False), ((7, 7), True)])
-def test_exact_p_values_and_intervals_are_scipys(sizes, paired):
+def test_exact_p_values_are_scipys_and_the_intervals_agree(sizes, paired):
     random = np.random.default_rng(1)
     a, b = random.normal(1, 2, (sizes[0], 9)).round(1), random.normal(0, 1, (sizes[1], 9)).round(1)
     t_test = (
@@ -52,25 +59,75 @@ def test_exact_p_values_and_intervals_are_scipys(sizes, paired):
         permutation_type="samples" if paired else "independent",
         alternative="greater",
     )
-    found = contrasts.permutation_p_values(a, b, paired=paired, permutations=999, seed=0)
+    interval, found = effect(a, b, paired)
     np.testing.assert_allclose(found, expected.pvalue)
-    interval = contrasts.difference_interval(a, b, 0.9, paired=paired)
-    np.testing.assert_allclose(interval[1:], t_test(a, b).confidence_interval(0.9))
+    np.testing.assert_allclose(interval.estimate, a.mean(0) - b.mean(0), atol=1e-12)
+    a, b = random.normal(1, 2, (sizes[0], 2000)), random.normal(0, 2, (sizes[1], 2000))
+    (_, low, high), found = effect(a, b, paired)
+    np.testing.assert_array_equal((low > 0) | (high < 0), found <= 0.1)
+    assert 0.87 < np.mean((low <= 1) & (high >= 1)) < 0.94
+
+
+def test_an_age_that_differs_between_groups_is_adjusted_for():
+    random = np.random.default_rng(0)
+    group = np.repeat([1.0, 0], 12)
+    age = 40 + 12 * group + 8 * random.normal(size=24)
+    values = 0.1 * age[:, None] + random.normal(size=(24, 1000)) * (0.5 + group[:, None])
+    options = {"confidence": 0.95, "permutations": 999, "seed": 0}
+    interval, p_values = contrasts.effect(values, contrasts.Design(group, age[:, None]), **options)
+    slopes = np.linalg.lstsq(np.column_stack([group, age, np.ones(24)]), values)[0][0]
+    np.testing.assert_allclose(interval.estimate, slopes)
+    assert 0.03 < np.mean(p_values <= 0.05) < 0.075 < 0.4 < np.mean(effect(*np.split(values, 2))[1] <= 0.05)
+
+
+def test_covariates_and_a_variable_come_in_order_by_name_or_as_columns():
+    random = np.random.default_rng(0)
+    age = np.r_[np.linspace(40, 70, 10), np.linspace(20, 50, 10)]
+    values = random.uniform(0.2, 0.22, (20, 6)) + np.outer(age / 100, np.eye(6)[2])
+    values[:10, 0] += 0.2
+    table = pd.DataFrame({"age": age, "sex": list("fm" * 10)})
+    study = study_of(values, ["x"] * 10 + ["y"] * 10, [f"s{at}" for at in range(20)])
+    study = study.replace(covariates=table.to_dict("index"))
+
+    def found(**options):
+        return study.contrast(measure="presence", **options).query("q_value <= 0.05")
+
+    assert set(found().simplex) == {("a", "b"), ("a", "$d$")}
+    by_subject = table.set_axis(study.subjects.values())[::-1]
+    for covariates in (table, by_subject, ["age", "sex"], age, dict(enumerate(age))):
+        assert found(covariates=covariates).simplex.tolist() == [("a", "b")]
+    (row,) = found(variable="age", covariates="group").itertuples()
+    assert row.simplex == ("a", "$d$") and row.low < 0.01 < row.high
+    assert (
+        st.plot.contrast(found(first="x", variable=table.age))
+        .get_xlabel()
+        .startswith("presence: slope on age")
+    )
+    pyplot.close("all")
+
+
+def test_means_over_time_follow_each_step():
+    rising = [
+        st.Result(edges=np.outer([0.1, 0.5, 0.9][:steps], [1, 0, 0]), triangles=np.zeros((steps, 1)))
+        for steps in (3, 3, 2)
+    ]
+    means = st.Study(results=dict(enumerate(rising))).mean(over_time=True)
+    own = means[means.simplex == (0, 1)]
+    np.testing.assert_allclose(own[["step", "mean", "subjects"]], [[0, 0.1, 3], [1, 0.5, 3], [2, 0.9, 2]])
+    assert len(means) == 9
 
 
 @pytest.mark.parametrize("paired", [False, True])
 def test_drawn_permutations_approach_the_exact_ones_and_keep_the_level(paired):
     a, b = np.random.default_rng(2).standard_t(3, (2, 13 if paired else 8, 1000))
-    exact, drawn = (
-        contrasts.permutation_p_values(a, b, paired=paired, permutations=n, seed=0) for n in (20_000, 3_999)
-    )
+    exact, drawn = (effect(a, b, paired, n)[1] for n in (20_000, 3_999))
     assert np.abs(exact - drawn).max() < 0.035 and drawn.min() >= 1 / 4000
     assert 0.03 < (drawn <= 0.05).mean() < 0.07
 
 
 def test_equal_values_are_no_difference_and_parted_ones_the_clearest():
     a, b = np.array([[0.1, 0.0, 1.0]] * 5), np.array([[0.1, 0.0, 0.3]] * 5)
-    found = contrasts.permutation_p_values(a, b, paired=False, permutations=999, seed=0)
+    found = effect(a, b)[1]
     np.testing.assert_allclose(found, [1, 1, 2 / 252])
 
 
@@ -149,6 +206,12 @@ def test_a_contrast_says_what_limits_it(planted):
         (lambda study: study.contrast(measure="size"), "presence"),
         (lambda study: study.contrast(paired=True), "two subjects in each"),
         (lambda study: study.contrast(permutations=0), "permutations"),
+        (lambda study: study.contrast(covariates="age"), "Unknown column"),
+        (lambda study: study.contrast(covariates="group"), "nothing to test"),
+        (lambda study: study.contrast(covariates=[1, 2]), "a row for each of the 16"),
+        (lambda study: study.contrast(covariates=[np.nan, *range(15)]), "recording 0 has no"),
+        (lambda study: study.contrast(covariates=pd.Series(range(16))[::-1]), "only count rows"),
+        (lambda study: study.contrast("x", "y", variable=range(16)), "at most one group"),
         (lambda study: study.mean(confidence=95), "such as 0.95"),
         (lambda study: study.replace(groups={}).contrast(), "needs two groups"),
         (lambda study: study.replace(groups={0: "x"}), "1 has no group"),
@@ -176,6 +239,8 @@ def test_a_study_comes_back_from_its_file(tmp_path):
         groups=dict(zip(results, [1, "b", "b"], strict=True)),
         observed={7: np.eye(2, 6)},
         failed={("s1", 1): "too short"},
+        covariates={7: {"age": 30.0}},
+        relations=Relations(np.array([[0, 1, -1]]), np.array(["strength"]), np.ones((3, 1))),
         notes=("shared",),
     )
     study.save(tmp_path / "study.npz")
