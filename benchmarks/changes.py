@@ -19,8 +19,9 @@ from scipy.signal import butter, filtfilt, lfilter
 
 import simtrack_jax as st
 from benchmarks.table import header, row, run_jobs
-from simtrack_jax.api.changes import _views
+from simtrack_jax.api.trials import views_of
 from simtrack_jax.stats.changes.bootstrap import test_stretch
+from simtrack_jax.stats.samples import side_by_side
 
 CASES = Path(__file__).resolve().parents[2] / "shared/reference/cases.py"
 NODES, SAMPLES, WINDOW, TRIALS, RESAMPLES = 10, 600, 20, 200, 199
@@ -101,7 +102,7 @@ def p_value(data: Any, seed: int) -> float:
     """That of `st.change_test` with this seed, without the search for dates, which takes most of its time."""
     recording = st.io.read_signals(data)
     random = np.random.default_rng([seed, 0, len(recording.times)])
-    return test_stretch(_views([recording]).whole, random, RESAMPLES).p_value
+    return test_stretch(views_of([recording], side_by_side).whole, random, RESAMPLES).p_value
 
 
 def alarms(
@@ -140,33 +141,45 @@ def skewed(random: Random) -> np.ndarray:
     return mix(network(random), random.exponential(size=(SAMPLES, NODES)))
 
 
-def level() -> None:
+def band_passed(random: Random) -> np.ndarray:
+    return filtfilt(*butter(4, (0.04, 0.3), "bandpass"), white(random, SAMPLES + 100), axis=0)[50:-50]
+
+
+Kinds = dict[str, tuple[Callable[[Random], Any], dict[str, int]]]
+PLAIN: Kinds = {
+    "white": (white, {}),
+    "autocorrelated": (autocorrelated, {}),
+    "heavy-tailed": (heavy_tailed, {}),
+    "changing in loudness": (lambda random: white(random) * loudness(random), {}),
+}
+HARDER: Kinds = {
+    "each channel's own loudness": (lambda random: white(random) * loudness(random, NODES), {}),
+    "band-passed": (band_passed, {}),
+    "8 to 12 Hz at 128 Hz": (narrow_band, {}),
+    "8 to 12 Hz, with links": (lambda random: narrow_band(random, linked=True), {}),
+    "a factor with a crisis": (driven, {}),
+    "a factor, with links": (lambda random: driven(random, linked=True), {}),
+    "two factors, each with its crisis": (lambda random: driven(random, factors=2), {}),
+    "skewed shocks": (skewed, {}),
+    "log-normal": (lambda random: np.exp(2 * white(random)), {}),
+    "windows of 40 at a stride of 5": (autocorrelated, {"window": 40, "stride": 5}),
+    "missing cells": (gappy, {}),
+    "80 samples": (lambda random: autocorrelated(random, 80), {"window": 10}),
+    "2 nodes": (lambda random: autocorrelated(random, nodes=2), {}),
+    "40 nodes, 200 samples": (lambda random: autocorrelated(random, 200, 40), {}),
+    "flows": (flows, {}),
+    "contacts": (contacts, {}),
+}
+
+
+def level(kinds: Kinds = PLAIN) -> None:
     header("still recordings", "change_test", "CUSUM")
-    row("white", *alarms(white))
-    row("autocorrelated", *alarms(autocorrelated))
-    row("heavy-tailed", *alarms(heavy_tailed))
-    row("changing in loudness", *alarms(lambda random: white(random) * loudness(random)))
+    for name, (draw, options) in kinds.items():
+        row(name, *alarms(draw, **options))
 
 
 def harder() -> None:
-    band = butter(4, (0.04, 0.3), "bandpass")
-    header("still recordings", "change_test", "CUSUM")
-    row("each channel's own loudness", *alarms(lambda random: white(random) * loudness(random, NODES)))
-    row("band-passed", *alarms(lambda random: filtfilt(*band, white(random, SAMPLES + 100), axis=0)[50:-50]))
-    row("8 to 12 Hz at 128 Hz", *alarms(narrow_band))
-    row("the same, with links", *alarms(lambda random: narrow_band(random, linked=True)))
-    row("a factor with a crisis", *alarms(driven))
-    row("the same, with links", *alarms(lambda random: driven(random, linked=True)))
-    row("two factors, each with its crisis", *alarms(lambda random: driven(random, factors=2)))
-    row("skewed shocks", *alarms(skewed))
-    row("log-normal", *alarms(lambda random: np.exp(2 * white(random))))
-    row("windows of 40 at a stride of 5", *alarms(autocorrelated, window=40, stride=5))
-    row("missing cells", *alarms(gappy))
-    row("80 samples", *alarms(lambda random: autocorrelated(random, 80), window=10))
-    row("2 nodes", *alarms(lambda random: autocorrelated(random, nodes=2)))
-    row("40 nodes, 200 samples", *alarms(lambda random: autocorrelated(random, 200, 40)))
-    row("flows", *alarms(flows))
-    row("contacts", *alarms(contacts))
+    level(HARDER)
 
 
 def netsim() -> None:

@@ -9,8 +9,8 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from simtrack_jax import io, learning, plot
-    from simtrack_jax.api import change_test, compare_models, surrogate_test, track, track_many
-    from simtrack_jax.api.containers import ChangeTest, FlowParts, Result, Study, Trajectories, load
+    from simtrack_jax.api import change_test, compare_models, find_states, surrogate_test, track, track_many
+    from simtrack_jax.api.containers import ChangeTest, FlowParts, Result, States, Study, Trajectories, load
     from simtrack_jax.errors import ComputationError, DataWarning, InputError
     from simtrack_jax.filters import Calibration, Estimate, Method, Status, gaussian
     from simtrack_jax.filters.belief import Belief
@@ -35,8 +35,8 @@ if TYPE_CHECKING:
 # Names load on first use, so that `simtrack --help` does not wait for JAX.
 _HOMES = {
     "": ("io", "learning", "plot"),
-    ".api": ("change_test", "compare_models", "surrogate_test", "track", "track_many"),
-    ".api.containers": ("ChangeTest", "FlowParts", "Result", "Study", "Trajectories", "load"),
+    ".api": ("change_test", "compare_models", "find_states", "surrogate_test", "track", "track_many"),
+    ".api.containers": ("ChangeTest", "FlowParts", "Result", "States", "Study", "Trajectories", "load"),
     ".errors": ("ComputationError", "DataWarning", "InputError"),
     ".filters": ("Calibration", "Estimate", "Method", "Status", "gaussian"),
     ".filters.belief": ("Belief",),
@@ -80,6 +80,7 @@ __all__ = [
     "Prior",
     "Result",
     "Signals",
+    "States",
     "Status",
     "Study",
     "Track",
@@ -89,6 +90,7 @@ __all__ = [
     "change_test",
     "compare_models",
     "dynamics",
+    "find_states",
     "fit",
     "gaussian",
     "io",

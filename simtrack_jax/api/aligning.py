@@ -11,7 +11,7 @@ from simtrack_jax.api.checks import check_node_count
 from simtrack_jax.api.ledger import Ledger, QuietNotes
 from simtrack_jax.api.problem import Problem, build_problem
 from simtrack_jax.api.recordings import own_options
-from simtrack_jax.data.study import Name
+from simtrack_jax.data.groups import Name
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.containers import Dataset
 from simtrack_jax.io.read.networks import candidates_among, on_candidates, read_links

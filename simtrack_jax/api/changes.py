@@ -6,13 +6,13 @@ from typing import Any, Unpack
 import numpy as np
 
 from simtrack_jax.api.containers import ChangeTest
-from simtrack_jax.api.trials import read_trials, unrolled
-from simtrack_jax.data import Dataset
+from simtrack_jax.api.trials import read_trials, views_of
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.signals import Reading
 from simtrack_jax.notes import Notes
 from simtrack_jax.options import ReadOptions
-from simtrack_jax.stats.changes import segmentation, views
+from simtrack_jax.stats.changes import segmentation
+from simtrack_jax.stats.samples import side_by_side
 
 _MOST_RESAMPLES = 100_000
 
@@ -46,9 +46,9 @@ def change_test(
     """
     _check(alpha, resamples, seed)
     notes = Notes()
-    trials = list(read_trials(data, edge_signals, by, reading, notes).values())
+    trials = list(read_trials(data, edge_signals, reading, notes, by)[0].values())
     shortest = min(trials, key=lambda trial: len(trial.data.times))
-    recording, seen = shortest.data, _views([trial.data for trial in trials], factors)
+    recording, seen = shortest.data, views_of([trial.data for trial in trials], side_by_side, factors)
     if len(trials) > 1:
         notes.append(
             f"The {len(trials):,} recordings were aligned at their starts, and cut to the shortest. "
@@ -85,19 +85,6 @@ def change_test(
         step_nodes=np.array(nodes, int).reshape(-1, 2),
         notes=tuple(notes),
     )
-
-
-def _views(trials: Sequence[Dataset], factors: Any = "auto") -> views.Recording:
-    data, most = trials[0], len(trials[0].labels) // 3
-    if factors != "auto" and not (isinstance(factors, int | np.integer) and 0 <= factors <= most):
-        raise InputError(f"factors must be 'auto', or a whole number from 0 to {most}; got {factors!r}.")
-    if data.node_signals is not None or data.edge_signals is not None:
-        network = None if data.edge_signals is None else data.candidates
-        nodes, flows = (unrolled(trials, field) for field in ("node_signals", "edge_signals"))
-        return views.of_signals(nodes, flows, network, factors if factors == "auto" else int(factors))
-    if data.true_edges is None:
-        raise InputError("The data holds neither signals nor contacts, so there is nothing to test.")
-    return views.of_contacts(data.true_edges, data.true_triangles, data.candidates)
 
 
 def _dates(reading: Reading, samples: np.ndarray) -> np.ndarray:

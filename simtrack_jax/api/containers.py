@@ -3,13 +3,14 @@
 The layers below take and make the bare classes. What `api/` returns is always one of these.
 """
 
+import functools
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
 from simtrack_jax import data as bare
 from simtrack_jax import plot
-from simtrack_jax.api import afterwards
+from simtrack_jax.api import afterwards, labelling
 from simtrack_jax.atomic import PathLike
 from simtrack_jax.io import loading
 from simtrack_jax.io.changes import save_change_test
@@ -17,6 +18,7 @@ from simtrack_jax.io.containers import Dataset, Outputs
 from simtrack_jax.io.exporting import export_table
 from simtrack_jax.io.report import write_study_report
 from simtrack_jax.io.saving import save_result
+from simtrack_jax.io.states import save_states
 from simtrack_jax.io.studies import save_study
 
 if TYPE_CHECKING:
@@ -113,12 +115,46 @@ class ChangeTest(bare.ChangeTest):
         return plot.changes(self, **options)
 
 
-def load(path: PathLike) -> Dataset | Result | Study | ChangeTest:
-    """Read an `.npz` data file, result file, study file or file of changes. Nothing in it is unpickled."""
+class States(bare.States):
+    __doc__ = bare.States.__doc__
+
+    @functools.cached_property
+    def complexes(self) -> Result:
+        """The states as the steps of a `Result`, for its tables, figures and exports."""
+        return _as(Result, super().complexes)
+
+    def label(
+        self,
+        data: Any = None,
+        edge_signals: Any = None,
+        *,
+        by: Any = None,
+        groups: Any = None,
+        subjects: Any = None,
+        **reading: Any,
+    ) -> "States":
+        """The path of new recordings among these same states. They are read as the first were, by default."""
+        return _as(States, labelling.label(self, data, edge_signals, (by, groups, subjects), reading))
+
+    def save(self, path: PathLike) -> None:
+        """Write an `.npz` file, which `load` reads."""
+        save_states(self, path)
+
+    def export(self, path: PathLike) -> None:
+        """Write `to_frame()` to a `.csv` path."""
+        export_table(self.to_frame(), path)
+
+    def plot(self, **options: Any) -> "Axes":
+        """Draw the path over time. The options are those of `plot.states`."""
+        return plot.states(self, **options)
+
+
+def load(path: PathLike) -> Dataset | Result | Study | ChangeTest | States:
+    """Read an `.npz` file of data, a result, a study, changes or states. Nothing in it is unpickled."""
     loaded = loading.load(path)
     if isinstance(loaded, bare.Study):
         vars(loaded)["results"] = {name: _as(Result, one) for name, one in loaded.results.items()}
-    kinds: Any = Dataset, Result, Study, ChangeTest
+    kinds: Any = Dataset, Result, Study, ChangeTest, States
     return _as(next(kind for kind in kinds if issubclass(kind, type(loaded))), loaded)
 
 

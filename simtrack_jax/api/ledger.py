@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from simtrack_jax.data.study import Name
+from simtrack_jax.data.groups import Name
 from simtrack_jax.errors import InputError
 from simtrack_jax.notes import WARNING, Notes
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from simtrack_jax.api.ledger import QuietNotes
 from simtrack_jax.data import Dataset
-from simtrack_jax.data.study import EVERYONE, Name, as_name
+from simtrack_jax.data.groups import EVERYONE, Name, as_name
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.io.read.dataframe import read_table
 from simtrack_jax.io.read.names import name_key

@@ -19,7 +19,7 @@ from simtrack_jax.api.problem import Problem
 from simtrack_jax.api.recordings import list_recordings
 from simtrack_jax.api.running import choose_floor, seconds_a_step
 from simtrack_jax.cache import keeps_compiled_code
-from simtrack_jax.data.study import Name
+from simtrack_jax.data.groups import Name
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.filters import Status, resolve_method
 from simtrack_jax.model import Params, Signals

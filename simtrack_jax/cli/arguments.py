@@ -77,7 +77,7 @@ def _track(parser: argparse.ArgumentParser) -> None:
 def _contrast(parser: argparse.ArgumentParser) -> None:
     """test which simplices differ between two groups of a study"""
     add = parser.add_argument
-    add("source", type=Path, metavar="STUDY.npz")
+    add("source", type=Path, metavar="STUDY.npz|STATES.npz")
     add("pair", nargs="*", metavar="GROUP", help="the first and the second, if there are more than two")
     add("-o", "--output", type=Path, metavar="OUT.csv|OUT.png", help="write the whole table, or a figure")
     add("--covariates", type=names, metavar="A,B", help="the columns to adjust for")
@@ -138,6 +138,24 @@ def _changes(parser: argparse.ArgumentParser) -> None:
     add("--alpha", type=float, default=0.05, metavar="X", help="the level (default: 0.05)")
     add("--resamples", type=_at_least(1), default=999, metavar="N", help="default: 999")
     add("--seed", type=_at_least(0), default=0, metavar="S", help="default: 0")
+    _add(parser.add_argument_group("reading a table").add_argument, READING)
+
+
+def _states(parser: argparse.ArgumentParser) -> None:
+    """find a few complexes that recur, and the path among them"""
+    add = parser.add_argument
+    add("data", type=Path, nargs="+", metavar="INPUT", help="tables of signals or flows, or data files")
+    add(
+        "-o", "--output", type=Path, metavar="OUT.npz|OUT.csv|OUT.png", help="the states, a table or a figure"
+    )
+    add("--edge-signals", type=Path, metavar="FILE", help="a table of flows to go with a node table")
+    add("--n-states", type=length, metavar="N|auto", help="default: auto")
+    add("--like", type=Path, metavar="STATES.npz", help="label the input with these states")
+    tables = ("occupancy", "steps", "transitions", "terms")
+    add("--table", choices=tables, default="occupancy", help="what a CSV holds (default: occupancy)")
+    add("--factors", type=length, metavar="N|auto", help="hidden common causes (default: auto)")
+    add("--seed", type=_at_least(0), metavar="S", help="default: 0")
+    _add(parser.add_argument_group("a study: several inputs, or one split by columns").add_argument, STUDY)
     _add(parser.add_argument_group("reading a table").add_argument, READING)
 
 
@@ -280,6 +298,7 @@ _COMMANDS = {
         _fit,
         _compare,
         _changes,
+        _states,
         _contrast,
         _forecast,
         _sample,

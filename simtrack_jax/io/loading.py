@@ -11,9 +11,10 @@ import numpy as np
 from simtrack_jax.atomic import PathLike
 from simtrack_jax.data.changes import ChangeTest
 from simtrack_jax.data.result import Result
+from simtrack_jax.data.states import States
 from simtrack_jax.data.study import Study
 from simtrack_jax.errors import DataWarning, InputError
-from simtrack_jax.io import changes, resume_file
+from simtrack_jax.io import changes, resume_file, states
 from simtrack_jax.io.archive import read_archive
 from simtrack_jax.io.containers import Dataset
 from simtrack_jax.io.saving import RESUME_PREFIX
@@ -31,13 +32,15 @@ _SCALARS = {
 }
 
 
-def load(path: PathLike) -> Dataset | Result | Study | ChangeTest:
-    """Read an `.npz` data file, result file, study file or file of changes. Nothing in it is unpickled."""
+def load(path: PathLike) -> Dataset | Result | Study | ChangeTest | States:
+    """Read an `.npz` file of data, a result, a study, changes or states. Nothing in it is unpickled."""
     arrays = read_archive(path)
     try:
         kind = _decode("kind", arrays.pop("kind", np.asarray("data")))
         if kind == changes.KIND:
             return changes.unpack_change_test(arrays)
+        if kind == states.KIND:
+            return states.unpack_states(arrays)
         if kind not in (*_KINDS, "study"):
             raise InputError(f"its kind is {kind!r}, not 'data', 'result' or 'study'.")
         loaded = (

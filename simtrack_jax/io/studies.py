@@ -9,7 +9,7 @@ import numpy as np
 
 from simtrack_jax.atomic import PathLike
 from simtrack_jax.data import Result, Study
-from simtrack_jax.data.study import as_name
+from simtrack_jax.data.groups import as_name
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.archive import write_archive
 from simtrack_jax.io.saving import result_arrays

@@ -6,6 +6,7 @@ from simtrack_jax.plot.contrasts import contrast
 from simtrack_jax.plot.layouts import layout
 from simtrack_jax.plot.matrices import matrix
 from simtrack_jax.plot.series import changes, counts, loss, raster
+from simtrack_jax.plot.states import states
 from simtrack_jax.plot.style import save
 
 __all__ = [
@@ -22,4 +23,5 @@ __all__ = [
     "save",
     "shares",
     "snapshot",
+    "states",
 ]

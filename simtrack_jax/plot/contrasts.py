@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from simtrack_jax.data.study import FALSE_DISCOVERY_RATE
+from simtrack_jax.data.groups import FALSE_DISCOVERY_RATE
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.plot.style import COLOURS, INK, MUTED, VERBATIM, chart_axes, shorten
 
@@ -29,6 +29,8 @@ def contrast(
         measure: "presence" or "strength". By default, that of the row with the least p-value.
         limit: how many simplices to show, from the least p-value up; None shows all.
     """
+    if isinstance(table, pd.DataFrame) and "states" in table:
+        table = table.assign(kind="edge", simplex=[(" → ".join(map(str, one)),) for one in table["states"]])
     if not isinstance(table, pd.DataFrame) or not _COLUMNS.issubset(table.columns):
         raise InputError(f"Expected the table that study.contrast() returns; got {type(table).__name__}.")
     if limit is not None and limit < 1:
@@ -62,6 +64,6 @@ def contrast(
     )
     ax.set_xlabel(f"{measure}: {what}{intervals}", **VERBATIM)
     shown = f"; the {len(rows):,} clearest are shown" * (len(rows) < len(tested))
-    found = f"{(tested['q_value'] <= q).sum():,} of {len(tested):,} simplices differ at q = {q:g} (filled)"
+    found = f"{(tested['q_value'] <= q).sum():,} of {len(tested):,} rows differ at q = {q:g} (filled)"
     ax.set_title(found + shown, size=10, color=INK)
     return ax

@@ -1,5 +1,6 @@
 """From windows to one run of nearly independent samples, and the blocks that it is cut into."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -7,6 +8,7 @@ from jaxtyping import Float, Int
 from numpy.lib.stride_tricks import sliding_window_view
 
 from simtrack_jax.errors import InputError
+from simtrack_jax.stats.products import known_mean
 
 FEWEST_BLOCKS, _ENOUGH_BLOCKS, MOST_BLOCKS = 10, 24, 1024
 FEWEST_SAMPLES = 5 * FEWEST_BLOCKS
@@ -60,6 +62,30 @@ def unroll(windows: Float[np.ndarray, "K C M"]) -> Samples:
     size = np.fmax.reduce(np.abs(values), initial=np.finfo(float).tiny)  # squares may overflow
     columns = [read[: len(step)] for read, step in zip(columns, steps, strict=True)]
     return Samples(values / size, np.concatenate(places), np.concatenate(columns), int(np.median(sizes)))
+
+
+def side_by_side(trials: Sequence[Float[np.ndarray, "K C M"]]) -> Samples:
+    """On one clock, less their mean: a response that all channels make to an event is no link."""
+    steps, _, length = np.min([trial.shape for trial in trials], axis=0)
+    windows = np.stack([trial[:steps, :, :length] for trial in trials], axis=1)
+    if len(trials) > 1:
+        windows = windows - known_mean(windows, 1)[:, None]
+    return unroll(windows.reshape(steps, -1, length))._replace(trials=len(trials))
+
+
+def end_to_end(recordings: Sequence[Float[np.ndarray, "K C M"]]) -> Samples:
+    """Each of several is cleared of its own past and brought to one size first, since both may differ."""
+    runs, starts = list(map(unroll, recordings)), np.cumsum([0, *map(len, recordings)])
+    if len(runs) == 1:
+        return runs[0]
+    shocks = [prewhiten(run.values) for run in runs]
+    shocks = [one - known_mean(one) for one in shocks]
+    return Samples(
+        np.vstack([one / np.fmax(known_mean(np.abs(one)), 1e-300) for one in shocks]),
+        np.concatenate([start + run.places for start, run in zip(starts, runs, strict=False)]),
+        np.concatenate([run.columns for run in runs]),
+        runs[0].window,
+    )
 
 
 def _own_samples(window: Int[np.ndarray, " M"], following: Int[np.ndarray, " L"]) -> int:

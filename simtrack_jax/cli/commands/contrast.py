@@ -6,9 +6,9 @@ from typing import Any
 import pandas as pd
 
 from simtrack_jax import plot
-from simtrack_jax.api.containers import Study, load
+from simtrack_jax.api.containers import States, Study, load
 from simtrack_jax.cli.commands import finish
-from simtrack_jax.data.study import FALSE_DISCOVERY_RATE, as_name
+from simtrack_jax.data.groups import FALSE_DISCOVERY_RATE, as_name
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.io.exporting import export_table
 from simtrack_jax.io.read.dataframe import read_table
@@ -18,7 +18,7 @@ _LEAST_ROWS = 10
 
 
 def run(*, source: Path, pair: list[str], output: Path | None, table: Path | None, **options: Any) -> None:
-    if not isinstance(study := load(source), Study):
+    if not isinstance(study := load(source), Study | States):
         raise InputError(f"{source} is not a study. Make one with simtrack track --by ... --groups ...")
     if len(pair) > 2:
         raise InputError(f"A contrast is between two groups; got {len(pair)}.")
@@ -60,6 +60,8 @@ def show(table: pd.DataFrame) -> None:
         f"{what}, {design}: {found:,} of {table['p_value'].count():,} rows differ at "
         f"q = {FALSE_DISCOVERY_RATE}. The clearest:"
     )
-    rows = table.assign(simplex=table["simplex"].map(repr)).head(max(found, _LEAST_ROWS))
+    rows = table.assign(**{key: table[key].map(repr) for key in {"simplex", "states"} & set(table)}).head(
+        max(found, _LEAST_ROWS)
+    )
     digits = dict.fromkeys(("p_value", "q_value"), "{:.2g}".format)
     print(rows.to_string(index=False, float_format="{:.3f}".format, formatters=digits))

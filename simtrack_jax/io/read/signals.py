@@ -7,6 +7,7 @@ import numpy as np
 
 from simtrack_jax.data.changes import ChangeTest
 from simtrack_jax.data.result import Result
+from simtrack_jax.data.states import States
 from simtrack_jax.data.study import Study
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.io.archive import read_archive
@@ -126,7 +127,7 @@ def read_input(
 def load_dataset(source: Any) -> Dataset:
     """The dataset that `source` is or names."""
     data = load(source) if is_path(source) else source
-    if isinstance(data, Result | Study):
+    if isinstance(data, Result | Study | States):
         raise InputError(f"{source if is_path(source) else 'This'} is a result, where data is needed.")
     if isinstance(data, ChangeTest):
         raise InputError(f"{source} is a test for change, where data is needed.")
@@ -147,7 +148,7 @@ def open_input(source: Any, options: ReadOptions, notes: Notes) -> Any:
         arrays = read_archive(source)
         shapes = {name: " × ".join(map(str, array.shape)) for name, array in arrays.items()}
         source = arrays[choose("variable", shapes, list(arrays), options, str(source))]
-    if isinstance(source, Dataset | Result | Study):
+    if isinstance(source, Dataset | Result | Study | States):
         return load_dataset(source)
     return read_source(source, options, notes)
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from simtrack_jax.data import ChangeTest, Result
 from simtrack_jax.data.axes import UNIX_TIME
-from simtrack_jax.data.study import FALSE_DISCOVERY_RATE
+from simtrack_jax.data.groups import FALSE_DISCOVERY_RATE
 from simtrack_jax.notes import WARNING
 
 

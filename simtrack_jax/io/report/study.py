@@ -10,8 +10,8 @@ import pandas as pd
 
 from simtrack_jax.atomic import PathLike
 from simtrack_jax.data import Study
+from simtrack_jax.data.groups import FALSE_DISCOVERY_RATE
 from simtrack_jax.data.result import PRIOR_TRIANGLES
-from simtrack_jax.data.study import FALSE_DISCOVERY_RATE
 from simtrack_jax.errors import DataWarning, InputError
 from simtrack_jax.io.report import findings, parameters
 from simtrack_jax.io.report.nodes import describe_nodes
