@@ -196,12 +196,13 @@ def _with_its_data(parser: argparse.ArgumentParser) -> Callable[..., Any]:
 
 
 def _plot(parser: argparse.ArgumentParser) -> None:
-    """draw one figure of a result or a true complex"""
+    """draw one figure of a result, a study or a true complex"""
     add = parser.add_argument
     add("figure", choices=("matrix", "raster", "counts", "snapshot"))
-    add("source", type=Path, metavar="RESULT.npz|DATA.npz")
+    add("source", type=Path, metavar="RESULT.npz|DATA.npz|STUDY.npz")
     _output(parser, "OUT.pdf|OUT.png|OUT.svg")
-    add("--step", type=_steps, metavar="K|A:B", help="default: the last; a matrix can show a range's mean")
+    add("--step", type=_steps, metavar="K|DATE", help="default: the last; a matrix takes A:B or DATE..DATE")
+    add("--group", metavar="NAME", help="of a study, whose mean is drawn (default: all)")
     add("--strengths", action="store_true", help="matrix, raster: signed strengths instead of probabilities")
     add("--order", type=names, metavar="A,B", help="matrix: the nodes to show, in this order")
     add("--level", choices=("edges", "triangles"), help="raster (default: edges)")
@@ -212,13 +213,12 @@ def _plot(parser: argparse.ArgumentParser) -> None:
     _threshold(parser)
 
 
-def _steps(text: str) -> int | slice:
+def _steps(text: str) -> int | str | slice:
+    """What is neither a whole number nor a range of them is left for the result to read as its times."""
     try:
         return slice(*(int(end) if end else None for end in text.split(":", 1))) if ":" in text else int(text)
     except ValueError:
-        raise argparse.ArgumentTypeError(
-            f"must be a step such as 3, or a range such as 0:10; got {text}"
-        ) from None
+        return slice(*(end or None for end in text.split("..", 1))) if ".." in text else text
 
 
 def _score(parser: argparse.ArgumentParser) -> None:

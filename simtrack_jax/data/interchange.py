@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from simtrack_jax.data.timeline import Timeline
+from simtrack_jax.data.timeline import Step, Timeline
 from simtrack_jax.extras import import_extra
 
 
@@ -73,7 +73,7 @@ def to_hif(timeline: Timeline) -> dict[str, Any]:
     }
 
 
-def to_xgi(timeline: Timeline, step: int) -> Any:
+def to_xgi(timeline: Timeline, step: Step) -> Any:
     about = _about(timeline, step)
     time = about["time"]
     about["time"] = _IsoTime(time) if hasattr(time, "isoformat") else np.asarray(time).item()
@@ -86,7 +86,7 @@ def to_xgi(timeline: Timeline, step: int) -> Any:
     return converted
 
 
-def to_toponetx(timeline: Timeline, step: int) -> Any:
+def to_toponetx(timeline: Timeline, step: Step) -> Any:
     converted = import_extra("toponetx").SimplicialComplex(**_about(timeline, step))
     converted.add_simplices_from([label] for label in timeline.labels.tolist())
     for nodes, attributes in _records(timeline, step):
@@ -94,7 +94,7 @@ def to_toponetx(timeline: Timeline, step: int) -> Any:
     return converted
 
 
-def to_networkx(timeline: Timeline, step: int) -> Any:
+def to_networkx(timeline: Timeline, step: Step) -> Any:
     records = _records(timeline, step)
     filled = [about for nodes, about in records if len(nodes) == 3]
     triangles = {"triangles": {about["nodes"]: about["probability"] for about in filled}}
@@ -106,7 +106,7 @@ def to_networkx(timeline: Timeline, step: int) -> Any:
     return graph
 
 
-def _records(timeline: Timeline, step: int) -> list[tuple[list[Any], dict[str, Any]]]:
+def _records(timeline: Timeline, step: Step) -> list[tuple[list[Any], dict[str, Any]]]:
     """The labels and attributes of each simplex present at `step`, edges first.
 
     These packages forget the order of a simplex's nodes, so `nodes` keeps the user's direction.
@@ -122,7 +122,7 @@ def _records(timeline: Timeline, step: int) -> list[tuple[list[Any], dict[str, A
     return records
 
 
-def _about(timeline: Timeline, step: int | None = None) -> dict[str, Any]:
+def _about(timeline: Timeline, step: Step | None = None) -> dict[str, Any]:
     about: dict[str, Any] = {"name": timeline.title, "threshold": timeline.threshold}
     if step is not None:
         about |= {"step": timeline.position(step), "time": timeline.times[step]}

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from simtrack_jax.data import interchange, tables
 from simtrack_jax.data.axes import Sizes, as_labels, as_times, time_index
-from simtrack_jax.data.timeline import Timeline, timeline_of
+from simtrack_jax.data.timeline import Step, Timeline, timeline_of
 from simtrack_jax.errors import DataWarning, InputError
 from simtrack_jax.topology import Candidates, Complex, hodge
 
@@ -20,7 +20,8 @@ from simtrack_jax.topology import Candidates, Complex, hodge
 class Labelled(abc.ABC):
     """Arrays over steps and simplices, with the user's names for both.
 
-    In every output, `step` counts from 0 (or back from −1), and `threshold` defaults to the result's own.
+    In every output, `step` is a date or counts from 0 (or back from −1), and `threshold` defaults to the
+    result's own.
 
     Attributes:
         edge_nodes: (E, 2) positions in `labels`. An edge points from its first node to its second.
@@ -67,7 +68,7 @@ class Labelled(abc.ABC):
             )
         return tables.adjacency(timeline_of(self, threshold), strengths=strengths)
 
-    def simplices(self, step: int = -1, *, threshold: float | None = None) -> tuple[list[Any], list[Any]]:
+    def simplices(self, step: Step = -1, *, threshold: float | None = None) -> tuple[list[Any], list[Any]]:
         """The edges and the triangles at `step`, as tuples of labels, in the order of `boundaries`."""
         candidates, present = self._complex(step, threshold)
         edges, triangles = candidates.edge_nodes[present.edges], candidates.triangle_nodes[present.triangles]
@@ -75,18 +76,18 @@ class Labelled(abc.ABC):
         return pairs, triples
 
     def boundaries(
-        self, step: int = -1, *, threshold: float | None = None
+        self, step: Step = -1, *, threshold: float | None = None
     ) -> tuple[sparse.csr_array, sparse.csr_array]:
         """Sparse B₁ (nodes by edges) and B₂ (edges by triangles) at `step`, in the user's directions."""
         return hodge.boundaries(*self._complex(step, threshold))
 
     def laplacian(
-        self, step: int = -1, *, order: int = 1, threshold: float | None = None
+        self, step: Step = -1, *, order: int = 1, threshold: float | None = None
     ) -> sparse.csr_array:
         """The sparse Hodge Laplacian at `step`, on nodes, edges or triangles for `order` 0, 1 or 2."""
         return hodge.laplacian(*self._complex(step, threshold), order=order)
 
-    def betti_numbers(self, step: int = -1, *, threshold: float | None = None) -> tuple[int, int, int]:
+    def betti_numbers(self, step: Step = -1, *, threshold: float | None = None) -> tuple[int, int, int]:
         """The numbers of components, of unfilled cycles and of enclosed voids at `step`."""
         return hodge.betti_numbers(*self._complex(step, threshold))
 
@@ -94,15 +95,15 @@ class Labelled(abc.ABC):
         """Every simplex that is ever present, with its times, in the Hypergraph Interchange Format."""
         return interchange.to_hif(timeline_of(self, threshold))
 
-    def to_xgi(self, step: int = -1, *, threshold: float | None = None) -> Any:
+    def to_xgi(self, step: Step = -1, *, threshold: float | None = None) -> Any:
         """The complex at `step` as an `xgi.SimplicialComplex`. Needs the `xgi` extra."""
         return interchange.to_xgi(timeline_of(self, threshold), step)
 
-    def to_toponetx(self, step: int = -1, *, threshold: float | None = None) -> Any:
+    def to_toponetx(self, step: Step = -1, *, threshold: float | None = None) -> Any:
         """The complex at `step` as a `toponetx.SimplicialComplex`. Needs the `toponetx` extra."""
         return interchange.to_toponetx(timeline_of(self, threshold), step)
 
-    def to_networkx(self, step: int = -1, *, threshold: float | None = None) -> Any:
+    def to_networkx(self, step: Step = -1, *, threshold: float | None = None) -> Any:
         """A `networkx.Graph` of `step`, with triangles in `graph["triangles"]`. Needs that extra."""
         return interchange.to_networkx(timeline_of(self, threshold), step)
 
@@ -110,7 +111,7 @@ class Labelled(abc.ABC):
     @abc.abstractmethod
     def _timeline(self) -> Timeline: ...
 
-    def _complex(self, step: int, threshold: float | None) -> tuple[Candidates, Complex]:
+    def _complex(self, step: Step, threshold: float | None) -> tuple[Candidates, Complex]:
         timeline = timeline_of(self, threshold)
         if timeline.caveat:  # a matrix has nowhere to carry it
             warnings.warn(timeline.caveat, DataWarning, stacklevel=3)

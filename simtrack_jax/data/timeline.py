@@ -1,8 +1,9 @@
 """The one form that every output is made from, whether the complex is true or tracked."""
 
 import dataclasses
+import datetime
 import warnings
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeGuard
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,8 @@ from jaxtyping import Float, Int, Shaped
 
 from simtrack_jax.errors import DataWarning, InputError
 from simtrack_jax.topology import Candidates, Complex
+
+Step = int | str | datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64
 
 
 class SimplexSeries(NamedTuple):
@@ -77,14 +80,32 @@ class Timeline:
             warnings.warn(message, DataWarning, stacklevel=3)
         return changed
 
-    def position(self, step: int) -> int:
-        """`step` counted from the start."""
+    def position(self, step: Step) -> int:
+        """`step` counted from the start. A date gives the step that holds it."""
         steps = len(self.times)
-        if not isinstance(step, int | np.integer) or not -steps <= step < steps:
-            raise InputError(f"step must be a whole number from {-steps} to {steps - 1}; got {step!r}.")
+        if self._is_time(step):
+            return self._holding(step)
+        if not _is_count(step) or not -steps <= step < steps:
+            dated = ", or a time of the recording" * (self.times.dtype.kind not in "iuf")
+            raise InputError(
+                f"step must be a whole number from {-steps} to {steps - 1}{dated}; got {step!r}."
+            )
         return int(step) % steps
 
-    def present(self, step: int) -> Complex:
+    def positions(self, span: slice) -> range:
+        """The steps of a slice. One of dates has the steps that start in it, with both ends, as in pandas."""
+        try:
+            if any(map(self._is_time, (span.start, span.stop))):
+                steps = range(len(self.times))[self.times.slice_indexer(span.start, span.stop)]
+            else:
+                steps = range(len(self.times))[span]
+        except (KeyError, TypeError, ValueError) as error:
+            raise InputError(f"{span} is no range of this recording's steps or times: {error}") from error
+        if not steps:
+            raise InputError(f"{span} holds none of the {len(self.times):,} steps.")
+        return steps
+
+    def present(self, step: Step) -> Complex:
         """Which candidates are present at `step`."""
         return Complex(*(level.values[self.position(step)] >= self.threshold for level in self.levels))
 
@@ -97,6 +118,32 @@ class Timeline:
         if self.times.dtype.kind == "f":
             return [f"{time:.12g}" for time in self.times]
         return self.times.astype(str).tolist()
+
+    def _is_time(self, step: Any) -> bool:
+        return isinstance(step, Step) and not _is_count(step) and self.times.dtype.kind not in "iuf"
+
+    def _holding(self, time: Any) -> int:
+        """The last step lasts as long as most do."""
+        times, captions = self.times, self.time_captions()
+        if str(time) in captions:
+            return captions.index(str(time))
+        wrong = f"{time!r} is no time of the recording, whose steps are from {captions[0]} to {captions[-1]}."
+        if times.dtype.kind not in "mM" or not times.is_monotonic_increasing:
+            raise InputError(wrong)
+        try:
+            time = pd.Timedelta(time) if times.dtype.kind == "m" else pd.Timestamp(time)
+            if getattr(times, "tz", None) is not None and time.tz is None:
+                time = time.tz_localize(times.tz)
+            is_inside = time == times[0] or times[0] < time < times[-1] + times.diff().median()
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{wrong} {error}") from error
+        if not is_inside:
+            raise InputError(wrong)
+        return int((times <= time).sum()) - 1
+
+
+def _is_count(step: Any) -> TypeGuard[int]:
+    return isinstance(step, int | np.integer) and not isinstance(step, np.timedelta64)
 
 
 def timeline_of(source: Any, threshold: float | None = None) -> Timeline:

@@ -6,7 +6,7 @@ from simtrack_jax import plot
 from simtrack_jax.atomic import PathLike
 from simtrack_jax.data import dataset
 from simtrack_jax.data.labelled import Labelled
-from simtrack_jax.data.timeline import timeline_of
+from simtrack_jax.data.timeline import Step, timeline_of
 from simtrack_jax.io.exporting import export
 from simtrack_jax.io.report import write_report
 from simtrack_jax.io.saving import save_dataset
@@ -25,8 +25,8 @@ class Outputs(Labelled):
         """
         export(timeline_of(self, threshold), path, events=events, minimum=threshold)
 
-    def plot(self, step: int = -1, **options: Any) -> "Axes":
-        """Draw the complex at `step`. The options are those of `plot.snapshot`."""
+    def plot(self, step: Step = -1, **options: Any) -> "Axes":
+        """Draw the complex at a step or a date. The options are those of `plot.snapshot`."""
         return plot.snapshot(self, step, **options)
 
     def report(

@@ -7,10 +7,11 @@ import numpy as np
 from jaxtyping import Float
 
 from simtrack_jax.data.scoring import align
-from simtrack_jax.data.timeline import Timeline, timeline_of, truth_of
+from simtrack_jax.data.timeline import Step, Timeline, timeline_of, truth_of
 from simtrack_jax.errors import InputError
 from simtrack_jax.plot.layouts import Points, place
 from simtrack_jax.plot.pens import Pen
+from simtrack_jax.plot.sources import WHOLE, drawn
 from simtrack_jax.plot.style import INK, MUTED, VERBATIM, new_axes, shorten, wrap
 
 if TYPE_CHECKING:
@@ -18,29 +19,33 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from simtrack_jax.data.labelled import Labelled
+    from simtrack_jax.data.study import Study
 
 _MOST_TO_LABEL = 60
 _CAPTION_LINE = 11  # points
 
 
 def snapshot(
-    source: "Labelled",
-    step: int = -1,
+    source: "Labelled | Study",
+    step: Step = -1,
     *,
     ax: "Axes | None" = None,
     threshold: float | None = None,
     positions: Any = None,
     labels: bool | None = None,
+    group: Any = None,
 ) -> "Axes":
-    """The complex at `step`, with shaded triangles. Less certain simplices are fainter.
+    """The complex at a step or a date, with shaded triangles. Less certain simplices are fainter.
 
     Where there are strengths, a colour gives the sign, and an edge's width or a triangle's opacity the size.
 
     Args:
         positions: a mapping or DataFrame from label to (x, y), or an (N, 2) array; by default `layout`.
         labels: whether to name the nodes; by default, when there are at most 60.
+        group: of a study, whose mean over subjects is drawn; by default all. Without a `step`, the mean is
+            over time too.
     """
-    timeline = timeline_of(source, threshold)
+    timeline = drawn(source, threshold, group, step=step)
     step, points = timeline.position(step), place(timeline, positions)
     return _Picture(new_axes(5.2, 5.6) if ax is None else ax, timeline, points, labels).show(step)
 
@@ -48,7 +53,7 @@ def snapshot(
 def compare(
     result: "Labelled",
     truth: "Labelled",
-    step: int = -1,
+    step: Step = -1,
     *,
     ax: "Sequence[Axes] | None" = None,
     threshold: float | None = None,
@@ -69,20 +74,21 @@ def compare(
 
 
 def animate(
-    source: "Labelled",
+    source: "Labelled | Study",
     *,
     ax: "Axes | None" = None,
     threshold: float | None = None,
     positions: Any = None,
     labels: bool | None = None,
     fps: float = 3,
+    group: Any = None,
 ) -> "FuncAnimation":
     """A `snapshot` of every step in turn. Write it with `save`, or show its `to_jshtml()` in a notebook."""
     from matplotlib.animation import FuncAnimation
 
     if not fps > 0:
         raise InputError(f"fps must be above 0; got {fps!r}.")
-    timeline = timeline_of(source, threshold)
+    timeline = drawn(source, threshold, group)
     points = place(timeline, positions)
     picture = _Picture(new_axes(5.2, 5.6) if ax is None else ax, timeline, points, labels)
     figure: Any = picture.show(0).figure
@@ -141,7 +147,8 @@ class _Picture:
 
         time = timeline.time_captions()[step]
         when = f"step {step}" if time == str(step) else f"{time} (step {step})"
-        self.ax.set_title(f"{timeline.title} at {when}", size=11, color=INK, **VERBATIM)
+        title = timeline.title + (f" over {time}" if time == WHOLE else f" at {when}")
+        self.ax.set_title(title, size=11, color=INK, **VERBATIM)
         found = [f"edges: {edges.sum():,}"]
         found += [] if timeline.caveat else [f"triangles: {triangles.sum():,}"]
         found += [] if timeline.is_truth else [f"threshold: {timeline.threshold:g}"]

@@ -9,11 +9,13 @@ from jaxtyping import Float
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from simtrack_jax.data.timeline import Timeline, timeline_of
+from simtrack_jax.data.timeline import Timeline
 from simtrack_jax.errors import InputError
+from simtrack_jax.plot.sources import drawn
 
 if TYPE_CHECKING:
     from simtrack_jax.data.labelled import Labelled
+    from simtrack_jax.data.study import Study
 
 Points = Float[np.ndarray, "N 2"]
 
@@ -23,12 +25,12 @@ _PIVOTS, _ROUNDS = 50, 200
 _STIFFNESS, _GRAVITY = 10.0, 1.0
 
 
-def layout(source: "Labelled") -> dict[Any, tuple[float, float]]:
+def layout(source: "Labelled | Study") -> dict[Any, tuple[float, float]]:
     """The default position of each label. Pass it as `positions=` to draw several results alike.
 
     A few nodes go on a circle in their own order. More are placed near those they are often linked to.
     """
-    timeline = timeline_of(source)
+    timeline = drawn(source, None)
     return dict(zip(timeline.labels.tolist(), map(tuple, place(timeline, None).tolist()), strict=True))
 
 

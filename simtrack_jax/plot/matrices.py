@@ -5,41 +5,43 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simtrack_jax.data.timeline import timeline_of
+from simtrack_jax.data.timeline import Step
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.memory import require_memory
+from simtrack_jax.plot.sources import WHOLE, drawn
 from simtrack_jax.plot.style import COLOURS, INK, MUTED, SIGN_COLOURS, VERBATIM, new_axes, shorten
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from simtrack_jax.data.labelled import Labelled
+    from simtrack_jax.data.study import Study
 
 _MOST_TO_NAME = 80
 _NO_CANDIDATE = "#d9d9d9"
 
 
 def matrix(
-    source: "Labelled",
-    step: int | slice = -1,
+    source: "Labelled | Study",
+    step: Step | slice = -1,
     *,
     ax: "Axes | None" = None,
     strengths: bool = False,
     threshold: float | None = None,
     order: Sequence[Any] | None = None,
+    group: Any = None,
 ) -> "Axes":
-    """The edges' probabilities at `step`, or their mean over a slice of steps. Other pairs are grey.
+    """The edges' probabilities at `step`, or their mean over a slice of steps or dates. Other pairs are grey.
 
     Args:
         strengths: show the signed strengths instead, with 0 while an edge is under `threshold`.
         order: the labels to show, in this order; by default all.
+        group: as in `snapshot`.
     """
     from matplotlib.colors import LinearSegmentedColormap
 
-    timeline = timeline_of(source, threshold)
-    steps = range(len(timeline.times))[step] if isinstance(step, slice) else [timeline.position(step)]
-    if not steps:
-        raise InputError(f"{step} holds none of the {len(timeline.times):,} steps.")
+    timeline = drawn(source, threshold, group, step=step)
+    steps = timeline.positions(step) if isinstance(step, slice) else [timeline.position(step)]
     edges, nodes = timeline.levels[0], _positions(timeline.labels, order)
     values = edges.strengths_while_present(timeline.threshold, 0) if strengths else edges.values
     require_memory(32.0 * len(nodes) ** 2, f"A matrix of {len(nodes):,} nodes", "Name fewer with order=.")
@@ -74,7 +76,7 @@ def matrix(
     ax.tick_params(length=0)
     ax.spines[:].set_color(MUTED)
     first, last = (timeline.time_captions()[at] for at in (steps[0], steps[-1]))
-    when = f"at {first}" if len(steps) == 1 else f"from {first} to {last}"
+    when = f"{'over' if first == WHOLE else 'at'} {first}" if len(steps) == 1 else f"from {first} to {last}"
     ax.set_title(f"{timeline.title} {when}", size=10, color=INK, **VERBATIM)
     return ax
 

@@ -1,14 +1,20 @@
 """Charts over steps: the raster, the counts, the evidence for change and the loss curve."""
 
+import dataclasses
+import itertools
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from simtrack_jax.data.axes import time_index
 from simtrack_jax.data.changes import ChangeTest
 from simtrack_jax.data.scoring import align
+from simtrack_jax.data.study import Study
 from simtrack_jax.data.timeline import Timeline, timeline_of, truth_of
 from simtrack_jax.errors import InputError, unknown_name
+from simtrack_jax.plot.sources import drawn, members
 from simtrack_jax.plot.style import COLOURS, INK, SIGN_COLOURS, VERBATIM, chart_axes, shorten, wrap
 from simtrack_jax.plot.time_axis import draw_time_axis, mark_changes
 
@@ -23,7 +29,7 @@ _NO_STRENGTH = "#e3e3e3"  # not white, which means absent
 
 
 def raster(
-    source: "Labelled",
+    source: "Labelled | Study",
     *,
     level: str = "edges",
     ax: "Axes | None" = None,
@@ -31,16 +37,18 @@ def raster(
     limit: int | None = 40,
     strengths: bool = False,
     changes: Any = None,
+    group: Any = None,
 ) -> "Axes":
     """The values of the "edges" or the "triangles" over time, a row a simplex, in order of onset.
 
     Of the simplices that are ever present, it shows the `limit` that are present longest; None shows all.
     With `strengths`, the colour is the signed strength, and a simplex is white while it is absent.
     `changes` is a `ChangeTest`, or some times, to mark with dashed lines.
+    Of a study it shows the mean over the subjects of `group`, or over all, from each recording's start.
     """
     from matplotlib.colors import LinearSegmentedColormap
 
-    timeline = timeline_of(source, threshold)
+    timeline = drawn(source, threshold, group)
     levels = {f"{one.kind}s": one for one in timeline.levels}
     if level not in levels:
         raise unknown_name("level", level, levels)
@@ -79,37 +87,64 @@ def raster(
 
 
 def counts(
-    source: "Labelled",
+    source: "Labelled | Study",
     *,
     truth: "Labelled | None" = None,
     ax: "Axes | None" = None,
     threshold: float | None = None,
     changes: Any = None,
 ) -> "Axes":
-    """The numbers of edges and triangles at each step, with `truth` dashed and `changes` as in `raster`."""
-    timeline = timeline_of(source, threshold)
-    lines = [(timeline, "", "-")]
+    """The numbers of edges and triangles at each step, with `truth` dashed and `changes` as in `raster`.
+
+    A study has a line for each group: the mean over its subjects, from each recording's start.
+    """
+    if isinstance(source, Study):
+        longest = max(source.results.values(), key=lambda result: len(result.times))
+        timeline = dataclasses.replace(timeline_of(longest, threshold), title="Means over the subjects")
+        lines = [
+            (_mean_counts(members(source, group), threshold), f"{shorten(group)}: ", dashes)
+            for group, dashes in zip(dict.fromkeys(source.groups.values()), _dashes(), strict=False)
+        ]
+    else:
+        timeline = timeline_of(source, threshold)
+        lines = [(_counts(timeline), "", "-")]
     if truth is not None:
-        lines.append((align(truth_of(truth), timeline), "true ", "--"))
+        lines.append((_counts(align(truth_of(truth), timeline)), "true ", "--"))
     ax = chart_axes(ax)
-    marker = "o" if len(timeline.times) <= 40 else ""
-    for one, prefix, dashes in lines:
-        for kind, _, values, _ in one.levels[: 1 if one.caveat else 2]:
-            number = (values >= one.threshold).sum(axis=1)
-            ax.plot(
-                number,
-                dashes,
-                marker="" if prefix else marker,
-                ms=3,
-                color=COLOURS[kind],
-                label=f"{prefix}{kind}s",
-            )
+    for table, prefix, dashes in lines:
+        for kind, numbers in table.items():
+            marker = "o" if len(table) <= 40 and not prefix else ""
+            label = f"{prefix}{kind}s"
+            ax.plot(numbers, linestyle=dashes, marker=marker, ms=3, color=COLOURS[kind], label=label)
     ax.set_ylim(bottom=0)
     ax.set_ylabel("simplices present")
     ax.locator_params(axis="y", integer=True)
     finish(ax, timeline, timeline.title, changes)
-    ax.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
+    for text in ax.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1)).get_texts():
+        text.set(**VERBATIM)
     return ax
+
+
+def _counts(timeline: Timeline) -> pd.DataFrame:
+    levels = timeline.levels[: 1 if timeline.caveat else 2]
+    return pd.DataFrame({level.kind: (level.values >= timeline.threshold).sum(axis=1) for level in levels})
+
+
+def _mean_counts(study: Study, threshold: float | None) -> pd.DataFrame:
+    """Steps without a reading are left out, as in `Study.mean`."""
+    subjects, _ = pd.factorize(pd.Series(list(study.subjects.values())))
+    tables = [
+        _counts(timeline_of(result, threshold))[study.observed[name].any(axis=1)]
+        for name, result in study.results.items()
+    ]
+    means = pd.concat(tables, keys=subjects).groupby(level=[0, 1]).mean().groupby(level=1).mean()
+    return means.reindex(range(max(len(result.times) for result in study.results.values())))
+
+
+def _dashes() -> Iterator[Any]:
+    """Solid, dotted, and then a dash with ever more dots. A plain dash is the truth's."""
+    yield from ("-", ":")
+    yield from ((0, (5, 1.5, *(1, 1.5) * dots)) for dots in itertools.count(1))
 
 
 def loss(fitted: Any, *, ax: "Axes | None" = None) -> "Axes":
@@ -149,9 +184,8 @@ def changes(test: ChangeTest, *, ax: "Axes | None" = None) -> "Axes":
     ax.set_ylim(low, max(high + 0.3 * (high - low) * bool(len(test.steps)), _QUIET))
     ax.set_ylabel("evidence for a change")
     draw_time_axis(ax, times)
-    ax.set_title(
-        f"p = {test.p_value:.3g}; {len(test.steps):,} date(s) at the level {test.alpha:g}", size=10, color=INK
-    )
+    dates = f"{len(test.steps):,} date{'s' * (len(test.steps) != 1)}"
+    ax.set_title(f"p = {test.p_value:.3g}; {dates} at the level {test.alpha:g}", size=10, color=INK)
     return ax
 
 

@@ -21,9 +21,9 @@ def draw_time_axis(ax: "Axes", times: pd.Index) -> None:
     """Steps are evenly spaced, which serves every kind of time. Step k lies from k − ½ to k + ½."""
     from matplotlib.ticker import MaxNLocator
 
-    gaps = np.diff(times.asi8) if times.dtype.kind == "M" and len(times) > 2 else None
-    if gaps is not None and times.is_monotonic_increasing and gaps.max() < _UNEVEN * np.median(gaps):
-        offset = _round_dates(ax, times)
+    if found := round_dates(times):
+        places, names, offset = found
+        ax.set_xticks(places - 0.5, names)
     else:
         captions, offset = (
             [f"{time:.12g}" for time in times] if times.dtype.kind == "f" else times.astype(str),
@@ -40,18 +40,24 @@ def draw_time_axis(ax: "Axes", times: pd.Index) -> None:
     ax.set_xlabel(f"time ({offset})" if offset else "time")
 
 
-def _round_dates(ax: "Axes", times: pd.Index) -> str:
-    """Ticks at whole years, months, days or hours. It returns what their labels leave out."""
+def round_dates(times: pd.Index, least: int = 4) -> tuple[Float[np.ndarray, " T"], list[str], str] | None:
+    """About `least` or more whole years, months, days or hours, or None if the steps are not evenly dated.
+
+    It returns their places in steps from the start, their labels, and what the labels leave out.
+    """
+    if times.dtype.kind != "M" or len(times) <= 2 or not times.is_monotonic_increasing:
+        return None
+    if (gaps := np.diff(times.asi8)).max() >= _UNEVEN * np.median(gaps):
+        return None
     from matplotlib import dates
 
     starts = times.append(times[-1:] + (times[-1] - times[-2]))
     days = dates.date2num(starts.to_numpy("datetime64[us]"))
-    locator = dates.AutoDateLocator(times.tz, minticks=4, maxticks=9)
+    locator = dates.AutoDateLocator(times.tz, minticks=least, maxticks=9 * least // 4 + 2)  # fortnights fit
     span = dates.num2date(days[[0, -1]], times.tz)
     ticks = [tick for tick in locator.tick_values(*span) if days[0] <= tick <= days[-1]]
     formatter = dates.ConciseDateFormatter(locator, times.tz)
-    ax.set_xticks(np.interp(ticks, days, np.arange(len(days)) - 0.5), formatter.format_ticks(ticks))
-    return formatter.get_offset()
+    return np.interp(ticks, days, np.arange(len(days))), formatter.format_ticks(ticks), formatter.get_offset()
 
 
 def mark_changes(ax: "Axes", times: pd.Index, changes: Any) -> None:

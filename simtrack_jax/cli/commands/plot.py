@@ -1,11 +1,11 @@
-"""`simtrack plot`: draw one figure of a result or a true complex."""
+"""`simtrack plot`: draw one figure of a result, a study or a true complex."""
 
 import inspect
 from pathlib import Path
 from typing import Any
 
 from simtrack_jax import plot
-from simtrack_jax.api.containers import Result, load
+from simtrack_jax.api.containers import Result, Study, load
 from simtrack_jax.cli.arguments import flag_of
 from simtrack_jax.cli.commands import finish
 from simtrack_jax.cli.outputs import check_name, load_changes
@@ -26,7 +26,7 @@ def run(*, figure: str, source: Path, output: Path, dpi: int, **options: Any) ->
         given["changes"] = load_changes(given["changes"])
     if "positions" in given:
         given["positions"] = read_positions(given["positions"])
-    if not isinstance(loaded := load(source), Result | Dataset):
-        raise InputError(f"{source} holds no complex to draw. Give the result of one recording.")
+    if not isinstance(loaded := load(source), Result | Dataset | Study):
+        raise InputError(f"{source} holds no complex to draw. Give a result or a study.")
     plot.save(draw(loaded, **given), output, dpi=dpi)
     finish(output)
