@@ -207,7 +207,8 @@ class ReadOptions(TypedDict, total=False):
     ]
     time: Annotated[Any, Option("the column of times", Rule.INHERITED, metavar="NAME")]
     layout: Annotated[
-        str | None, Option("if it is not recognised", Rule.INHERITED, choices=("wide", "long", "flows"))
+        str | None,
+        Option("if it is not recognised", Rule.INHERITED, choices=("wide", "transposed", "long", "flows")),
     ]
     header: Annotated[
         bool | None, Option("whether the first line holds names", Rule.INHERITED, action=_YES_OR_NO)

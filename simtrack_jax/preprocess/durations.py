@@ -18,6 +18,7 @@ MAX_STEPS = 1_000_000
 SECONDS = {"ns": 1e-9, "us": 1e-6, "ms": 1e-3, "s": 1, "min": 60, "h": 3600, "d": 86400}
 LARGEST_TIME = 2**62  # so that differences fit in int64
 MOST_SECONDS = 10**11  # over 3,000 years; milliseconds since 1970 passed it in 1973
+_PLAIN = re.compile(r"[-+]?[\d.]+([eE][-+]?\d+)?")
 _STRAY_SHARE = 0.01  # of the times; more, beyond a gap, are a recording of their own
 _FEWEST_TIMES = 10  # fewer have little span to judge a gap by
 _EMPTY_WINDOWS = 50  # fewer are cheap, and leave the fit enough steps with readings
@@ -27,10 +28,9 @@ def read_duration(value: Any, clock: Clock, *, time_unit: str) -> Any:
     """A length of time on this clock: "20min", a timedelta, or a number in the clock's own unit."""
     seconds_in(time_unit)
     dated = clock.dtype.kind == "M"
+    unit: Any = np.datetime_data(clock.dtype)[0] if dated else time_unit
     try:
-        if not isinstance(value, datetime.timedelta | np.timedelta64) and re.fullmatch(
-            r"[-+]?[\d.]+([eE][-+]?\d+)?", str(value)
-        ):
+        if not isinstance(value, datetime.timedelta | np.timedelta64) and _PLAIN.fullmatch(str(value)):
             if dated:
                 raise ValueError("the times are dates, so it needs a unit")
             length = float(value)
@@ -40,15 +40,15 @@ def read_duration(value: Any, clock: Clock, *, time_unit: str) -> Any:
             check_unit(clock, time_unit)
             with warnings.catch_warnings(action="ignore"):  # pandas frowns on "1d" and "1H"
                 seconds = pd.Timedelta(value).to_timedelta64() / np.timedelta64(1, "s")
-            length = float(seconds) / SECONDS["us" if dated else time_unit]
-        if not (1 if dated else 1e-300) <= length < LARGEST_TIME:
+            length = float(seconds) / SECONDS[unit]
+        if not (0.999 if dated else 1e-300) <= length < LARGEST_TIME:
             raise ValueError("it must be above zero and finite")
     except InputError:
         raise
     except (OverflowError, TypeError, ValueError) as error:
         raise InputError(f"{quoted(value)} is not a duration such as 20min, 6h or 7d: {error}.") from error
     if dated:
-        return np.timedelta64(round(length), "us")
+        return np.timedelta64(round(length), unit)
     return round(length) if abs(length - round(length)) < 1e-12 * length else length
 
 

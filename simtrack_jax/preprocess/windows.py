@@ -280,7 +280,7 @@ def _informative(recording: Recording, notes: Notes) -> Recording:
     kept = _varying(recording, notes, links=True)
     recording = recording.keep(kept)
     channels, values, nodes = recording.channels, recording.values, recording.nodes
-    if kept.all() and nodes.all() and len(values) < len(channels):
+    if kept.all() and nodes.all() and not recording.timed and len(values) < len(channels):
         notes.warn(f"The table has {len(channels):,} nodes but only {len(values):,} times. Is it transposed?")
     copies: dict[int, list[Any]] = {}
     for at in np.flatnonzero(nodes):

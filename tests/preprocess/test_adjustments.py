@@ -77,7 +77,7 @@ def test_a_curved_trend_and_a_cycle_come_off_uneven_times():
 
 def test_a_signal_that_is_only_a_trend_is_left_out():
     with pytest.warns(DataWarning) as warned:
-        data = read_signals(NOISE.assign(e=0.1 * ROWS), detrend=True)
+        data = read_signals(NOISE.assign(e=0.1 * ROWS), columns=list("abcde"), detrend=True)
     assert "e" not in data.labels and "being constant: 'e'" in str(warned[-1].message)
 
 

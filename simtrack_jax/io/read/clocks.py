@@ -11,15 +11,14 @@ from simtrack_jax.data.axes import UNIX_TIME, looks_like_unix_time, zone_name
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.numbers import is_number
 from simtrack_jax.io.read.table import Column
-from simtrack_jax.io.read.times import SERIAL_DAYS, open_hours, read_times, read_zone
+from simtrack_jax.io.read.times import open_hours, read_times, read_zone, serial_form
 from simtrack_jax.notes import Notes
 from simtrack_jax.options import ReadOptions
-from simtrack_jax.preprocess.durations import SECONDS, Clock, check_unit, read_duration, seconds_in
+from simtrack_jax.preprocess.durations import SECONDS, Clock, check_unit, read_duration, seconds_in, written
 
 _YEAR = 365.25 * 86400
 _YEARS_1_TO_9999 = (-1968 * _YEAR, 8029 * _YEAR)
 _YEARS = (1500, 2100)
-_SERIAL_YEARS = (-15 * 365, 90 * 365)  # in days from 1970
 _UNIT_NAMES = {
     "ns": "ns|nanos(econds)?",
     "us": "us|µs|μs|micros(econds)?",
@@ -43,6 +42,8 @@ def read_clock(column: Column, options: ReadOptions, notes: Notes) -> tuple[Cloc
             _check_seconds(column, clock, seconds, options.get("decimal"), notes)
         if column.caveat:
             notes.warn(column.caveat)
+    elif column.numbers is not None:
+        notes.append(f"{column.cell_at(0)} was read as the date {written(clock[0])}.")
     if (wanted := options.get("timezone")) is None:
         if looks_like_unix_time(clock):
             notes.append(UNIX_TIME)
@@ -81,25 +82,20 @@ def _check_seconds(column: Column, clock: Clock, window: Any, decimal: str | Non
             raise InputError(
                 f"{first} does not seem to count seconds. Give time_unit={unit!r}, or rename the column."
             )
-    if window and column.key == "year":
+    years = swallowed and window >= SECONDS["d"] and _YEARS[0] <= clock.min() and clock.max() <= _YEARS[1]
+    if years or (window and column.key == "year"):
         raise InputError(f"{first} is a year. Give window= as a plain number, without a unit.")
-    if swallowed and window >= SECONDS["d"] and _YEARS[0] <= clock.min() and clock.max() <= _YEARS[1]:
-        notes.warn(f"{first} was read as seconds. If it is a year, give window= as a plain number.")
     if window and column.is_text and decimal is None and _may_be_thousands(column):
         doubt = f"{first} may have decimals or thousands. Name the decimal mark: decimal=',' or decimal='.'."
         if swallowed:
             raise InputError(doubt)
         if column.doubt and not column.caveat:
             notes.warn(doubt)
-    for form, epoch in SERIAL_DAYS.items():
-        if _SERIAL_YEARS[0] < clock.min() - epoch and clock.max() - epoch < _SERIAL_YEARS[1]:
-            offer = f"{first} may be a serial date, which counts days. Give time_format={form!r} if it is"
-            if window and (_are_clock_readings(clock) or (swallowed and clock.dtype.kind == "f")):
-                raise InputError(f"{offer}, or window= without a unit if it counts seconds.")
-            if swallowed or (window and column.key == "date"):
-                notes.warn(f"{offer}; it was read as seconds.")
-            elif column.key == "date" or _are_clock_readings(clock):
-                notes.append(f"{offer}.")
+    if (form := serial_form(clock)) and ((fractions := _are_clock_readings(clock)) or swallowed):
+        offer = f"{first} may be a serial date, which counts days. Give time_format={form!r} if it is"
+        if window and (fractions or window >= SECONDS["d"] or clock.dtype.kind == "f"):
+            raise InputError(f"{offer}, or window= without a unit if it counts seconds.")
+        notes.append(f"{offer}.")
 
 
 def _may_be_thousands(column: Column) -> bool:
@@ -144,4 +140,4 @@ def _from_wall_clock(column: Column, clock: Clock, zone: str) -> Clock:
             f"is skipped or repeated when the clocks change in {zone}. Write the times with their offsets, "
             "or if the clock never changed, give its offset, as in timezone='UTC+01:00'.",
         )
-    return dates.tz_convert(None).to_numpy("datetime64[us]")[run]
+    return dates.tz_convert(None).to_numpy(clock.dtype)[run]

@@ -1,9 +1,8 @@
 """Contact lists and timed groups, as one complex for each window of time."""
 
 import dataclasses
-import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -13,10 +12,11 @@ from jaxtyping import Bool, Int
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.io.containers import Dataset
 from simtrack_jax.io.read.columns import read_columns, typed
+from simtrack_jax.io.read.contact_roles import contact_columns
 from simtrack_jax.io.read.groups import holds_json, is_scholp, read_json_groups, read_scholp
-from simtrack_jax.io.read.meetings import Meetings, distinct_rows, from_pairs
+from simtrack_jax.io.read.meetings import Meetings, distinct_rows, from_pairs, from_spells
 from simtrack_jax.io.read.names import is_usual
-from simtrack_jax.io.read.roles import assign, find_time, is_row_numbers, named, overlap, without
+from simtrack_jax.io.read.roles import assign
 from simtrack_jax.io.read.sources import is_path, open_file
 from simtrack_jax.io.read.sources.delimited import read_delimited
 from simtrack_jax.io.read.table import (
@@ -36,7 +36,6 @@ from simtrack_jax.topology import Candidates
 
 _MOST_CELLS_FOR_ALL = 10**9  # windows × triples
 _MOST_NODES_FOR_ALL = 300
-_ROWS_TO_JUDGE_BY = 10
 
 
 def read_contacts(
@@ -63,8 +62,8 @@ def read_contacts(
     one time stamp or, in a file of groups, three members of one group.
 
     Args:
-        source: a table of (time, node, node) from any source of `read_signals`, an AHORN or HIF file,
-            or any one file of a ScHoLP triple.
+        source: a table of (time, node, node) from any source of `read_signals`, where a contact may have
+            an end or a duration; an AHORN or HIF file; or any one file of a ScHoLP triple.
         window: a duration such as "20min", or a number on the file's clock. None gives a step for each stamp.
         start: the start of the first window, on the file's clock; by default the first contact.
         steps: the number of windows; by default enough for the last contact.
@@ -73,6 +72,7 @@ def read_contacts(
         pairs: "all" makes every pair and triple a candidate, and "seen" only the pairs that ever meet and
             their 3-cliques. The default is "all" unless that is very large.
         columns: the names of the time column and the two node columns, if they are not the first three.
+            A fourth is the time at which each contact ends.
         time_unit: the unit of times that are plain numbers: "s", "ms", "us", "ns", "min", "h" or "d".
         time_format: where it is ambiguous, the `strptime` form of the dates; "hh:mm" or "mm:ss"; or
             "excel" or "matlab" for their serial dates.
@@ -86,11 +86,20 @@ def read_contacts(
     notes = Notes()
     options = ReadOptions(window=window, time_unit=time_unit, time_format=time_format, timezone=timezone)
     options |= ReadOptions(decimal=decimal, header=header, sheet=sheet, variable=variable)
-    met = _read_meetings(source, columns, notes, options)
-    met = _among(met, _chosen_nodes(met, metadata, as_names(group), notes))
-    first = met.stamps[0]
-    if start is not None:
-        first = read_start(start, met.stamps, met.timezone, time_unit, time_format)
+
+    def first_of(stamps: Clock, zone: str | None) -> Any:
+        return stamps[0] if start is None else read_start(start, stamps, zone, time_unit, time_format)
+
+    def window_starts(stamps: Clock, zone: str | None) -> Clock:
+        return _windows(stamps, window, first_of(stamps, zone), steps, time_unit)[0]
+
+    met = _read_meetings(source, columns, window_starts, notes, options)
+    met = met.among(_chosen_nodes(met, metadata, as_names(group), notes))
+    if not len(met.pairs):
+        raise InputError(
+            f"No two of the {len(met.labels):,} node(s) ever meet. Check the columns and the group."
+        )
+    first = first_of(met.stamps, met.timezone)
     _warn_of_stray(met, window, first, time_unit, notes, bounded=start is not None and steps is not None)
     times, step = _windows(met.stamps, window, first, steps, time_unit)
     candidates = _candidates(met, len(times), pairs, notes)
@@ -116,7 +125,13 @@ def read_contacts(
     )
 
 
-def _read_meetings(source: Any, names: Sequence[str] | None, notes: Notes, options: ReadOptions) -> Meetings:
+def _read_meetings(
+    source: Any,
+    names: Sequence[str] | None,
+    window_starts: Callable[[Clock, str | None], Clock],
+    notes: Notes,
+    options: ReadOptions,
+) -> Meetings:
     if is_path(source):
         if is_scholp(source):
             return read_scholp(source, notes, options)
@@ -132,43 +147,17 @@ def _read_meetings(source: Any, names: Sequence[str] | None, notes: Notes, optio
     table = read_columns(source, options, notes)
     if names is not None:
         table = [find_column(table, name) for name in as_names(names)]
-    (time, *ends), unused = _contact_columns(table, chosen=names is not None)
-    met = from_pairs(time, ends, notes, options)
+    time, until, ends, unused = contact_columns(table, options.get("time_format"), chosen=names is not None)
+    if until is None:
+        met = from_pairs(time, ends, notes, options)
+    else:
+        met = from_spells(time, until, ends, window_starts, notes, options)
     if [column.name for column in table] != list("01234"):
         if unused := [name for name in unused if not is_usual(name, "time")]:  # the time spelt out again
             notes.warn(f"These columns are not used: {some(unused)}. Choose others with columns=.")
         return met
     groups = _groups_of(ends[0], table[3]) | _groups_of(ends[1], table[4])  # t i j class class
     return dataclasses.replace(met, groups=groups)
-
-
-def _contact_columns(table: list[Column], *, chosen: bool) -> tuple[list[Column], list[str]]:
-    """The time and two nodes, and the other names. A doubtful order is an error unless it was `chosen`."""
-    time, parts = next((column for column in table if column.key == "t"), None), list[Column]()
-    if time is None:
-        time, parts = find_time(table)
-    left = without(table, time, *parts)
-    if len(table) > 3 and left and not chosen and is_row_numbers(left[0]):
-        left = left[1:]
-    time, *ends = assign(left if time is None else [time, *left], ("time", "source", "target"), time=time)
-    if not chosen and (time.key == "weight" or is_usual(time.name, "value")):
-        raise InputError(
-            f"Contacts need times, and the table has only {some(column.name for column in table)}. "
-            "If one of these is the time, name it and the two nodes with columns=."
-        )
-    found = [time, *ends], [column.name for column in without(left, time, *ends)]
-    if chosen or len(time.cells) < _ROWS_TO_JUDGE_BY or (named(ends, "source") and named(ends, "target")):
-        return found
-    # Lists of (node, node, time) are common too, and every cell of one would pass as a time or a label.
-    if overlap(*ends) < 0.2:
-        for first, second in itertools.combinations(left[:4], 2):
-            if overlap(first, second) >= 0.5:
-                raise InputError(
-                    f"The nodes seem to be in columns {some([first.name, second.name])}, not in "
-                    f"{some(end.name for end in ends)}. Name the time and the two nodes in that order with "
-                    f"columns= (the table has {some(column.name for column in table)})."
-                )
-    return found
 
 
 def _groups_of(nodes: Column, groups: Column) -> dict[str, set[str]]:
@@ -200,17 +189,6 @@ def _chosen_nodes(met: Meetings, metadata: Any, wanted: list[str], notes: Notes)
     if unlisted := [label for label in met.labels if label not in groups]:
         notes.warn(f"Left out {len(unlisted):,} node(s) that the metadata does not list: {some(unlisted)}.")
     return in_natural_order(label for label, names in groups.items() if names.intersection(wanted))
-
-
-def _among(met: Meetings, labels: list[str]) -> Meetings:
-    """The meetings among `labels`, which are in natural order as those of `met` are."""
-    place = {label: index for index, label in enumerate(labels)}
-    moved = np.array([place.get(label, -1) for label in met.labels])
-    pairs, triples = (np.column_stack([rows[:, 0], moved[rows[:, 1:]]]) for rows in (met.pairs, met.triples))
-    pairs, triples = pairs[(pairs >= 0).all(axis=1)], triples[(triples >= 0).all(axis=1)]
-    if not len(pairs):
-        raise InputError(f"No two of the {len(labels):,} node(s) ever meet. Check the columns and the group.")
-    return dataclasses.replace(met, labels=labels, pairs=pairs, triples=triples)
 
 
 def _warn_of_stray(met: Meetings, window: Any, first: Any, unit: str, notes: Notes, *, bounded: bool) -> None:

@@ -26,6 +26,7 @@ def read_table(source: Any, options: ReadOptions, notes: Notes) -> pd.DataFrame:
     frame = pd.DataFrame({at: _values(column, options) for at, column in enumerate(table)})
     frame.columns, frame.index = [column.name for column in table], pd.Index(table[0].lines, name=LINES)
     frame.attrs = {"origin": table[0].origin, "index": [column.name for column in table if column.is_index]}
+    frame.attrs["empty"] = table[0].empty_lines
     return frame
 
 

@@ -1,7 +1,6 @@
 """The three formats of timed groups: ScHoLP, AHORN and HIF."""
 
 import contextlib
-import dataclasses
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -86,11 +85,7 @@ def read_json_groups(text: str, name: str, notes: Notes, options: ReadOptions) -
         "nodes", (node for _, _, members in groups for node in members), origin, numbers.repeat(sizes)
     )
     met = from_groups(times, sizes, listed, notes, options)
-    labels = in_natural_order({*met.labels, *map(as_label, nodes)})
-    place = {label: index for index, label in enumerate(labels)}
-    moved = np.array([place[label] for label in met.labels])
-    pairs, triples = (np.column_stack([rows[:, 0], moved[rows[:, 1:]]]) for rows in (met.pairs, met.triples))
-    return dataclasses.replace(met, labels=labels, pairs=pairs, triples=triples)
+    return met.among(in_natural_order({*met.labels, *map(as_label, nodes)}))
 
 
 def _is_one_document(text: str) -> bool:

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from simtrack_jax.errors import InputError
-from simtrack_jax.io.read.names import USUAL_NAMES, is_sheet_error, is_usual, name_key
+from simtrack_jax.io.read.names import DATED_NAME, is_sheet_error, is_usual, name_key
 from simtrack_jax.io.read.numbers import MISSING, is_amount, is_number, is_word
 from simtrack_jax.io.read.table import Row, as_label, filled
 from simtrack_jax.io.read.times import is_date
@@ -24,7 +24,7 @@ _KONECT = re.compile(r"% ?(sym|asym|bip) \w+")
 _KONECT_NAMES = ["source", "target", "weight", "time"]
 _MOST_HEADER_ROWS = 5
 _MOST_TITLE_ROWS = 40
-_ROLES = [role for role in USUAL_NAMES if role != "counter"]
+_ROLES = ("time", "source", "target", "node", "value", "group")
 
 
 class Head(NamedTuple):
@@ -35,12 +35,14 @@ class Head(NamedTuple):
         headers: the rows that the names came from, which joined files repeat.
         skipped: titles, comments and unused header rows.
         data: the remaining rows of the sample.
+        last_line: that of the header.
     """
 
     names: list[str] | None
     headers: list[list[str]]
     skipped: list[Row]
     data: list[Row]
+    last_line: int = 0
 
 
 def is_value(cell: str) -> bool:
@@ -57,6 +59,10 @@ def find_head(
     """Split the first rows of a table. `header` says whether it has names, or None to look."""
     above, rows = _split_title(top)
     known = [["NA" if cell in missing else cell for cell in filled(cells)] for _, cells in rows]
+    # Words that follow rows of values head another table, which says nothing about this one.
+    valued = [any(map(is_value, cells[:50])) for cells in known]
+    ends = (at for at in range(3, len(known)) if all(valued[at - 3 : at]) and not valued[at])
+    known = known[: next((at for at in ends if any(map(is_word, known[at]))), None)]
     width = max(map(len, known))
     if konect := _KONECT.match(" ".join(top[0][1])):
         if konect[1] == "bip":
@@ -84,53 +90,51 @@ def find_head(
     lines = {line for line, _ in headers}
     written = [filled(cells) for line, cells in top if line in lines]
     skipped = [row for row in top[: len(top) - len(data)] if row[0] not in used]
-    return Head([as_label(cell) for cell in names], written, skipped, data)
+    return Head([as_label(cell) for cell in names], written, skipped, data, max(lines))
 
 
 def _split_title(rows: list[Row]) -> tuple[list[Row], list[Row]]:
-    """The comments and short lines above the table, and the rest."""
-    plain = [cells for _, cells in rows if not is_comment(cells[0].strip())]
-    width = statistics.median_high([len(filled(cells)) for cells in plain] or [0])
-    if place := _after_title_block(rows, width):
-        return rows[:place], rows[place:]
-    for place, (_, cells) in enumerate(rows):
-        found = filled(cells)
-        above_values = any(is_value(cell.strip()) for _, row in rows[place + 1 : place + 2] for cell in row)
-        too_long = not above_values and len(found) > max(
-            (len(row) for _, row in rows[place + 1 :]), default=math.inf
-        )
-        if not (is_comment(found[0]) or too_long) and (
-            len(found) >= width
-            or (len(cells) == width - 1 > 1 and above_values)
-            or all(is_value(cell) or cell.lower() in MISSING or is_sheet_error(cell) for cell in found)
-            or _spans_columns(found, rows[place + 1 : place + 2])
-        ):
-            return rows[:place], rows[place:]
-    return [], rows
-
-
-def _after_title_block(rows: list[Row], width: int) -> int:
-    """The place of names that a blank line sets off from lines such as "Rate, 250"; or 0."""
-    cells = [filled(row) for _, row in rows[: _MOST_TITLE_ROWS + 20]]
-    for place, row in enumerate(cells[:_MOST_TITLE_ROWS]):
-        held = [cell for cell in row if cell]
-        if len(row) < width or is_comment(row[0]):
-            continue
-        if is_value(held[0]) or 2 * sum(map(is_value, held)) > len(held):
+    """The comments, titles and settings above the table, and the rest."""
+    plain = {at: filled(cells) for at, (_, cells) in enumerate(rows) if not is_comment(cells[0].strip())}
+    width = statistics.median_high([*map(len, plain.values())] or [0])
+    body = [*plain.values()][len(plain) // 2 :][:20]
+    valued = [
+        at
+        for at in range(min(width, 50))
+        if 2 * sum(is_value("".join(row[at : at + 1])) for row in body) > len(body)
+    ]
+    wide = [
+        at for at, cells in plain.items() if len(cells) >= width - (width > 2) or all(map(_is_reading, cells))
+    ]
+    data = (
+        at
+        for at in wide
+        if len(plain[at]) >= width and all(_is_reading(plain[at][column]) for column in valued)
+    )
+    first_data = next(data, len(rows))
+    names = [
+        at
+        for at in wide
+        if at < first_data and not any(map(is_value, plain[at])) and any(map(is_word, plain[at][1:]))
+    ]
+    if not names or (start := names[-1]) > _MOST_TITLE_ROWS + min(plain):
+        longest = max(map(len, body), default=0)
+        start = next((at for at in wide if len(plain[at]) <= longest or valued), 0)
+        return rows[:start], rows[start:]
+    # The header reaches up from its last row of words, over the rows that name groups of columns.
+    for above in sorted((at for at in plain if at < start), reverse=True):
+        cells, below = plain[above], [cell for cell in plain[start] if cell]
+        units = len(set(below)) < len(below) or all(map(_UNIT.fullmatch, below))
+        joined = rows[above][0] + 1 == rows[start][0] or units or cells == plain[start]
+        worded = not any(map(is_value, cells)) or (len(cells) == width and not is_value(cells[0]))
+        if not (joined and worded and sum(map(bool, cells)) > 1 and len(cells) <= width):
             break
-        named = (
-            all(map(is_word, held)) and len(set(held)) == len(held) and not all(map(_UNIT.fullmatch, held))
-        )
-        apart = place and rows[place][0] > rows[place - 1][0] + 1 and row not in cells[:place]
-        if named and apart and _is_header(row, cells[place + 1 :])[0]:
-            return place
-    return 0
+        start = above
+    return rows[:start], rows[start:]
 
 
-def _spans_columns(cells: list[str], below: list[Row]) -> bool:
-    """Whether merged cells tell apart the names that the next row repeats."""
-    names = [cell for _, row in below for cell in filled(row) if is_word(cell)]
-    return sum(map(bool, cells)) > 1 and len(set(names)) < len(names)
+def _is_reading(cell: str) -> bool:
+    return is_value(cell) or cell.lower() in MISSING or is_sheet_error(cell) or bool(_FAULT.fullmatch(cell))
 
 
 def _commented_headers(above: list[Row], body: list[list[str]], width: int, *, sure: bool) -> list[Row]:
@@ -191,8 +195,13 @@ def _names(headers: list[Row], name: str, *, last_wins: bool) -> tuple[list[str]
     if chosen:
         used, names = {chosen[-1]}, rows[chosen[-1]]
     else:  # names in levels, where a merged cell stands above several columns
-        levels = [_carried_on(cells) for cells in rows.values() if any(cells[first + 1 :])]
-        used, names = set(rows), [" ".join(filter(None, parts)) for parts in zip(*levels, strict=True)]
+        used = {
+            line
+            for line, cells in rows.items()
+            if not all(map(_UNIT.fullmatch, filter(None, cells[first + 1 :])))
+        }
+        levels = [_carried_on(rows[line]) for line in sorted(used or rows)]
+        names = [" ".join(filter(None, parts)) for parts in zip(*levels, strict=True)]
     corner = [cells[first] for cells in rows.values() if cells[first]]
     names[first] = next((cell for cell in corner if is_usual(cell, "time")), names[first] or corner[-1])
     return names, used
@@ -219,6 +228,8 @@ def _is_header(first: list[str], body: list[list[str]]) -> tuple[bool, bool]:
         for at in range(len(first))
     ]
     odd = [at for at, cell in enumerate(first) if _is_out_of_place(cell, below[at])]
+    if not odd and _is_time_axis(first, below):
+        return True, False
     if not odd:
         numbered = all(re.fullmatch(r"\d*|NA", cell) for cell in first) and len(set(first)) == len(first) > 1
         fractions = (
@@ -241,6 +252,18 @@ def _is_header(first: list[str], body: list[list[str]]) -> tuple[bool, bool]:
     could_be_names = max(odd) < min(rest) and (ascending or numbered)
     timed = all(map(is_date, below[0])) or all(a < b for a, b in itertools.pairwise(map(_as_float, below[0])))
     return could_be_names, could_be_names and not (timed and odd == [0])
+
+
+def _is_time_axis(first: list[str], below: list[list[str]]) -> bool:
+    """Whether a row holds dates, years or even steps, above rows that each hold a node's readings."""
+    dated = [at for at, cell in enumerate(first) if is_date(cell) and not any(map(is_date, below[at][:5]))]
+    if len(dated) > 1 or is_date(first[0]) or not all(map(is_word, [first[0], *below[0][:5]])):
+        return len(dated) > 1
+    times = [cell for cell in first if re.fullmatch(r"\d+(\.\d+)?", cell)]
+    steps = {round(later - time, 9) for time, later in itertools.pairwise(map(float, times))}
+    if len(times) < 3 or min(steps) * max(steps) <= 0:
+        return False
+    return all(map(DATED_NAME.fullmatch, times)) or (len(steps) == 1 and len(times) > 4)
 
 
 def _is_out_of_place(cell: str, below: list[str]) -> bool:

@@ -1,20 +1,22 @@
 """Telling a table's layout from its names and its content."""
 
+import collections
 import dataclasses
 import itertools
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from simtrack_jax.errors import InputError, unknown_name
+from simtrack_jax.io.read.cells import second_table
 from simtrack_jax.io.read.clocks import read_clock
 from simtrack_jax.io.read.names import is_usual, names_a_recording
-from simtrack_jax.io.read.numbers import is_word, read_numbers
+from simtrack_jax.io.read.numbers import is_amount, is_word, read_numbers
+from simtrack_jax.io.read.order import sample_times
 from simtrack_jax.io.read.recordings import from_flows, from_long, from_wide
 from simtrack_jax.io.read.roles import (
     assign,
-    differences,
-    find_time,
     is_row_numbers,
     named,
     named_ends,
@@ -25,13 +27,21 @@ from simtrack_jax.io.read.roles import (
     without,
 )
 from simtrack_jax.io.read.table import Column, as_names, find_column, read_labels, warn_of_lookalikes
+from simtrack_jax.io.read.timing import (
+    find_time,
+    is_clock_by_name,
+    is_clock_by_values,
+    rises_alone,
+    serves_as_clock,
+)
+from simtrack_jax.io.read.transposed import is_transposed, transposed
 from simtrack_jax.notes import Notes, quoted, some
 from simtrack_jax.options import ReadOptions
+from simtrack_jax.preprocess.durations import Clock
 from simtrack_jax.preprocess.recording import Origin, Recording
 
 _ROLES = {"long": ("time", "node", "value"), "flows": ("time", "source", "target", "value")}
-_CALENDAR_NAMES = ("year", "month", "day", "hour", "minute", "second")
-_RISES_BY_CHANCE = 20
+_SHORTEST_RUN = 20
 _ROWS_TO_JUDGE_BY = 12
 
 
@@ -39,15 +49,20 @@ def read_recording(
     table: list[Column], options: ReadOptions, notes: Notes, *, plain: bool = False
 ) -> Recording:
     """The signals that a table holds. A `plain` one is wide and has no times, unless the options say so."""
+    missing, layout = as_names(options.get("missing")), options.get("layout")
+    if layout == "transposed" or (not layout and options.get("time") is None and is_transposed(table)):
+        wide = read_recording(
+            transposed(table, notes, missing), options | {"layout": "wide"}, notes, plain=plain
+        )
+        return dataclasses.replace(wide, form=("transposed", "time") * wide.timed)
     time, others, excluded = _choose(table, options, notes, plain)
-    layout = options.get("layout") or ("wide" if plain else _layout(time, others))
-    missing = as_names(options.get("missing"))
+    layout = layout or ("wide" if plain else _layout(time, others))
     if layout == "wide":
         if excluded:
             raise unknown_name("column", excluded[0], [column.name for column in table])
         return _wide(time, others, table, options, notes)
     if layout not in _ROLES:
-        raise unknown_name("layout", layout, ("wide", *_ROLES))
+        raise unknown_name("layout", layout, ("wide", "transposed", *_ROLES))
     roles, by_name = _ROLES[layout], {}
     if layout == "flows" and not options.get("columns"):
         by_name = dict(zip(("source", "target"), named_ends(others), strict=False))
@@ -63,6 +78,8 @@ def read_recording(
     if unknown := [name for name in excluded if name not in labels]:
         raise unknown_name("column or node", unknown[0], [*(column.name for column in table), *labels])
     readings = read_numbers([value], notes, missing=missing)[:, 0]
+    channels = nodes[:, 0].astype(np.int64) * len(labels) + nodes[:, -1]
+    times = sample_times(time, times, readings[:, None], channels, notes, may_tie=not unused)
     if layout == "flows":
         recording = from_flows(labels, times, nodes, readings, options.get("two_way"), notes)
     else:
@@ -77,23 +94,62 @@ def _wide(
 ) -> Recording:
     if not others:
         raise InputError("No column is left to track. Check columns= and exclude=.")
+    times, zone = (
+        (np.arange(len(others[0].cells)), None) if time is None else read_clock(time, options, notes)
+    )
+    if not options.get("columns"):
+        _refuse_text(others, time, as_names(options.get("exclude")))
+        others = _without_counters(others, times, notes, may_rise=bool(options.get("difference")))
+        _warn_of_labels(others, notes)
+    counts = collections.Counter(column.name for column in others)
+    if spare := [c for c in others if counts[c.name] > 1 and stretches(c) == 1 and len(counts) > 2]:
+        notes.warn(f"Left out, for being constant: {some(column.name for column in spare)}.")
+        others = without(others, *spare)
     labels = [column.name for column in others]
     values = read_numbers(others, notes, missing=as_names(options.get("missing")))
     if "" in labels:
-        raise InputError(
-            f"Signal {labels.index('') + 1} has no name. Name it, or give time='' if it is the time."
-        )
-    _warn_of_clocks(others, values, notes, may_rise=bool(options.get("difference")))
-    if not options.get("columns"):
-        _warn_of_labels(others, notes)
+        raise InputError(f"Signal {labels.index('') + 1} has no name. Name it, or give exclude=[''].")
     if time is None:
-        origin = Origin(others[0].origin, others[0].lines, np.arange(len(values)))
+        place, lines, empty = others[0].origin, others[0].lines, others[0].empty_lines
+        if others[0].break_line:  # nothing shows that the rows after it follow on
+            raise second_table(place, others[0].break_line)
+        if empty:
+            notes.warn(
+                f"{len(empty):,} empty row(s) count as missing samples. The first is {place} {empty[0]}."
+            )
+            places = np.searchsorted(lines, empty)
+            lines, values = np.insert(lines, places, empty), np.insert(values, places, np.nan, axis=0)
+        origin = Origin(place, lines, np.arange(len(values)))
         recording = from_wide(labels, origin.times, values, notes)
         return dataclasses.replace(recording, timed=False, origins=(origin,))
     notes.append(f"Column {quoted(time.name)} gives the times.")
-    times, zone = read_clock(time, options, notes)
-    origin = Origin(time.origin, time.lines, times)
-    return _stamped(from_wide(labels, times, values, notes), origin, time, zone, "wide", table)
+    origin = Origin(time.origin, time.lines, sample_times(time, times, values, None, notes))
+    return _stamped(from_wide(labels, origin.times, values, notes), origin, time, zone, "wide", table)
+
+
+def _refuse_text(columns: list[Column], time: Column | None, excluded: list[str]) -> None:
+    """Name all the columns of words at once, with what they may be."""
+    if not (text := [column for column in columns if _holds_words(column)]):
+        return
+    first, doubts = text[0], ""
+    if time is None and first is columns[0] and not repeats(first):
+        doubts = " If each row is a node, give layout='transposed'."
+        if len(re.findall(r"\d", first.cells[0])) > 3:
+            doubts += " If these are times, give time= and their strptime form with time_format=."
+    elif _SHORTEST_RUN * stretches(first) <= len(first.cells):
+        doubts = " If it names recordings, use st.track_many(table, by=...) or --by."
+    raise InputError(
+        f"{first.cell_at(0)} is not a number, and the column holds text.{doubts} If the text only describes "
+        f"the samples, give exclude={excluded + [column.name for column in text]!r}."
+    )
+
+
+def _holds_words(column: Column) -> bool:
+    """Rather than readings with a unit or a bad cell."""
+    if column.numbers is not None or not column.is_text:
+        return False
+    cells = column.cells[:: 1 + len(column.cells) // 50].tolist()
+    return not any(is_amount(cell) or re.match(r"\W*\d[\d.,]* ?\D*$|[=#]", cell) for cell in cells)
 
 
 def _stamped(
@@ -112,13 +168,24 @@ def _choose(
     chosen = [find_column(left, name) for name in wanted] or left
     time = None if options.get("time") is None else find_column(table, options["time"])
     parts: list[Column] = []
-    if time is None and not plain:
-        time, parts = _find_time(chosen if named(chosen, "time") else left)
+    if time is not None:
+        time, parts = find_time([time, *without(left, time)], options.get("time_format"), time)
+    elif not plain and left:
+        time, parts = _find_time(chosen if named(chosen, "time") else left, options.get("time_format"))
     others = without(chosen, time, *parts)
     if time is not None and not wanted and others and is_row_numbers(others[0]):
         others = others[1:]
     if not plain:
         others = without(others, *_of_recordings(without(left, time, *parts), time, others, options, notes))
+    if not wanted:
+        clocks = [c for c in others if is_clock_by_name(c) or (_holds_words(c) and stretches(c) == 1)]
+        if clocks and len(others) - len(clocks) > 1 + (
+            time is None and _named_layout(None, others) is not None
+        ):
+            notes.append(
+                f"Not tracked, since they time, count or label the rows: {some(c.name for c in clocks)}."
+            )
+            others = without(others, *clocks)
     return time, others, [name for name in excluded if all(name != column.name for column in table)]
 
 
@@ -136,11 +203,8 @@ def _of_recordings(
         columns = [column for column in columns if len(columns) > 2 and names_a_recording(column.name)]
     if options.get("columns"):
         columns = without(columns, *signals)
+    columns = [c for c in columns if time is not None or not c.is_index or repeats(c)]  # may be nodes
     found = [column for column in columns if column.is_index or tells_recordings_apart(column, time)]
-    if repeats(time) and (parts := [column.name for column in found if column.key in _CALENDAR_NAMES]):
-        raise InputError(
-            f"The index holds {some(parts)}, as parts of a date. Join them with pandas.to_datetime."
-        )
     keys = [c.name for c in found if stretches(c) > 1 and repeats(c) and not is_usual(c.name, "counter")]
     if keys and not options.get("columns"):
         join = " To join them into one instead, leave these out with exclude=." * (not repeats(time))
@@ -156,9 +220,9 @@ def _of_recordings(
     return found
 
 
-def _find_time(table: list[Column]) -> tuple[Column | None, list[Column]]:
-    """The time column if there is one, and the two columns that it was joined from, if it was."""
-    found, parts = find_time(table)
+def _find_time(table: list[Column], form: str | None) -> tuple[Column | None, list[Column]]:
+    """The time column if there is one, and the columns that it was joined from, if it was."""
+    found, parts = find_time(table, form)
     table = [column for column in table if not tells_recordings_apart(column, None)]
     if found is not None or not table:
         return found, parts
@@ -169,13 +233,9 @@ def _find_time(table: list[Column]) -> tuple[Column | None, list[Column]]:
     if len(index) > 1:  # the first level of a long table, and the last of a wide one
         usual = index[-1] if len(table) > len(index) + 1 else index[0]
         return next((column for column in counters if column.is_index), usual), []
-    first = next(iter(index), table[0])
-    if first.is_index and first.is_text and is_word(first.cells[0]):
-        raise InputError(
-            f"The table's index holds {quoted(first.cells[0])}, which is not a time. Rows must be times and "
-            "columns nodes: transpose the table, or drop its index."
-        )
-    return (first if first.is_index or _is_clock(first) else None), []
+    if index:
+        return None if _holds_words(index[0]) else index[0], []
+    return next((column for column in table if serves_as_clock(column, table)), None), []
 
 
 def _warn_of_labels(columns: list[Column], notes: Notes) -> None:
@@ -184,8 +244,7 @@ def _warn_of_labels(columns: list[Column], notes: Notes) -> None:
     steps = [
         column.name
         for column in (whole if 2 * len(whole) < len(columns) else [])
-        if 1 < stretches(column) == len(column.distinct()[1].cells) <= len(column.cells) / _RISES_BY_CHANCE
-        and column.key not in _CALENDAR_NAMES
+        if 1 < stretches(column) == len(column.distinct()[1].cells) <= len(column.cells) / _SHORTEST_RUN
         and not np.isnan(np.asarray(column.numbers, float)).any()
     ]
     if steps:
@@ -195,27 +254,21 @@ def _warn_of_labels(columns: list[Column], notes: Notes) -> None:
         )
 
 
-def _warn_of_clocks(columns: list[Column], values: np.ndarray, notes: Notes, *, may_rise: bool) -> None:
-    """A counter, a second clock or a part of the date would pass for a node. A running total may rise."""
-    rising = np.logical_and.reduce(values[1:] > values[:-1]) & (
-        len(values) > _RISES_BY_CHANCE and not may_rise
-    )
-    if clocks := [
-        c.name for c, rises in zip(columns, rising, strict=True) if rises or c.key in _CALENDAR_NAMES
-    ]:
+def _without_counters(columns: list[Column], times: Clock, notes: Notes, *, may_rise: bool) -> list[Column]:
+    """A column that only keeps time is no node. One that rises unevenly may be a running total."""
+    clocks = [column for column in columns if is_clock_by_values(column, times)]
+    if clocks and len(columns) - len(clocks) > 1:
         notes.warn(
-            f"These columns look like clocks or counters, but are tracked as nodes: {some(clocks)}. "
-            "If they are not signals, name the clock with time= and leave out the rest with exclude=."
+            f"Left out, for running like clocks or counters: {some(column.name for column in clocks)}. "
+            "If they are signals, list the columns to use with columns=."
         )
-
-
-def _is_clock(column: Column) -> bool:
-    """Whether a first column without a time's name rises as only a clock would."""
-    if (steps := differences(column)) is None or not len(steps):
-        return False
-    gaps = np.diff(np.unique(np.append(0, steps.cumsum())))
-    even = len(gaps) == len(steps) and bool(np.allclose(gaps, gaps[0], rtol=1e-3, atol=0))
-    return (even or bool((steps > 0).all())) if is_usual(column.name, "counter") else even and len(steps) >= 9
+        columns = without(columns, *clocks)
+    if not may_rise and (rising := [column.name for column in columns if rises_alone(column, columns)]):
+        notes.warn(
+            f"These columns rise or fall in every row, and are tracked as running totals: {some(rising)}. "
+            f"If they are clocks or counters, give exclude={rising!r}."
+        )
+    return columns
 
 
 def _named_layout(time: Column | None, others: list[Column]) -> str | None:
@@ -253,30 +306,35 @@ def _layout(time: Column | None, others: list[Column]) -> str:
             f"The times in {quoted(stamps.name)} repeat, as in long form. Name the time, node and value "
             f"columns in that order with columns= (the table has {some((c.name for c in table), 12)}), "
             "with layout='flows' and both ends for links. If it holds several recordings, use "
-            "st.track_many(table, by=...) or --by. layout='wide' takes every column as a node."
+            "st.track_many(table, by=...) or --by. If each row is a sample and each column a node, "
+            "give layout='wide'."
         )
 
     if 1.5 * len(table[0].distinct()[1].cells) <= len(table[0].cells):
-        if len(table) > 4:
-            raise ambiguous(table[0])
-        if _is_keyed(table[0], table[1:-1], 0.8):
+        if len(table) <= 4 and _is_keyed(table[0], table[1:-1], 0.8):
             # (time, sensor, unit, value) has the shape of flows, but no node is at both ends.
             if len(table) == 4 and not overlap(table[1], table[2]):
                 raise ambiguous(table[0])
             return "long" if len(table) == 3 else "flows"
-        if len(table) == 4 and time is not None and (node := named(others, "node")) and node.holds_labels:
+        # Several samples may share a time, unless labels tell its rows apart.
+        labels = [column for column in table[1:] if column.holds_labels and stretches(column) > 1]
+        labels *= time is not None
+        keys = [*itertools.combinations(labels[:6], 1), *itertools.combinations(labels[:4], 2)]
+        if named(labels, "node") or any(_is_keyed(table[0], key, 0.8) for key in keys):
+            raise ambiguous(table[0])
+        if 2 * len(labels) < len(table) and any(_is_keyed(table[0], key, 0.999, fill=0) for key in keys):
             raise ambiguous(table[0])
     # Long form in another order of columns: some of them name each row once, and nearly fill their grid.
     if len(table) <= 4 and len(table[0].cells) >= _ROWS_TO_JUDGE_BY:
         for stamps in table if time is None else [time]:
             labels = [column for column in without(table, stamps) if column.holds_labels]
-            for keys in itertools.combinations(labels, len(table) - 2):
-                if _is_keyed(stamps, keys, 1.0):
+            for key in itertools.combinations(labels, len(table) - 2):
+                if _is_keyed(stamps, key, 1.0):
                     raise ambiguous(stamps)
     return "wide"
 
 
-def _is_keyed(stamps: Column, keys: Sequence[Column], least: float) -> bool:
+def _is_keyed(stamps: Column, keys: Sequence[Column], least: float, fill: float | None = None) -> bool:
     """Whether `keys` name channels, so that with the time they tell apart a share `least` of the rows."""
     stamp, rows = stamps.distinct()[0], len(stamps.cells)
     if 1.5 * (stamp.max() + 1) > rows:
@@ -289,4 +347,8 @@ def _is_keyed(stamps: Column, keys: Sequence[Column], least: float) -> bool:
     # Rounded signals repeat too, but only long form has most channels at most times, and each about once.
     cells, channels = len(np.unique(channel * rows + stamp)), channel.max() + 1
     filled = cells / (channels * (stamp.max() + 1))
-    return bool(cells / rows >= least and filled >= least - 0.4 and 2 <= channels <= rows / 2)
+    return bool(
+        cells / rows >= least
+        and filled >= (least - 0.4 if fill is None else fill)
+        and 2 <= channels <= rows / 2
+    )

@@ -39,7 +39,7 @@ def is_number(cell: str) -> bool:
 
 def is_amount(cell: str) -> bool:
     """Whether a cell is a number, perhaps as a spreadsheet shows it: (12.5), 12.5-, $12.50, 12 % or TRUE."""
-    return is_number(_undressed(cell)) or cell.lower() in _TRUTH
+    return is_number(_without_symbols(cell)) or cell.lower() in _TRUTH
 
 
 def is_word(cell: str) -> bool:
@@ -87,7 +87,7 @@ def read_numbers(
         if (infinite := np.isinf(values[:, place])).any():
             raise column.error(infinite, _INFINITE)
     doubt = next((column.doubt for column in columns if column.doubt), None)
-    if doubt and any(_has_bare(column, r"-?\d{3}", missing) for column in columns if column.is_text):
+    if doubt and any(_has_whole(column, r"-?\d{3}", missing) for column in columns if column.is_text):
         raise InputError(doubt)
     if caveat := next((column.caveat for column in columns if column.caveat), None):
         notes.warn(caveat)
@@ -106,7 +106,7 @@ def _evidence(column: Column) -> tuple[str | None, int | None]:
     unclear = None
     for mark in ",.":
         for row in np.flatnonzero(_holds(column.cells, mark))[:_EVIDENCE_ROWS]:
-            fits = [point for point in ".," if _NUMBER[point].fullmatch(_undressed(column.cells[row]))]
+            fits = [point for point in ".," if _NUMBER[point].fullmatch(_without_symbols(column.cells[row]))]
             if len(fits) == 1:
                 return fits[0], None
             if fits and unclear is None:
@@ -117,13 +117,13 @@ def _evidence(column: Column) -> tuple[str | None, int | None]:
 def _in_doubt(column: Column, row: int, missing: Sequence[str], semicolons: bool) -> Column:
     """Three decimals throughout are common. 1.234 beside a bare 987 is how thousands look."""
     doubt = f"{column.cell_at(row)} {_WHICH_MARK}"
-    if "," in column.cells[row] or _has_bare(column, r"-?[1-9]\d{0,2}", missing):
+    if "," in column.cells[row] or _has_whole(column, r"-?[1-9]\d{0,2}", missing):
         raise InputError(doubt)
     caveat = f"{column.cell_at(row)} was read with decimals. If the point marks thousands, give decimal=','."
     return dataclasses.replace(column, doubt=doubt, caveat=caveat if semicolons else column.caveat)
 
 
-def _has_bare(column: Column, form: str, missing: Sequence[str]) -> bool:
+def _has_whole(column: Column, form: str, missing: Sequence[str]) -> bool:
     return any(re.fullmatch(form, cell) and cell not in missing for cell in column.cells[:_EVIDENCE_ROWS])
 
 
@@ -152,7 +152,7 @@ def _parsed(column: Column, missing: Sequence[str], point: str) -> Column:
         cell = cells[row]
         if _NUMBER[point].fullmatch(plain := cell.translate(_PLAIN)):
             values[row] = _parse(plain, point)
-        elif _NUMBER[point].fullmatch(plain := _undressed(cell)):
+        elif _NUMBER[point].fullmatch(plain := _without_symbols(cell)):
             values[row] = _parse(plain, point) / (100 if "%" in cell else 1)
             if not caveat and cell.endswith((")", "-")):
                 caveat = f"{column.cell_at(row)} and the like were read as negative numbers, as in accounts."
@@ -174,17 +174,12 @@ def _not_a_number(column: Column, row: int, point: str) -> InputError:
         advice = f"The other numbers have {point!r} as their decimal mark. Use one mark throughout."
     elif re.fullmatch("#+", cell):
         advice = "The column was too narrow to show it. Widen the column, and save the file again."
-    elif re.match(r"\d{1,4}([-/.])\d\d?\1\d|\d+:\d\d", cell) and not any(map(is_amount, sample)):
-        advice = "The column holds times. Name it with time=, or leave it out with exclude=."
     elif re.match(r"\W*\d", cell):
         advice = "Write the number alone, without a unit, a bound or a remark."
     elif any(re.match(r"\d+[-/.:]\d", other) for other in sample) and not any(map(is_amount, sample)):
         advice = "The rest of the column looks like times. Correct it or delete the row."
     elif not any(map(is_amount, sample)) and not is_sheet_error(cell):
-        advice = (
-            "The column holds text. If it names recordings, use st.track_many(table, by=...) or --by; if it "
-            "names nodes, give layout='long'; otherwise leave it out with exclude=."
-        )
+        advice = "The column holds text. Choose the columns of readings with columns=."
     elif re.search(r"\d", cell) and not is_sheet_error(cell):
         advice = "Correct it, or leave the cell empty if it is missing."
     else:
@@ -194,7 +189,7 @@ def _not_a_number(column: Column, row: int, point: str) -> InputError:
     return InputError(f"{column.cell_at(row)} is not a number. {advice}")
 
 
-def _undressed(cell: str) -> str:
+def _without_symbols(cell: str) -> str:
     plain = cell.translate(_PLAIN)
     if (symbol := _SYMBOL.search(plain)) and not (
         re.search(r"\d", plain[: symbol.start()]) and re.search(r"\d", plain[symbol.end() :])

@@ -26,6 +26,8 @@ def from_wide(
         twice = next(label for at, label in enumerate(labels) if label in labels[:at])
         raise InputError(f"Two columns are named {quoted(twice)}. Give each node its own name.")
     channels: list[Channel] = [(label,) for label in labels]
+    if not (times[1:] > times[:-1]).all():
+        times, values = times[order := np.argsort(times, kind="stable")], values[order]
     if (times[1:] > times[:-1]).all():
         return Recording(channels, times, values)
     columns = np.tile(np.arange(len(labels)), len(times))
@@ -39,7 +41,7 @@ def from_long(
     values: Float[np.ndarray, " rows"],
     notes: Notes,
 ) -> Recording:
-    """A row for each reading. Readings of one channel at one time are averaged."""
+    """A row for each reading. One that is given again counts once."""
     stamps = np.unique(times)
     size = len(stamps) * len(channels)
     advice = "If each sensor has its own clock, round the times to a common grid."
@@ -50,13 +52,16 @@ def from_long(
     if (repeated := np.flatnonzero(counts > 1)).size:
         row, column = divmod(repeated[0], len(channels))
         notes.warn(
-            f"{len(repeated):,} reading(s) are given more than once, and their mean is used. "
+            f"{len(repeated):,} reading(s) are given more than once, and count once. "
             f"The first is {named([channels[column]])} at {stamps[row]}."
         )
     if 5 * len(values) < size:
         notes.warn(f"Only {len(values) / size:.1%} of the signals are read at a typical time. {advice}")
-    means = np.bincount(cells, values[present], size) / np.where(counts, counts, np.nan)
-    return Recording(channels, stamps, means.reshape(len(stamps), -1))
+    table = np.full(size, np.nan)
+    table[cells] = values[present]
+    if (table[cells] != values[present]).any():
+        raise InputError("The times are too coarse to tell the readings apart. Write them with more digits.")
+    return Recording(channels, stamps, table.reshape(len(stamps), -1))
 
 
 def from_flows(

@@ -1,17 +1,14 @@
-"""Which column is the time, the node, the source, the target and the value, and which names a recording."""
+"""Which column is the node, the source, the target and the value, and which names a recording."""
 
-import dataclasses
 import itertools
-import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from simtrack_jax.errors import InputError
-from simtrack_jax.io.read.names import USUAL_NAMES, is_usual, names_a_recording
+from simtrack_jax.io.read.names import USUAL_NAMES, names_a_recording, words_of
 from simtrack_jax.io.read.numbers import is_word
-from simtrack_jax.io.read.table import TEXT, Column, as_names
-from simtrack_jax.io.read.times import is_date, is_time_of_day
+from simtrack_jax.io.read.table import Column, as_names
 from simtrack_jax.notes import some
 
 _END_WORDS = {"source": {"source", "src", "from", "origin"}, "target": {"target", "dst", "to", "destination"}}
@@ -28,7 +25,7 @@ def named(columns: Sequence[Column], role: str) -> Column | None:
     """The column that has one of the role's usual names, or for a link's end a name like "from_bus"."""
     keys = {column.key: column for column in reversed(columns)}
     words = _END_WORDS.get(role, set())
-    partly = (c for c in columns if words and words & set(map(str.lower, re.findall("[A-Z]*[a-z]*", c.name))))
+    partly = (c for c in columns if words & words_of(c.name))
     return next(itertools.chain((keys[name] for name in USUAL_NAMES[role] if name in keys), partly), None)
 
 
@@ -41,38 +38,11 @@ def named_ends(columns: Sequence[Column]) -> list[Column]:
     return letters if len(letters) == 2 and all(c.holds_labels for c in letters) and overlap(*letters) else []
 
 
-def find_time(table: Sequence[Column]) -> tuple[Column | None, list[Column]]:
-    """The column of dates or with a time's name, and the two that it was joined from, if it was."""
-    dated = [c for c in table if c.cells.dtype.kind in "mM" or (c.is_text and is_date(c.cells[0]))]
-    if len(dated) > 1 and (joined := _joined(*dated[:2]) or _joined(*dated[1::-1])):
-        return joined, dated[:2]
-    return named(dated, "time") or next(iter(dated), None) or named(table, "time"), []
-
-
-def _joined(day: Column, hour: Column) -> Column | None:
-    """One column from a column of days and one of times of day."""
-    days = day.cells
-    if days.dtype.kind == "M" and day.timezone is None and (days == days.astype("datetime64[D]")).all():
-        if hour.cells.dtype.kind == "m" and is_usual(hour.name, "time"):
-            return dataclasses.replace(day, cells=days + hour.cells.astype("timedelta64[us]"))
-        days = np.datetime_as_string(days, "D").astype(TEXT)
-    if days.dtype != TEXT or not hour.is_text or ":" in days[0] or ":" not in hour.cells[0]:
-        return None
-    if hour.key == "time" or is_time_of_day(hour.cells[0]):
-        return dataclasses.replace(day, cells=days + " " + hour.cells)
-    return None
-
-
-def differences(column: Column) -> np.ndarray | None:
-    """Between successive cells, if all are numbers."""
-    finite = column.numbers is not None and not np.isinf(column.numbers).any()
-    return np.diff(np.asarray(column.numbers, float)) if finite else None
-
-
 def is_row_numbers(column: Column) -> bool:
     """Whether a column is the count of rows that pandas and R write."""
-    steps = differences(column) if column.key in _ROW_NUMBER_NAMES else None
-    return steps is not None and bool((steps == 1).all())
+    if column.key not in _ROW_NUMBER_NAMES or column.numbers is None:
+        return False
+    return np.array_equal(column.numbers, float(column.numbers[0]) + np.arange(len(column.cells)))
 
 
 def repeats(column: Column | None) -> bool:

@@ -41,8 +41,8 @@ class Reading(NamedTuple):
 def read_signals(source: Any, flows: Any = None, **options: Unpack[ReadOptions]) -> Dataset:
     """Read a table of signals and cut it into windows, as `track` does.
 
-    A table is wide (a row for each time, a column for each node), long (time, node, value) or of flows
-    (time, source, target, value). Samples after the last complete window are left out.
+    A table is wide (a row for each time, a column for each node), transposed, long (time, node, value) or
+    of flows (time, source, target, value). Samples after the last complete window are left out.
 
     Args:
         source: a table of pandas, polars, PyArrow or xarray, a (time, node) array, or a CSV, TSV, xlsx,
@@ -58,7 +58,7 @@ def read_signals(source: Any, flows: Any = None, **options: Unpack[ReadOptions])
         columns: the columns to use; in long form, in the order above.
         exclude: columns or nodes to leave out.
         time: the column of times, if it is not recognised.
-        layout: "wide", "long" or "flows", if it is not recognised.
+        layout: "wide", "transposed", "long" or "flows", if it is not recognised.
         header: whether the first line holds names, if it is not recognised.
         missing: further words or numbers that mean "missing".
         decimal: "." or ",", where it is ambiguous.
@@ -104,7 +104,7 @@ def read_input(
         )
     if stream is not None and len(stream.form) and isinstance(source, list) and options.get("time") is None:
         layout, time = stream.form.tolist()
-        if any(column.name == time for column in source):
+        if layout == "transposed" or any(column.name == time for column in source):
             options = options | {"layout": options.get("layout") or layout, "time": time}
     recordings = [] if source is None else [_recording(source, options, notes)]
     if flows is not None:

@@ -45,6 +45,8 @@ class Column:
         lines: each cell's line.
         timezone: the zone of dates that came with one; they are held in UTC.
         is_index: whether it is a level of a DataFrame's index, which is never a signal.
+        empty_lines: those of the table that hold no cell, and so have no row here.
+        break_line: that of the first title or header between two rows, or 0.
         numbers: the cells once typed, with NaN for the missing ones. None if some cell is not a number.
         fault: the message that says which.
         doubt: the message that asks for the decimal mark, if nothing in the table proves it.
@@ -57,6 +59,8 @@ class Column:
     lines: Int[np.ndarray, " rows"]
     timezone: str | None = None
     is_index: bool = False
+    empty_lines: tuple[int, ...] = ()
+    break_line: int = 0
     numbers: Real[np.ndarray, " rows"] | None = None
     fault: str = ""
     doubt: str = ""
@@ -102,6 +106,14 @@ class Column:
         else:
             codes[:] = pd.factorize(self.cells, use_na_sentinel=False)[0]
         return codes, self[np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))]
+
+
+def as_dates(dates: Shaped[np.ndarray, " rows"]) -> Shaped[np.ndarray, " rows"]:
+    """In microseconds, which reach from the year 1, unless the dates lie so close that nanoseconds matter."""
+    rounded = dates.astype("datetime64[us]")
+    if dates.dtype != "datetime64[ns]" or np.isnat(dates).any() or (rounded == dates).all():
+        return rounded
+    return dates if np.ptp(rounded) < np.timedelta64(len(dates), "ms") else rounded
 
 
 def filled(cells: list[str]) -> list[str]:

@@ -1,7 +1,7 @@
 """Times as people write them."""
 
 import contextlib
-import datetime
+import dataclasses
 import re
 import warnings
 from typing import Any
@@ -13,7 +13,8 @@ from pandas.tseries.api import guess_datetime_format
 
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.io.read.numbers import MISSING, is_number, with_numbers
-from simtrack_jax.io.read.table import TEXT, Column
+from simtrack_jax.io.read.periods import first_days, is_period
+from simtrack_jax.io.read.table import TEXT, Column, as_dates
 from simtrack_jax.notes import quoted
 from simtrack_jax.preprocess.durations import (
     LARGEST_TIME,
@@ -26,20 +27,24 @@ from simtrack_jax.preprocess.durations import (
 
 SERIAL_DAYS = {"excel": 25569, "matlab": 719529}  # the number of 1 January 1970
 _CLOCK_FORMS = ("hh:mm", "mm:ss")
-_DIGITS = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
+_DIGITS = {6: "%Y%m", 10: "%Y%m%d%H", 8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _TIME_OF_DAY = re.compile(r"\d+:\d\d(:\d\d)?([.,]\d+)?")
 _DAYS_AND_CLOCK = re.compile(r"-?\d+ days \+?\d\d:\d\d:\d\d(\.\d+)?")
 _DATE = re.compile(
-    r"\d{1,4}([-/.])\d{1,2}\1 ?\d{1,4}(?!\d)|\d{4}-\d\d$|\d{8}T\d|\d+:\d\d"
+    r"\d{1,4}([-/.])\d{1,2}\1 ?\d{1,4}(?!\d)|\d{8}T\d|\d+:\d\d"
     r"|.{0,16}\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/., ]+\d",
     re.IGNORECASE,
 )
 _OFFSET = re.compile(r"(?::\d\d|T\d{2,6})(?:\.\d+)? ?(Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$")
+_ODD_CLOCK = re.compile(r"[ T_](\d\d?)[-.](\d\d)[-.](\d\d)$")
+_INTERVAL_END = re.compile(r"(?<=:\d\d) [-–] \d.*")
+_SERIAL_YEARS = (0, 71 * 365)  # in days from 1970; other programs' counts of days lie outside
+_UNREADABLE = "cannot be read as a time. Write all alike, or give their strptime form with time_format=."
 
 
 def is_date(cell: str) -> bool:
-    """Whether a cell looks like a date or a time of day."""
-    return _DATE.match(cell) is not None and not is_number(cell)
+    """Whether a cell looks like a date, a period or a time of day."""
+    return (_DATE.match(cell) is not None and not is_number(cell)) or is_period(cell)
 
 
 def is_time_of_day(cell: str) -> bool:
@@ -59,15 +64,24 @@ def read_times(column: Column, time_format: str | None = None) -> Clock:
     if absent.any():
         raise column.error(absent, "is not a time. Fill it in or delete the row.")
     if cells.dtype.kind == "M":
-        return cells.astype("datetime64[us]")[codes]
+        return cells[codes]
     if cells.dtype.kind == "m":
         return (cells / np.timedelta64(1, "s"))[codes]
+    if time_format is None and re.search("dat(e|um)|^day$", column.key) and str(cells[0])[0] != "0":
+        time_format = serial_form(column.numbers)
     if time_format in SERIAL_DAYS:
         return _serial_dates(column, SERIAL_DAYS[time_format])[codes]
     if time_format is not None and time_format not in _CLOCK_FORMS:
         if "%" not in str(time_format) and time_format not in ("ISO8601", "mixed"):
             raise unknown_name("time format", time_format, [*_CLOCK_FORMS, *SERIAL_DAYS, "%d/%m/%Y"])
         return _dates(column, [time_format])[codes]
+    if column.is_text and is_period(cells[0]):
+        if np.isnat(days := first_days(cells.tolist())).any():
+            raise column.error(np.isnat(days), _UNREADABLE)
+        return days[codes]
+    if column.is_text and _usual_spelling(cells[0]) != cells[0]:
+        cells = np.array([_usual_spelling(cell) for cell in cells.tolist()], TEXT)
+        column = dataclasses.replace(column, cells=cells)
     if column.is_text and all(map(_DAYS_AND_CLOCK.fullmatch, cells)):  # as pandas writes durations
         with contextlib.suppress(OverflowError, ValueError):
             return (pd.to_timedelta(cells.astype(object)).to_numpy() / np.timedelta64(1, "s"))[codes]
@@ -76,6 +90,22 @@ def read_times(column: Column, time_format: str | None = None) -> Clock:
     if column.is_text and 2 * sum(map(is_number, cells[:9])) <= len(cells[:9]) - is_number(cells[0]):
         return _dates(column, _likely_formats(cells))[codes]
     return _numeric(column)[codes]
+
+
+def _usual_spelling(cell: str) -> str:
+    """Of an interval "start - end" the start, and colons in a clock written as in a file's name."""
+    cell = _INTERVAL_END.sub("", cell)
+    return _ODD_CLOCK.sub(r" \1:\2:\3", cell)
+
+
+def serial_form(days: Clock | None) -> str | None:
+    """The program that would count dates of our time with these numbers."""
+    if days is None:
+        return None
+    for form, epoch in SERIAL_DAYS.items():
+        if _SERIAL_YEARS[0] < float(days.max()) - epoch < _SERIAL_YEARS[1] and days.min() > epoch / 100:
+            return form
+    return None
 
 
 def open_hours(column: Column, time_format: str | None) -> int | None:
@@ -138,11 +168,8 @@ def _times_of_day(column: Column, form: str | None, *, last: int) -> Clock:
             wrong, "is not a time of day, as the other times are. Correct it or delete the row."
         )
     parts = [[*map(float, cell.replace(",", ".").split(":"))] for cell in cells]
-    seconds = np.array([[0, *part][-3:] if form == "mm:ss" else [*part, 0][:3] for part in parts]) @ [
-        3600,
-        60,
-        1,
-    ]
+    hms = [[0, *part][-3:] if form == "mm:ss" else [*part, 0][:3] for part in parts]
+    seconds = np.array(hms) @ [3600, 60, 1]
     steps = np.diff(seconds, prepend=seconds[0])
     # Sorting these would put the morning before the evening that led to it.
     turn, advice = (
@@ -184,9 +211,11 @@ def _numeric(column: Column) -> Clock:
     if column.cells.dtype.kind in "iu" or (column.is_text and np.strings.isdecimal(column.cells).all()):
         values = column.cells.astype(np.int64)  # nanoseconds since 1970 have more digits than a float
     first, last = str(values.min()), str(values.max())
-    if len(first) == len(last) and len(first) in _DIGITS and "1900" <= first[:4] <= last[:4] <= "2100":
+    earliest = "1900" if len(first) == 10 else "1600"  # Unix time has ten digits too, from 10 to 18
+    if len(first) == len(last) and len(first) in _DIGITS and earliest <= first[:4] <= last[:4] <= "2100":
         dates = _in_format(values.astype(TEXT), _DIGITS[len(first)])
-        return values if np.isnat(dates).any() else dates
+        few_months = len(first) == 6 and len(np.unique(values % 100)) < 2
+        return values if np.isnat(dates).any() or few_months else dates
     return values
 
 
@@ -217,10 +246,7 @@ def _dates(column: Column, formats: list[str]) -> Clock:
         failed = min((np.isnat(dates) for dates in readings.values()), key=np.sum)
         if not re.search(r"\d", str(column.cells[failed.argmax()])):
             raise column.error(failed, "cannot be read as a time. Correct it or delete the row.")
-        raise column.error(
-            failed,
-            "cannot be read as a time. Write all alike, or give their form, as in time_format='%d/%m/%Y'.",
-        )
+        raise column.error(failed, _UNREADABLE)
     (form, dates), *others = whole.items()
     for other, rival in others:
         if form != "ISO8601" and (differ := dates != rival).any():
@@ -237,24 +263,14 @@ def _dates(column: Column, formats: list[str]) -> Clock:
 
 
 def _in_format(cells: Shaped[np.ndarray, " rows"], form: str) -> Clock:
+    """NaT for the cells that have another form. Loggers end a day at 24:00."""
+    if (late := np.strings.find(cells, " 24:00") > 0).any():
+        cells = np.strings.replace(cells, " 24:00", " 00:00")
     try:
         dates = pd.to_datetime(cells.astype(object), format=form, errors="coerce", utc=True)
     except (ValueError, re.error) as error:
         raise InputError(f"Cannot read times in the form {form!r}: {error}.") from error
-    found = dates.tz_localize(None).to_numpy("datetime64[us]", copy=True)
-    found[(cells == "now") | (cells == "today")] = np.datetime64(
-        "NaT", "us"
-    )  # pandas reads these in any format
-    for row in np.flatnonzero(np.isnat(found)):  # before release 3, pandas stops at the years 1677 and 2262
-        try:
-            iso = form == "ISO8601"
-            moment = (
-                datetime.datetime.fromisoformat(cells[row])
-                if iso
-                else datetime.datetime.strptime(cells[row], form)
-            )
-        except ValueError:
-            break
-        offset = np.timedelta64(moment.utcoffset() or datetime.timedelta(), "us")
-        found[row] = np.datetime64(moment.replace(tzinfo=None), "us") - offset
+    found = as_dates(dates.tz_localize(None).to_numpy()) + late * np.timedelta64(1, "D")
+    relative = (cells == "now") | (cells == "today")  # pandas reads these in any form
+    found[relative] = np.datetime64("NaT", "us")
     return found

@@ -81,7 +81,7 @@ def test_serial_dates(form, day):
             contacts(times, window=window)
     data = contacts(times, window="20min", time_format=form)
     assert [str(time)[:19] for time in data.times] == [f"2024-03-04T09:{m}:40" for m in (16, 36, 56)]
-    with pytest.warns(DataWarning, match="serial date"):
+    with pytest.raises(InputError, match="serial date"):
         contacts([day, day + 1, day + 9], window="7d")
 
 

@@ -173,11 +173,10 @@ def test_frames_parquet_and_zip(tmp_path):
         frame.convert_dtypes(),
         frame.astype(object),
         frame.to_period(),
+        frame.T,
         *tmp_path.iterdir(),
     ):
         assert_clean(read_signals(source, window=2, standardise=False))
-    with pytest.raises(InputError, match="transpose"):
-        read_signals(frame.T, window=2)
 
 
 def test_arrays_and_their_files(tmp_path):
@@ -228,10 +227,11 @@ def test_a_long_table_with_many_columns_asks_which(read):
         read(content, columns=["dates", "sta", "t"])
 
 
-def test_repeated_readings_are_averaged(read):
+def test_a_row_given_again_counts_once_unless_it_differs(read):
     with pytest.warns(DataWarning, match="more than once"):
-        data = read(CLEAN + "2024-01-12,3.5,-20.25,\n")
-    np.testing.assert_array_equal(data.node_signals[0, :, 0], [2.5, -20.25, 1234.5])
+        assert_clean(read(CLEAN + "2024-01-12,1.5,-20.25,\n"))
+    with pytest.raises(InputError, match=r"line 6.*one reading for each time"):
+        read(CLEAN + "2024-01-12,3.5,-20.25,\n")
 
 
 @pytest.mark.parametrize(("column", "verdict"), [(7.0, "being constant"), (np.nan, "having no readings")])
@@ -309,19 +309,12 @@ def test_a_named_index_is_the_time():
     assert (data.labels.tolist(), data.times.tolist()) == (["a", "b", "c"], [3, 7])
 
 
-@pytest.mark.parametrize(("name", "cells"), [("millis", np.arange(24) ** 2), ("hour", np.arange(24) % 12)])
-def test_a_clock_among_the_nodes_is_named(name, cells):
-    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(24, 2))).assign(**{name: cells})
-    with pytest.warns(DataWarning, match=f"look like clocks.*: '{name}'"):
-        read_signals(frame, window=6)
-
-
 def test_a_first_row_with_the_users_missing_word_is_data(read):
     data = read("mq,1.5\n2.5,3.5\n0.5,1.5\n4.5,0.5\n", missing="mq")
     np.testing.assert_array_equal(data.node_signals[0], [[np.nan, 2.5], [1.5, 3.5]])
 
 
-@pytest.mark.parametrize("row", ["{t},s{n},degC,{v}", "{t},s{n},4{n}.5,{v}", "{t},{n},{v},{v}"])
+@pytest.mark.parametrize("row", ["{t},s{n},4{n}.5,{v}", "{t},{n},{v},{v}"])
 def test_a_long_table_with_one_more_column_is_neither_flows_nor_wide(read, row):
     rows = [row.format(t=t, n=n, v=t + n / 4) for t in range(4) for n in range(3)]
     content = "\n".join(["time,sensor,other,temp", *rows])

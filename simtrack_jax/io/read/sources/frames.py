@@ -11,7 +11,7 @@ from jaxtyping import Shaped
 from simtrack_jax.data.axes import zone_name
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.names import names_a_recording
-from simtrack_jax.io.read.table import TEXT, Column, as_label
+from simtrack_jax.io.read.table import TEXT, Column, as_dates, as_label
 
 Cells = tuple[Shaped[np.ndarray, " rows"], str | None]  # and the zone of dates, which are then in UTC
 
@@ -64,8 +64,10 @@ def _from_pandas(frame: pd.DataFrame, name: str) -> list[Column]:
         frame = frame.stack(recordings, future_stack=True)
     index, origin, lines = frame.index, f"{name}, row", np.arange(len(frame), dtype=np.int32)
     found = [(title, frame.iloc[:, place], False) for place, title in enumerate(frame.columns)]
-    if index.name == LINES:
+    empty: tuple[int, ...] = ()
+    if index.name == LINES and len(frame):
         origin, lines = frame.attrs.get("origin", origin), index.to_numpy()
+        empty = tuple(line for line in frame.attrs.get("empty", ()) if lines[0] < line < lines[-1])
         found = [(title, series, title in frame.attrs.get("index", ())) for title, series, _ in found]
     # An unnamed index of whole numbers is what pandas adds by itself, and says nothing about time.
     elif index.name is not None or not pd.api.types.is_integer_dtype(index.dtype):
@@ -75,7 +77,7 @@ def _from_pandas(frame: pd.DataFrame, name: str) -> list[Column]:
     table = []
     for title, series, is_index in found:
         cells, zone = _from_series(series)
-        table.append(Column(as_label(title), cells, origin, lines, zone, is_index))
+        table.append(Column(as_label(title), cells, origin, lines, zone, is_index, empty))
     return table
 
 
@@ -89,9 +91,9 @@ def _from_series(series: pd.Series) -> Cells:
         series = series.where(series.notna(), np.nan).astype(float) if reals else series
         series = series.infer_objects()
     if isinstance(series.dtype, pd.DatetimeTZDtype):
-        return series.dt.tz_convert(None).to_numpy("datetime64[us]"), zone_name(series.dt.tz) or "UTC"
+        return as_dates(series.dt.tz_convert(None).to_numpy()), zone_name(series.dt.tz) or "UTC"
     if isinstance(series.dtype, np.dtype) and series.dtype.kind in "biufcmM":
-        return series.to_numpy("datetime64[us]" if series.dtype.kind == "M" else None), None
+        return as_dates(series.to_numpy()) if series.dtype.kind == "M" else series.to_numpy(), None
     if isinstance(series.dtype, pd.ArrowDtype):
         return _from_narwhals(nw.from_native(series.array.__arrow_array__(), series_only=True))
     if pd.api.types.is_float_dtype(series.dtype) or pd.api.types.is_bool_dtype(series.dtype):
@@ -103,8 +105,9 @@ def _from_narwhals(series: Any) -> Cells:
     dtype, zone = series.dtype, getattr(series.dtype, "time_zone", None)
     if dtype in (nw.Datetime, nw.Date):
         native = series.dt.convert_time_zone("UTC").dt.replace_time_zone(None) if zone else series
-        return native.to_numpy().astype("datetime64[us]"), (zone_name(zone) or "UTC") if zone else None
-    if dtype == nw.Duration or (dtype.is_integer() and not series.null_count()):
+        return as_dates(native.to_numpy()), (zone_name(zone) or "UTC") if zone else None
+    fits_numpy = dtype.is_integer() and dtype not in (nw.Int128, nw.UInt128)
+    if dtype == nw.Duration or (fits_numpy and not series.null_count()):
         return series.to_numpy(), None
     if (dtype.is_numeric() and not dtype.is_integer()) or dtype == nw.Boolean:
         return series.cast(nw.Float64).to_numpy(), None
