@@ -199,7 +199,7 @@ class ReadOptions(TypedDict, total=False):
     cycle: Annotated[
         Any,
         Option(
-            "remove each signal's cycle of this many samples, or of a duration: 24h, or 24h,7d",
+            "remove each signal's cycle of this length: 12, 24h, 24h,7d or none (default: any shared)",
             Rule.HELD,
             type=length,
             metavar="PERIOD",

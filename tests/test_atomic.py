@@ -1,6 +1,5 @@
 """An output that cannot be replaced, and a program that is ended while it writes."""
 
-import contextlib
 import signal
 import subprocess
 import sys
@@ -55,7 +54,6 @@ def test_a_brief_lock_is_waited_for(tmp_path, lock):
 
 
 def test_the_command_says_where_the_result_went(tmp_path, lock, capsys, monkeypatch):
-    monkeypatch.setattr("simtrack_jax.cli.dispatch.compilation_cache", contextlib.nullcontext)
     (tmp_path / "met.txt").write_text("0 1 2\n0 2 3\n0 1 3\n")
     lock(99)
     assert cli.main(["contacts", str(tmp_path / "met.txt"), "-o", str(tmp_path / "d.npz")]) == 1

@@ -1,4 +1,4 @@
-"""Readings that are not measurements: censored samples, stuck channels and wild cells.
+"""Readings that are not measurements: censored samples, stuck channels, filled gaps, wild cells and codes.
 
 Equal values would pass for perfectly smooth signals, whose evidence for a full complex has no bound. But 0/1,
 count and rounded signals are often equal, so each rule asks whether the rest of the recording explains it.
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from simtrack_jax.model.outliers import wild_cells
+from simtrack_jax.model.outliers import shared_codes, wild_cells
 from simtrack_jax.model.signals import Signals
 
 _FEWEST_TIES = 3  # fewer values can equal another by chance, if they are rounded
@@ -26,6 +26,7 @@ class Faults(NamedTuple):
 
     stuck: Bool[np.ndarray, "samples channels"]
     wild: Bool[np.ndarray, "samples channels"]
+    filled: Bool[np.ndarray, "samples channels"]
 
 
 def find_faults(values: Float[np.ndarray, "samples channels"], *, flows: bool) -> Faults:
@@ -33,7 +34,10 @@ def find_faults(values: Float[np.ndarray, "samples channels"], *, flows: bool) -
     stuck = _censored(values)[:, None] & ~np.isnan(values)
     if not flows:
         stuck |= _flat(np.where(stuck, np.nan, values))
-    return Faults(stuck, wild_cells(np.where(stuck, np.nan, values) if stuck.any() else values))
+    values = np.where(stuck, np.nan, values) if stuck.any() else values
+    wild = wild_cells(values)
+    values = np.where(wild, np.nan, values) if wild.any() else values
+    return Faults(stuck, wild | shared_codes(values), _interpolated(values))
 
 
 def without_outages(signals: Signals) -> tuple[Signals, list[str]]:
@@ -49,7 +53,7 @@ def without_outages(signals: Signals) -> tuple[Signals, list[str]]:
         )
         series[:, :length] = np.swapaxes(level, 1, 2)
         faults = find_faults(series.reshape(-1, channels), flows=name == "edges")
-        stuck, wild = (fault.reshape(series.shape)[:, :length].swapaxes(1, 2) for fault in faults)
+        stuck, wild, filled = (fault.reshape(series.shape)[:, :length].swapaxes(1, 2) for fault in faults)
         if (when := stuck.any(axis=(1, 2))).any():
             notes.append(
                 f"{stuck.any(axis=(0, 2)).sum():,} of the {name[:-1]} signals are equal or constant in "
@@ -62,29 +66,34 @@ def without_outages(signals: Signals) -> tuple[Signals, list[str]]:
                 f"{wild.sum():,} value(s) lie far from the rest of their signal, and count as missing. "
                 f"The first is {name}{list(first)}, which is {float(level[first]):g}."
             )
-        if stuck.any() or wild.any():
-            signals = signals.replace(**{name: np.where(stuck | wild, np.nan, level)})
+        if filled.any():
+            notes.append(
+                f"{filled.sum():,} value(s) lie on straight lines, as in a gap filled by interpolation, "
+                f"and count as missing. The first is {name}{np.argwhere(filled)[0].tolist()}."
+            )
+        if (faulty := stuck | wild | filled).any():
+            signals = signals.replace(**{name: np.where(faulty, np.nan, level)})
     return signals, notes
 
 
 def _censored(values: Float[np.ndarray, "samples channels"]) -> Bool[np.ndarray, " samples"]:
     """The samples in which every channel holds one value, where the others do not come close to that."""
     least, most = np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)
-    heard = (~np.isnan(values)).sum(axis=1)
-    equal, varied = (least == most) & (heard > 1), least < most
+    observed = (~np.isnan(values)).sum(axis=1)
+    equal, varied = (least == most) & (observed > 1), least < most
     if not equal.any():
         return equal
     levels, level, counts = np.unique(least[equal], return_inverse=True, return_counts=True)
-    suspect = np.bincount(level, heard[equal] - 1) >= _FEWEST_TIES
+    suspect = np.bincount(level, observed[equal] - 1) >= _FEWEST_TIES
     if varied.any():
         others = np.sort(values[varied], axis=1)
         found, times = np.unique(others[~np.isnan(others)], return_counts=True)
         if times.max() >= max(_SPARSE * times.sum(), 2):
             suspect &= ~np.isin(levels, found)
         # A value that half of a sample holds is one of its two medians.
-        middles = np.take_along_axis(others, (heard[varied, None] - [1, 0]) // 2, axis=1)
+        middles = np.take_along_axis(others, (observed[varied, None] - [1, 0]) // 2, axis=1)
         held = np.column_stack([(others == middle[:, None]).sum(axis=1) for middle in middles.T])
-        near = np.sort(middles[2 * held >= heard[varied, None]])
+        near = np.sort(middles[2 * held >= observed[varied, None]])
         misses = np.searchsorted(near, levels, "right") - np.searchsorted(near, levels)
         suspect &= misses < _NEAR_MISSES * counts
     else:
@@ -95,13 +104,13 @@ def _censored(values: Float[np.ndarray, "samples channels"]) -> Bool[np.ndarray,
 
 def _flat(values: Float[np.ndarray, "samples channels"]) -> Bool[np.ndarray, "samples channels"]:
     """Runs of one value that are too long for their channel, and samples that repeat the last in full."""
-    heard, repeats = ~np.isnan(values), np.zeros(values.shape, bool)
+    observed, repeats = ~np.isnan(values), np.zeros(values.shape, bool)
     repeats[1:] = values[1:] == values[:-1]
-    frozen = repeats.any(axis=1) & (repeats == heard).all(axis=1)
+    frozen = repeats.any(axis=1) & (repeats == observed).all(axis=1)
     flat, surprise, limits = np.zeros(values.shape, bool), np.zeros(len(values)), []
     constant = np.fmin.reduce(values) == np.fmax.reduce(values)
-    for channel in np.flatnonzero(heard.any(axis=0) & ~constant):
-        rows = np.flatnonzero(heard[:, channel])
+    for channel in np.flatnonzero(observed.any(axis=0) & ~constant):
+        rows = np.flatnonzero(observed[:, channel])
         series = values[rows, channel]
         starts = np.flatnonzero(np.append(True, series[1:] != series[:-1]))
         lengths = np.diff(starts, append=len(series))
@@ -117,9 +126,41 @@ def _flat(values: Float[np.ndarray, "samples channels"]) -> Bool[np.ndarray, "sa
         flat[rows, channel] = np.repeat(lively & (lengths > max(longest, _FEWEST_TIES)), lengths)
         surprise[rows] += np.repeat(lively, lengths) * _nats_a_tie(repeats[rows, channel][~frozen[rows]])
     # A channel that never moves has only the others to be judged by.
-    dead = constant & (heard.sum(axis=0) > max(np.median(limits) if limits else 0, _FEWEST_TIES))
+    dead = constant & (observed.sum(axis=0) > max(np.median(limits) if limits else 0, _FEWEST_TIES))
     frozen &= surprise > np.log(len(values) / _CHANCE)
-    return flat | (heard & (dead | frozen[:, None]))
+    return flat | (observed & (dead | frozen[:, None]))
+
+
+def _interpolated(values: Float[np.ndarray, "samples channels"]) -> Bool[np.ndarray, "samples channels"]:
+    """The inside of sloping straight lines, to within rounding, that are too long for their channel."""
+    filled, units = np.zeros(values.shape, bool), _rounding_units(values[:: 1 + len(values) // 200])
+    for channel, unit in enumerate(units):
+        series = values[:, channel]
+        with np.errstate(over="ignore", invalid="ignore"):
+            bends = np.abs(np.diff(series, 2))
+        straight = bends <= 2.01 * unit
+        if straight.sum() < _FEWEST_TIES or (bent := bends[bends > 2.01 * unit]).size < _CALM:
+            continue
+        # Chance shows in the bends just over the rounding, and in how often a line starts. The latter is
+        # needed where a converter's step is coarser than the last decimal place.
+        nats = min(_nats_a_tie(bent <= 6.01 * unit), _nats_a_tie(straight[1:][~straight[:-1]]))
+        longest = np.log(len(series) / _CHANCE) / nats
+        runs = np.flatnonzero(np.diff(straight, prepend=False, append=False)).reshape(-1, 2)
+        for start, stop in runs[runs[:, 1] - runs[:, 0] >= max(longest, _FEWEST_TIES)]:
+            run = series[start : stop + 2]
+            off_chord = np.abs(run - np.linspace(run[0], run[-1], len(run))).max()
+            filled[start + 1 : stop + 1, channel] = off_chord <= 3 * unit < abs(run[-1] - run[0])
+    return filled
+
+
+def _rounding_units(sample: Float[np.ndarray, "samples channels"]) -> Float[np.ndarray, " channels"]:
+    """Each channel's last decimal place, or for long fractions what six digits may have lost."""
+    size, least = np.fmax.reduce(np.abs(sample)), np.fmin.reduce(sample)
+    units = np.minimum(1e-5 * size, 1e-4 * (np.fmax.reduce(sample) / 2 - least / 2))
+    for unit in 10.0 ** np.arange(-6, 1):
+        uneven = np.abs((np.clip(sample, -1e15, 1e15) / unit + 0.5) % 1 - 0.5) > 0.01
+        units = np.where(uneven.any(axis=0), units, np.maximum(units, unit))
+    return units
 
 
 def _nats_a_tie(ties: Bool[np.ndarray, " trials"]) -> float:

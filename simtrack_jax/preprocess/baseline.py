@@ -1,6 +1,7 @@
 """Each channel's trend and cycles: a regression on splines of time, which later samples can reuse."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
@@ -8,6 +9,8 @@ from jaxtyping import Bool, Float, Int
 from scipy import sparse
 from scipy.interpolate import BSpline
 from scipy.sparse.linalg import splu
+
+from simtrack_jax.preprocess.cycles import Cycle
 
 _SAMPLES_A_PIECE = 25  # so that a trend takes at most 4 % of the degrees of freedom
 _MOST_PIECES = 64  # anything quicker is signal, or a random walk
@@ -37,7 +40,7 @@ class Baseline:
         cls,
         positions: Float[np.ndarray, "samples 2"],
         values: Float[np.ndarray, "samples channels"],
-        cycles: list[tuple[float, bool]],
+        cycles: Sequence[Cycle],
         *,
         trend: bool,
     ) -> Self:
@@ -45,9 +48,7 @@ class Baseline:
 
         All channels share the terms, so that a linear relation among them still holds afterwards.
         """
-        periods, by_rows = np.array([cycle[0] for cycle in cycles]), np.array([c[1] for c in cycles], bool)
-        phases = np.array([_phases(positions[:, int(rows)], period) for period, rows in cycles], int)
-        plain = cls(np.zeros(0), periods, by_rows, phases, np.zeros((0, 0)))
+        plain = cls._without_trend(positions, cycles)
         if not trend:
             return plain._solved(positions, values)
         most = np.clip(len(values) // _SAMPLES_A_PIECE, 1, _MOST_PIECES)
@@ -64,6 +65,38 @@ class Baseline:
         terms = np.array([[len(fit.coefficients)] for fit in fits])
         return fits[(samples * np.log(errors) + terms * np.log(samples)).argmin(axis=0).max()]
 
+    @classmethod
+    def of_harmonics(
+        cls,
+        positions: Float[np.ndarray, "samples 2"],
+        values: Float[np.ndarray, "samples channels"],
+        cycle: Cycle,
+    ) -> Self:
+        """A cycle's own harmonics alone, since the mean at each phase would carry links to other times.
+
+        The fit is under a Hann taper, so that a trend or a random walk leaves no sawtooth in the shape.
+        """
+        taper = np.maximum(np.hanning(len(values)), 1e-3)
+        fit = cls._without_trend(positions, [cycle])._solved(positions, values, taper)
+        spectrum = np.fft.rfft(fit.coefficients, axis=0)
+        spectrum[~np.isin(np.arange(len(spectrum)), cycle.harmonics)] = 0
+        return dataclasses.replace(fit, coefficients=np.fft.irfft(spectrum, fit.phases[0], axis=0))
+
+    def plus(self, cycles: Self) -> Self:
+        """The sum with a baseline that has no trend."""
+        return type(self)(
+            **{name: np.concatenate([own, getattr(cycles, name)]) for name, own in vars(self).items()}
+        )
+
+    @classmethod
+    def _without_trend(cls, positions: Float[np.ndarray, "samples 2"], cycles: Sequence[Cycle]) -> Self:
+        periods, by_rows = (
+            np.array([c.period for c in cycles], float),
+            np.array([c.by_rows for c in cycles], bool),
+        )
+        phases = np.array([_phases(positions[:, int(c.by_rows)], c.period) for c in cycles], int)
+        return cls(np.zeros(0), periods, by_rows, phases, np.zeros((0, 0)))
+
     def at(self, positions: Float[np.ndarray, "samples 2"]) -> Float[np.ndarray, "samples channels"]:
         return sparse.hstack(self._terms(positions), "csr") @ self.coefficients
 
@@ -74,18 +107,23 @@ class Baseline:
         return terms
 
     def _solved(
-        self, positions: Float[np.ndarray, "samples 2"], values: Float[np.ndarray, "samples channels"]
+        self,
+        positions: Float[np.ndarray, "samples 2"],
+        values: Float[np.ndarray, "samples channels"],
+        weights: Float[np.ndarray, " samples"] | None = None,
     ) -> Self:
         """Least squares by iterated Tikhonov steps, with one factorisation for each pattern of gaps."""
         terms = self._terms(positions)
         design = sparse.hstack(terms, "csr")
+        if weights is not None:
+            design, values = sparse.diags_array(weights**0.5) @ design, weights[:, None] ** 0.5 * values
         penalty = _ROUGHNESS * sparse.block_diag([_roughness(term.shape[1]) for term in terms])
-        heard, coefficients = ~np.isnan(values), np.zeros((design.shape[1], values.shape[1]))
+        observed, coefficients = ~np.isnan(values), np.zeros((design.shape[1], values.shape[1]))
         patterns: dict[bytes, list[int]] = {}
         for channel in range(values.shape[1]):
-            patterns.setdefault(np.packbits(heard[:, channel]).tobytes(), []).append(channel)
+            patterns.setdefault(np.packbits(observed[:, channel]).tobytes(), []).append(channel)
         for channels in patterns.values():
-            rows = np.flatnonzero(heard[:, channels[0]])
+            rows = np.flatnonzero(observed[:, channels[0]])
             seen, targets = design[rows], values[:, channels][rows]
             solve = splu((seen.T @ seen + penalty).tocsc()).solve
             for _ in range(_REFINEMENTS):
@@ -124,6 +162,6 @@ def _phases(clock: Float[np.ndarray, " samples"], period: float) -> int:
 
 
 def _roughness(size: int) -> sparse.csr_array:
-    """Squared steps between neighbours, and a trace of ridge, since each term can hold the mean."""
+    """Squared steps between neighbours, and a slight ridge, since each term can hold the mean."""
     steps = sparse.eye_array(size - 1, size, k=1) - sparse.eye_array(size - 1, size)
     return steps.T @ steps + _ROUGHNESS**2 * sparse.eye_array(size)

@@ -118,3 +118,9 @@ def find_stray(times: Clock, window: Any = None, *, margin: int = 1) -> tuple[in
 
 def written(time: Any) -> str:
     return np.datetime_as_string(time, "auto") if isinstance(time, np.datetime64) else str(time)
+
+
+def as_number(durations: Any) -> Any:
+    """Seconds on a clock of dates, and otherwise the clock's own unit."""
+    durations = np.asarray(durations)
+    return durations / np.timedelta64(1, "s") if durations.dtype.kind == "m" else durations.astype(float)

@@ -18,14 +18,14 @@ def repaired(
 ) -> Float[np.ndarray, "before+samples channels"]:
     """The `earlier` samples and the recording's, with their faults as NaN. Only new faults are warned of."""
     values = np.concatenate([earlier, recording.values])
-    stuck, wild = np.zeros((2, *values.shape), bool)
+    stuck, wild, filled = np.zeros((3, *values.shape), bool)
     for flows, level in ((False, recording.nodes), (True, ~recording.nodes)):
         if level.any():
-            stuck[:, level], wild[:, level] = find_faults(
+            stuck[:, level], wild[:, level], filled[:, level] = find_faults(
                 values if level.all() else values[:, level], flows=flows
             )
-    values[stuck | wild] = np.nan
-    stuck, wild = stuck[len(earlier) :], wild[len(earlier) :]
+    values[stuck | wild | filled] = np.nan
+    stuck, wild, filled = (fault[len(earlier) :] for fault in (stuck, wild, filled))
     if stuck.any():
         channels = [recording.channels[at] for at in np.flatnonzero(stuck.any(axis=0))]
         notes.warn(
@@ -37,6 +37,11 @@ def repaired(
         notes.warn(
             f"{wild.sum():,} reading(s) lie far from the rest of their signal, and count as missing. "
             f"{_first(recording, wild)}. If that is a code for no reading, give missing='{code}'."
+        )
+    if filled.any():
+        notes.warn(
+            f"{filled.sum():,} reading(s) lie on straight lines, as in a gap filled by interpolation, "
+            f"and count as missing. {_first(recording, filled)}."
         )
     return values
 

@@ -13,12 +13,18 @@ from simtrack_jax.errors import InputError
 from simtrack_jax.learning.structure import choose_window
 from simtrack_jax.memory import require_memory
 from simtrack_jax.notes import Notes
-from simtrack_jax.preprocess.adjustment import Adjustment, adjust, as_cycles, check_positive
+from simtrack_jax.preprocess.adjustment import (
+    Adjustment,
+    adjust,
+    as_cycles,
+    check_positive,
+    warn_if_off_trend,
+)
 from simtrack_jax.preprocess.baseline import Baseline
 from simtrack_jax.preprocess.durations import Clock, check_steps, read_duration, steps_from
 from simtrack_jax.preprocess.recording import Recording, named
 from simtrack_jax.preprocess.repairs import check_stray_times, repaired, without_jumps
-from simtrack_jax.preprocess.stationarity import warn_if_off_trend, warn_unless_stationary
+from simtrack_jax.preprocess.stationarity import warn_unless_stationary
 
 _PREFIX = "stream."
 _LEAST_DEFAULT_WINDOW = 20
@@ -93,10 +99,9 @@ def start_stream(recording: Recording, options: Mapping[str, Any], notes: Notes)
     if not by_rows or options.get("detrend") or as_cycles(options.get("cycle")):
         check_stray_times(raw, None if by_rows else window)
     clean = dataclasses.replace(raw, values=repaired(raw, raw.values[:0], notes))
-    recording, adjustment = adjust(clean, options)
+    recording, adjustment = adjust(clean, options, notes)
     if adjustment is not None:
         recording = dataclasses.replace(recording, values=without_jumps(recording, notes))
-        notes.append(adjustment.describe())
     # A repair or an adjustment may leave nothing of a node.
     kept = _varying(recording, notes, links=False)
     raw, clean, recording = raw.keep(kept), clean.keep(kept), recording.keep(kept)

@@ -1,7 +1,5 @@
 """What follows a result: flows' parts, forecasts, intervals and a test's file, with figures and commands."""
 
-import contextlib
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -28,7 +26,6 @@ def run(line, status=0):
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("simtrack_jax.cli.dispatch.compilation_cache", contextlib.nullcontext)
     return tmp_path
 
 

@@ -112,10 +112,6 @@ def test_a_later_piece_that_leaves_the_trend_is_warned_of():
         (NOISE.cumsum() + 500 * np.eye(5)[0], "random walks", {"difference": True}),
         (NOISE.cumsum().cumsum(), "random walks", {"difference": 2}),
         (PRICES, "random walks", {"difference": "log"}),
-        (NOISE + DAILY, "repeat every 24h", {"cycle": "24h"}),
-        (with_holes(NOISE + DAILY).drop(NOISE.index[100:105]), "repeat every 24h", {"cycle": "24h"}),
-        (NOISE.to_numpy() + 2 * np.sin(2 * np.pi * ROWS / 25), "every 25 samples", {"cycle": "25"}),
-        (NOISE + DAILY + ROWS / 100, "trends", {"cycle": "24h", "detrend": True}),
     ],
 )
 def test_the_warning_names_the_options_that_end_it(table, cause, remedy):

@@ -42,6 +42,9 @@ FAULTS = {
     "two flat channels, rounded": (NOISE.round(1), np.s_[100:160, :2], 9),
     "a wild cell": (NOISE, np.s_[333, 1], -999),
     "a code in every channel": (NOISE + 20, RNG.random(SIZE) < 0.03, -99),
+    "a code that two nodes share": (200 + 50 * NOISE, np.s_[::17, 3:5], -200),
+    "zero as a code in two nodes": (300 + 50 * NOISE, np.s_[::17, 3:5], 0),
+    "a gap filled by interpolation": (NOISE, np.s_[105:120], np.linspace(NOISE[104], NOISE[120], 17)[1:-1]),
     "a code among states": (NOISE > 1, np.s_[333, 1], -999),
 }
 
@@ -67,6 +70,9 @@ SOUND = {
     "counts with quiet spells": RNG.poisson(np.exp(SLOW / 4) / 4),
     "rain": np.maximum(SLOW - 2, 0),
     "rounded": (SLOW / 2).round(),
+    "a converter's steps": (0.488 * (SLOW / 2).round()).round(3),
+    "saturated": np.clip(NOISE, -1.5, 1.5),
+    "mostly zero": (NOISE > 1) * RNG.normal(10, 1, SIZE),
     "Cauchy": RNG.standard_cauchy(SIZE),
     "log-normal": RNG.lognormal(0, 2, SIZE),
     "spikes on noise": NOISE + 60 * (RNG.random(SIZE) < 0.01),
@@ -79,6 +85,16 @@ def test_sparse_rounded_and_heavy_tailed_signals_keep_every_sample(name):
     for signals in (Signals(in_steps(1.0 * SOUND[name])), read_signals(SOUND[name], window=25).signals):
         prepared, said = without_outages(signals)
         assert not said and not np.isnan(prepared.nodes).any()
+
+
+@pytest.mark.parametrize("form", ["%.2f", "%.4f", "%.6g"])
+def test_interpolated_gaps_are_found_in_a_rounded_file(tmp_path, form):
+    gaps = pd.DataFrame(changed(changed(SLOW, np.s_[240:320], np.nan), np.s_[20:45, 2], np.nan))
+    gaps.interpolate().add_prefix("n").to_csv(tmp_path / "in.csv", index=False, float_format=form)
+    with pytest.warns(DataWarning) as warned:
+        found = np.isnan(read_signals(tmp_path / "in.csv", window=25).node_signals)
+    assert "straight lines" in str(warned[0].message)
+    assert found[in_steps(gaps.isna().to_numpy())].all() and found.sum() <= gaps.isna().sum(axis=None) + 2
 
 
 def test_overlapping_windows_and_steady_flows_are_no_outage():

@@ -55,6 +55,7 @@ def read_signals(source: Any, flows: Any = None, **options: Unpack[ReadOptions])
         difference: track each signal's changes: True, an order, or "log" for log returns.
         detrend: whether to remove each signal's smooth trend.
         cycle: remove each signal's own shape of this period: a number of samples, a duration, or a list.
+            By default, any that nodes share with a fixed phase; False removes none.
         columns: the columns to use; in long form, in the order above.
         exclude: columns or nodes to leave out.
         time: the column of times, if it is not recognised.
@@ -170,7 +171,7 @@ def _recording(source: Any, options: ReadOptions, notes: Notes) -> Recording:
 def _in_steps(source: Any, flows: Any, options: ReadOptions, candidates: Candidates | None) -> Dataset:
     """Signals that are already cut into steps."""
     for name, value in options.items():
-        switched_off = name in ("standardise", "difference", "detrend") and not value
+        switched_off = name in ("standardise", "difference", "detrend", "cycle") and not value
         if value is not None and name not in ("labels", "variable") and not switched_off:
             raise InputError(f"These signals are already in steps, and {name}= is for tables. Leave it out.")
     if isinstance(source, list) or isinstance(flows, list | Dataset | Signals):

@@ -1,19 +1,17 @@
-"""How often reading warns of trends, walks, cycles and faults, on signals that have them and that do not.
+"""How often reading takes out a cycle or counts readings as missing, where it should and where it should not.
 
-Run `python -m benchmarks.stationarity`.
+Run `python -m benchmarks.cleaning`.
 """
 
-import itertools
-import re
 import warnings
-from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
-from scipy.signal import lfilter
+from scipy.signal import butter, lfilter, sosfilt
 
-import simtrack_jax as st
 from benchmarks.table import header, row
+from simtrack_jax.io.read.signals import read_input
+from simtrack_jax.notes import Notes
 
 TRIALS, NODES = 100, 8
 LENGTHS = (100, 250, 1000, 5000)
@@ -32,6 +30,17 @@ def on(shape: Callable[[np.random.Generator, np.ndarray], np.ndarray]) -> Draw:
     )
 
 
+def alpha(rng: np.random.Generator, size: tuple[int, int]) -> np.ndarray:
+    """8 to 13 Hz at 256 Hz."""
+    band = butter(4, (8, 13), "bandpass", fs=256, output="sos")
+    return sosfilt(band, rng.normal(size=(size[0] + 500, size[1])), 0)[500:]
+
+
+def shared(draw: Draw) -> Draw:
+    """One signal that every node follows, beside noise of its own."""
+    return lambda rng, size: (one := draw(rng, (size[0], 1))) + one.std() * rng.normal(size=size)
+
+
 SOUND: dict[str, Draw] = {
     "white noise": filtered(0),
     "AR(0.8)": filtered(0.8),
@@ -40,6 +49,10 @@ SOUND: dict[str, Draw] = {
     ),
     "AR(0.95)": filtered(0.95),
     "a rhythm, AR(2)": filtered(0.95 * np.exp(0.5j), 0.95 * np.exp(-0.5j)),
+    "one such rhythm in every node": shared(filtered(0.95 * np.exp(0.5j), 0.95 * np.exp(-0.5j))),
+    "the alpha band": alpha,
+    "one alpha rhythm in every node": shared(alpha),
+    "smooth, rounded": lambda rng, size: (filtered(0.9, 0.9)(rng, size) / 5).round(),
     "AR(0.8), rounded": lambda rng, size: filtered(0.8)(rng, size).round(),
     "Student-t, 3 degrees": lambda rng, size: rng.standard_t(3, size),
     "log-normal, σ = 2": lambda rng, size: rng.lognormal(0, 2, size),
@@ -47,39 +60,33 @@ SOUND: dict[str, Draw] = {
     "counts with a shared rate": lambda rng, size: rng.poisson(rng.gamma(0.5, 4, (size[0], 1)), size),
     "rain": lambda rng, size: np.maximum(filtered(0.8)(rng, size) + filtered(0.8)(rng, (size[0], 1)) - 1, 0),
     "spikes on noise": lambda rng, size: rng.normal(size=size) + 50 * (rng.random(size) < 0.01),
-}
-UNSOUND: dict[str, Draw] = {
     "straight trends": on(lambda _, rows: 5 * rows / len(rows)),
     "curved trends": on(lambda _, rows: 3 * np.sin(7 * rows / len(rows))),
     "random walks": lambda rng, size: rng.normal(size=size).cumsum(axis=0),
     "prices": lambda rng, size: np.exp(0.02 * rng.normal(size=size).cumsum(axis=0)),
+}
+CYCLIC: dict[str, Draw] = {
+    "a sine of 7 samples on random walks": lambda rng, size: (
+        rng.normal(size=size).cumsum(axis=0) + 3 * np.sin(2 * np.pi * np.arange(size[0])[:, None] / 7)
+    ),
     "a sine of 17.3 samples": on(lambda _, rows: 2 * np.sin(2 * np.pi * rows / 17.3)),
     "any shape of 12 samples": on(lambda rng, rows: 1.5 * rng.normal(size=(12, NODES))[rows[:, 0] % 12]),
 }
 
 
-def advice(table: np.ndarray) -> str | None:
-    """The options that reading names, "repair" for any other warning, or None."""
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        st.io.read_signals(table)
-    said = [
-        text for warning in caught if not re.search("being constant|copies", text := str(warning.message))
-    ]
-    return (
-        (", ".join(re.findall(r"(?:difference=[\w']+|detrend|cycle(?==))", said[-1])) or "repair")
-        if said
-        else None
-    )
+def done(table: np.ndarray) -> tuple[bool, bool]:
+    """Whether a cycle was removed, and whether readings were counted as missing."""
+    with warnings.catch_warnings(action="ignore"):
+        read_input(table, None, {}, notes := Notes())
+    return "cycle of" in " ".join(notes), "count as missing" in " ".join(notes)
 
 
 def main() -> None:
-    header("signals", *(f"warned, {length:,} samples" for length in LENGTHS), "mostly of")
-    for name, draw in (SOUND | UNSOUND).items():
+    header("signals", *(f"cycle / missing, {length:,} samples" for length in LENGTHS))
+    for name, draw in (SOUND | CYCLIC).items():
         rng = np.random.default_rng(0)
-        said = [[advice(draw(rng, (length, NODES))) for _ in range(TRIALS)] for length in LENGTHS]
-        commonest = Counter(filter(None, itertools.chain(*said))).most_common(1)
-        shares = (f"{np.mean([one is not None for one in trials]):.0%}" for trials in said)
-        row(name, *shares, commonest[0][0] if commonest else "")
+        shares = [np.mean([done(draw(rng, (length, NODES))) for _ in range(TRIALS)], 0) for length in LENGTHS]
+        row(name, *(f"{cycle:.0%} / {missing:.0%}" for cycle, missing in shares))
 
 
 if __name__ == "__main__":
