@@ -24,7 +24,6 @@ from simtrack_jax.preprocess.baseline import Baseline
 from simtrack_jax.preprocess.durations import Clock, check_steps, read_duration, steps_from
 from simtrack_jax.preprocess.recording import Recording, named
 from simtrack_jax.preprocess.repairs import check_stray_times, repaired, without_jumps
-from simtrack_jax.preprocess.stationarity import warn_unless_stationary
 
 _PREFIX = "stream."
 _LEAST_DEFAULT_WINDOW = 20
@@ -104,8 +103,7 @@ def start_stream(recording: Recording, options: Mapping[str, Any], notes: Notes)
         recording = dataclasses.replace(recording, values=without_jumps(recording, notes))
     # A repair or an adjustment may leave nothing of a node.
     kept = _varying(recording, notes, links=False)
-    raw, clean, recording = raw.keep(kept), clean.keep(kept), recording.keep(kept)
-    warn_unless_stationary(clean, recording, options, notes)
+    raw, recording = raw.keep(kept), recording.keep(kept)
     times, values, nodes = recording.times, recording.values, recording.nodes
     if options.get("window") is None and window > len(times):  # differences are a sample short
         window, stride = len(times), min(stride, len(times))

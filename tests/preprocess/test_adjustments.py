@@ -1,11 +1,8 @@
-"""Differences, trends and cycles: against pandas and NumPy, in pieces, and the warnings that ask for them."""
-
-import re
+"""Differences, trends and cycles: against pandas and NumPy, and in pieces."""
 
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.signal import lfilter
 
 from simtrack_jax import DataWarning, InputError
 from simtrack_jax.api.resuming import to_settings
@@ -102,39 +99,6 @@ def test_a_later_piece_that_leaves_the_trend_is_warned_of():
     _, stream, _ = read_input(table[:500], None, {"detrend": True}, Notes())
     with pytest.warns(DataWarning, match="have left the trend"):
         read_input(table[500:], None, {}, Notes(), stream=stream)
-
-
-@pytest.mark.parametrize(
-    ("table", "cause", "remedy"),
-    [
-        (NOISE + GAINS * ROWS / 150, "trends", {"detrend": True}),
-        (NOISE + GAINS * 3 * np.sin(ROWS / 90), "trends", {"detrend": True}),
-        (NOISE.cumsum() + 500 * np.eye(5)[0], "random walks", {"difference": True}),
-        (NOISE.cumsum().cumsum(), "random walks", {"difference": 2}),
-        (PRICES, "random walks", {"difference": "log"}),
-    ],
-)
-def test_the_warning_names_the_options_that_end_it(table, cause, remedy):
-    with pytest.warns(DataWarning) as warned:
-        read_signals(table)
-    said = str(warned[-1].message)
-    assert cause in said and {*re.findall(r"\w+=[\w']+", said)} == {f"{k}={v!r}" for k, v in remedy.items()}
-    left = pd.DataFrame(np.hstack(read_signals(table, **remedy).node_signals).T).corr()
-    assert np.abs(left - np.eye(5)).max(axis=None) < 0.15  # four standard errors
-
-
-def test_detrending_a_random_walk_does_not_end_the_warning():
-    with pytest.warns(DataWarning, match="random walks.*difference=True"):
-        read_signals(NOISE.cumsum(), detrend=True)
-
-
-@pytest.mark.parametrize("length", [150, 2000])
-def test_autocorrelation_alone_draws_no_warning(length):
-    for seed in range(10):
-        noise = np.random.default_rng(seed).normal(size=(length, 8))
-        notes = Notes()
-        read_input(lfilter([1], [1, -0.8], noise + noise[:, :1], axis=0), None, {}, notes)
-        assert not any(note.startswith("Warning") for note in notes)
 
 
 @pytest.mark.parametrize(
