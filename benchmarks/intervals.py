@@ -1,5 +1,7 @@
 """How often a fitted parameter, give or take 1.96 standard errors, covers the true one.
 
+Also the errors of `st.learning.information` at each fit, beside the spread of the fits.
+
 python -m benchmarks.intervals
 """
 
@@ -8,7 +10,7 @@ import numpy as np
 
 import simtrack_jax as st
 from benchmarks.table import header, row
-from benchmarks.trials import QUICK_RATES
+from benchmarks.trials import QUICK_RATES, uncounted
 
 _NODES, _STEPS, _SAMPLES, _TRIALS = 6, 40, 20, 200
 _SHOWN = ("dynamics", "node_signal.coupling", "edge_signal.coupling")
@@ -20,20 +22,25 @@ def main() -> None:
     start = st.Params(node_signal={"coupling": 5.0}, edge_signal={"coupling": 5.0})
     learn = (*_SHOWN, "initial", "*.scale")
 
-    def trial(key: jax.Array) -> st.learning.Optimum:
-        _, signals = st.simulate(key, candidates, true, steps=_STEPS, features=_SAMPLES)
-        uncounted = signals.replace(counts=None)
-        return st.learning.optimise(
-            st.Tracker(candidates), start, uncounted, learn=learn, standard_errors=True
-        )
+    tracker = st.Tracker(candidates)
 
-    found = jax.device_get(st.batch(trial, jax.random.split(jax.random.key(0), _TRIALS), chunk=40))
-    header("parameter", "true", "mean fit", "spread of the fits", "median error", "determined", "covered")
+    def trial(key: jax.Array) -> tuple[st.learning.Optimum, dict[str, jax.Array]]:
+        signals = uncounted(st.simulate(key, candidates, true, steps=_STEPS, features=_SAMPLES)[1])
+        found = st.learning.optimise(tracker, start, signals, learn=learn, standard_errors=True)
+        return found, st.learning.information(tracker, found.params, signals, learn=learn).standard_errors
+
+    found, informed = jax.device_get(st.batch(trial, jax.random.split(jax.random.key(0), _TRIALS)))
+    header(
+        *("parameter", "true", "mean fit", "determined", "covered"),
+        *("determined by `information`", "spread of those fits", "their errors' root mean square", "median"),
+    )
     for key in true.select(_SHOWN):
         values, errors, right = found.params.to_dict()[key], found.standard_errors[key], true.to_dict()[key]
-        known = np.isfinite(errors)
+        known, kept = np.isfinite(errors), np.isfinite(informed[key])
         covered = np.mean(abs(values - right)[known] <= 1.96 * errors[known])
-        row(key, float(right), values.mean(), values.std(), np.median(errors), known.sum(), f"{covered:.0%}")
+        own = informed[key][kept]
+        spreads = values[kept].std(), np.sqrt(np.mean(own**2)), np.median(own)
+        row(key, float(right), values.mean(), known.sum(), f"{covered:.0%}", kept.sum(), *spreads)
     converged, iterations = found.converged.sum(), found.iterations.mean()
     print(f"\n{converged} of {_TRIALS} fits converged, in {iterations:.0f} iterations on average.")
 

@@ -26,12 +26,12 @@ def lean_jit(function: Callable[..., Output]) -> Callable[..., Output]:
 
     @functools.wraps(function)
     def call(*args: Any) -> Output:
-        return (lean if _is_outermost() and jax.default_backend() == "cpu" else plain)(*args)
+        return (lean if is_outermost() and jax.default_backend() == "cpu" else plain)(*args)
 
     return call
 
 
-def _is_outermost() -> bool:
+def is_outermost() -> bool:
     """The arguments cannot tell: a function among them may close over what is differentiated."""
     here = jax.extend.core.get_opaque_trace_state()
     with jax.core.eval_context():

@@ -75,7 +75,25 @@ def return_freed_memory() -> None:
 def require_memory(needed_bytes: float, work: str, advice: str) -> None:
     """Raise an `InputError` that gives both sizes and `advice` if `work` needs more than there is."""
     if needed_bytes > _SMALL_BYTES:
-        _require(needed_bytes + _RUNTIME_BYTES, work, advice)
+        _require(needed_bytes + _RUNTIME_BYTES, work, advice, available_bytes())
+
+
+def require_device_memory(needed_bytes: float, work: str, advice: str) -> None:
+    """`require_memory` for JAX's arrays, which lie on the default device."""
+    if needed_bytes > _SMALL_BYTES and (free := free_device_bytes()) is not None:
+        _require(needed_bytes, work, advice, free, "the device's memory")
+    else:
+        require_memory(needed_bytes, work, advice)
+
+
+def free_device_bytes() -> int | None:
+    """None for a device that has no memory of its own."""
+    import jax
+
+    memory = jax.local_devices()[0].memory_stats() or {}
+    # Every process must decide alike, and what is in use differs between them.
+    in_use = memory.get("bytes_in_use", 0) if jax.process_count() == 1 else 0
+    return memory["bytes_limit"] - in_use if "bytes_limit" in memory else None
 
 
 def make_room_for_jax() -> None:
@@ -87,13 +105,14 @@ def make_room_for_jax() -> None:
     limited = resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY
     if limited and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         mallopt(_M_ARENA_MAX, 2)  # or each thread reserves 64 MB, which `ulimit -v` counts
-    _require(_RUNTIME_BYTES, "Compiling the filter", "Raise the limit: see ulimit -v, or the job's memory.")
+    advice = "Raise the limit: see ulimit -v, or the job's memory."
+    _require(_RUNTIME_BYTES, "Compiling the filter", advice, available_bytes())
 
 
-def _require(needed_bytes: float, work: str, advice: str) -> None:
-    if needed_bytes > (available := available_bytes()):
+def _require(needed_bytes: float, work: str, advice: str, available: int, memory: str = "memory") -> None:
+    if needed_bytes > available:
         decimals = 1 if needed_bytes - available > 1e8 else 2
         raise InputError(
-            f"{work} would need about {needed_bytes / 1e9:,.{decimals}f} GB of memory, "
+            f"{work} would need about {needed_bytes / 1e9:,.{decimals}f} GB of {memory}, "
             f"and {available / 1e9:,.{decimals}f} GB is available. {advice}"
         )

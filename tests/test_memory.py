@@ -2,7 +2,9 @@
 
 import subprocess
 import sys
+import types
 
+import jax
 import numpy as np
 import pytest
 
@@ -65,3 +67,11 @@ def test_under_ulimit_a_run_is_refused_or_finishes():
     run = subprocess.run([sys.executable, "-c", UNDER_A_LIMIT], capture_output=True, text=True, check=True)
     no_room, too_large, fits = run.stdout.splitlines()
     assert "ulimit -v" in no_room and "GB of memory" in too_large and fits == "(2, 6)"
+
+
+def test_a_filter_is_judged_by_its_devices_memory_and_a_table_by_the_hosts(monkeypatch):
+    card = types.SimpleNamespace(memory_stats=lambda: {"bytes_limit": 3e8, "bytes_in_use": 1e8})
+    monkeypatch.setattr(jax, "local_devices", lambda: [card])
+    with pytest.raises(st.InputError, match=r"of the device's memory, and 0\.2 GB is available"):
+        st.Tracker(st.Candidates.complete(25), method="laplace")
+    memory.require_memory(3e8, "A table", "")

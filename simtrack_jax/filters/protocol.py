@@ -249,6 +249,10 @@ class Method(Component):
         """The keys that a fit without a truth must hold, each with the reason. It may raise instead."""
         return {}
 
+    def _for_rates(self) -> "Method":
+        """The method with the same values, and with smoother derivatives of the evidence in the rates."""
+        return self
+
     def calibration(self, candidates: Candidates) -> Calibration:
         """The method's part in the automatic fit.
 

@@ -10,9 +10,9 @@ import numpy as np
 from simtrack_jax.errors import InputError
 from simtrack_jax.learning import losses, subsampling
 from simtrack_jax.learning.descent import Stopping
-from simtrack_jax.learning.fitting import NATS_TO_GAIN, as_recordings, learnable
+from simtrack_jax.learning.fitting import as_recordings, learnable
 from simtrack_jax.learning.objective import Objective
-from simtrack_jax.learning.outcome import Fit, minimise, with_standard_errors
+from simtrack_jax.learning.outcome import Fit, minimise, noting_undetermined
 from simtrack_jax.learning.priors import LogPrior
 from simtrack_jax.model import Measurement, Params, Signals
 from simtrack_jax.model.params import read_values
@@ -20,6 +20,7 @@ from simtrack_jax.tracking import Tracker
 
 _ITERATIONS = 120  # BFGS needs a few for each of a dozen parameters
 _PATIENCE = 8  # long enough for the trust region to shrink fifty-fold
+_NATS_TO_GAIN = 1.0  # among a dozen parameters, a fraction of a standard error each
 _NATS_PER_CANDIDATE = 2e-5  # on a large problem, smaller gains change no probability
 _RIPPLE_PER_CANDIDATE = 2e-4  # nats; the sweeps of a large step leave more than this in its evidence
 _NATS_TO_BELIEVE = 10.0  # chance gives about half a nat for each free parameter
@@ -28,12 +29,6 @@ _TRIAL_ITERATIONS = 15  # an extension that has gained nothing by then is given 
 _ROUGH_ITERATIONS = 15  # enough for statistics that depend on the parameters only through the neighbours
 _MOST_TO_SMOOTH_TWICE = 2_000_000  # edges × steps, which take half a minute
 _AS_GOOD_AS_NEVER = 1e-5
-_TRACE = 1e-4  # keeps a part switched on for steps that the fit has not seen
-_HARM_A_STEP = 1.0  # nats; a trace that changes nothing costs 0.003
-_NO_ERRORS = (
-    "On so large a network the standard errors would take longer than the fit, and were left out. "
-    "In Python, st.learning.calibrate finds them if its standard_errors is True."
-)
 _NULL_NOTES = (
     "The data holds no evidence of any link: an empty complex explains it as well as the best fit. "
     "The edges' starting and birth probabilities were set near zero.",
@@ -61,7 +56,7 @@ def calibrate(
         given: parameters to hold, nested or under dotted keys.
         learn: the keys or patterns to fit instead. Those in `given` start from there.
         overlap: the stride over the window, where windows share samples.
-        standard_errors: whether to find them. By default yes, unless each of their gradients takes seconds.
+        standard_errors: False leaves them out.
     """
     if not tracker.method.offers("calibration"):
         raise InputError(
@@ -98,10 +93,6 @@ def calibrate(
     if not keys:
         return Fit(params, np.zeros(0), (), True, ())
 
-    if standard_errors is None and not (
-        standard_errors := has_strengths or not subsampling.is_large(tracker, longest)
-    ):
-        notes.append(_NO_ERRORS)
     if has_strengths:
         tracker = subsampling.without_idle_triangles(tracker, sequences)
         objective, found = _by_statistics(tracker, params, keys, sequences, progress)
@@ -110,29 +101,28 @@ def calibrate(
         objective, found = _by_the_filter(tracker, params, keys, sequences, progress)
     if null := _null_model(objective, found, longest):
         found = null
-    elif standard_errors:
-        found = with_standard_errors(objective, found)
-    return dataclasses.replace(found, notes=(*outages, *notes, *found.notes))
+    errors = {} if null or standard_errors is False else found.standard_errors
+    notes = [*outages, *notes, *found.notes]
+    return noting_undetermined(dataclasses.replace(found, notes=tuple(notes), standard_errors=errors))
 
 
 def _by_the_filter(
     tracker: Tracker, params: Params, keys: tuple[str, ...], sequences: Sequence[Signals], progress: bool
 ) -> tuple[Objective, Fit]:
-    """Descend on the filter's evidence: the plain model first, and then its optional parts."""
-    declarations, values = tracker.parameters(), params.to_dict()
+    """Descend on the filter's evidence, and then try the model's optional part.
+
+    White noise trades against the coupling. Left free on clean signals, it doubles that or worse.
+    """
     recordings = [(sequence, None) for sequence in sequences]
-    objective = Objective(tracker, recordings, losses.surprise, LogPrior.of(declarations), keys)
-    parts = [key for key in keys if key in declarations and declarations[key].faint and np.all(values[key])]
-    faint = {key: values[key] for key in parts if np.all(values[key] < declarations[key].faint)}
-    faint = faint if len(faint) < len(keys) else {}
-    params, rest = params.replace(dict.fromkeys(faint, 0.0)), tuple(key for key in keys if key not in faint)
+    objective = Objective(tracker, recordings, losses.surprise, LogPrior.of(tracker.parameters()), keys)
     large = subsampling.is_large(tracker, sequences[0])
     descend = _minimiser(objective, progress, _RIPPLE_PER_CANDIDATE if large else _NATS_PER_CANDIDATE)
+    optional, start = tracker.measurement.extension(params, keys)
+    if not (rest := [key for key in keys if key not in optional]):
+        return objective, descend(params.replace(start or {}), keys, steps=_ITERATIONS)
     margin = _NATS_TO_BELIEVE / objective.steps + _ERROR_A_NODE * tracker.candidates.num_nodes
-    found = _extended_if_needed(descend, tracker.measurement, params, rest, margin)
-    found = _with_faint_parts(descend, found, faint)
-    params = _down_to_traces(tracker, found.params, parts, sequences)
-    return objective, dataclasses.replace(found, params=params, learned=keys)
+    plain = descend(params, rest, steps=_ITERATIONS)
+    return objective, _extended(descend, tracker.measurement, plain, keys, margin)
 
 
 def _by_statistics(
@@ -171,7 +161,7 @@ def _by_statistics(
 
 def _minimiser(objective: Objective, progress: bool, nats: float = _NATS_PER_CANDIDATE) -> Callable[..., Fit]:
     """A descent that ends once it gains less than `nats` a step for each candidate edge."""
-    tolerance = max(NATS_TO_GAIN / objective.steps, nats * objective.tracker.candidates.num_edges)
+    tolerance = max(_NATS_TO_GAIN / objective.steps, nats * objective.tracker.candidates.num_edges)
 
     def descend(
         params: Params, keys: Sequence[str], *, steps: int, bar: float = np.inf, trial: int = 0
@@ -180,21 +170,6 @@ def _minimiser(objective: Objective, progress: bool, nats: float = _NATS_PER_CAN
         return minimise(objective, params, keys, stopping, progress=progress)
 
     return descend
-
-
-def _extended_if_needed(
-    descend: Callable[..., Fit],
-    measurement: Measurement,
-    params: Params,
-    keys: tuple[str, ...],
-    margin: float,
-) -> Fit:
-    """Fit without the model's optional part, and then with it."""
-    optional, start = measurement.extension(params, keys)
-    rest = [key for key in keys if key not in optional]
-    if not optional or not rest:
-        return descend(params.replace(start or {}), keys, steps=_ITERATIONS)
-    return _extended(descend, measurement, descend(params, rest, steps=_ITERATIONS), keys, margin)
 
 
 def _extended(
@@ -209,38 +184,6 @@ def _extended(
     if extended.losses.min() > bar:
         return dataclasses.replace(plain, learned=keys)
     return dataclasses.replace(extended, losses=np.concatenate([plain.losses, extended.losses]))
-
-
-def _with_faint_parts(descend: Callable[..., Fit], plain: Fit, faint: Mapping[str, Any]) -> Fit:
-    """Go on from the `faint` guesses if they improve on the fit without them."""
-    if not faint:
-        return plain
-    values, bar = plain.params.to_dict(), plain.losses.min()
-    keys = [*faint, *(key for key in plain.learned if np.any(values[key]))]
-    found = descend(plain.params.replace(faint), keys, steps=_ITERATIONS, bar=bar)
-    if found.losses.min() > bar:
-        return plain
-    return dataclasses.replace(found, losses=np.concatenate([plain.losses, found.losses]))
-
-
-def _down_to_traces(
-    tracker: Tracker, params: Params, parts: Iterable[str], sequences: Sequence[Signals]
-) -> Params:
-    """Leave a trace of each part that explains nothing, or none if even that would harm most fitted steps.
-
-    Under strong white noise, or on a large network, a step's scale is misjudged by more than chance. A trace
-    of loudness then takes every step for an unusual one.
-    """
-
-    def evidence(params: Params) -> np.ndarray:
-        return np.concatenate([tracker.filter(params, one).log_evidence for one in sequences])
-
-    for key in parts:
-        off, trace = (params.replace({key: value}) for value in (0.0, _TRACE))
-        without = evidence(off)
-        if not np.any(params.to_dict()[key]) or evidence(params).sum() <= without.sum():
-            params = off if np.median(without - evidence(trace)) > _HARM_A_STEP else trace
-    return params
 
 
 def _null_model(objective: Objective, found: Fit, signals: Signals) -> Fit | None:

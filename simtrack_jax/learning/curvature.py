@@ -1,105 +1,132 @@
-"""Standard errors from the curvature of the evidence at its maximum."""
+"""Probes round a point: the curvature there, Newton's step, and standard errors."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
+from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from simtrack_jax.compiling import lean_jit
 from simtrack_jax.control_flow import in_turn
-from simtrack_jax.learning.descent import Loop
-from simtrack_jax.learning.objective import Coordinates, Free, Objective, Point
+from simtrack_jax.learning.objective import Coordinates, Free, Point
 from simtrack_jax.linalg import full_precision, spd_inverse
 from simtrack_jax.model import Domain
 
-Moves = Float[Array, "P P"]
-"""One move a row, among the parameters that are single numbers."""
+Axes = Float[Array, "A P"]
+"""One direction a row, among the logits and logarithms."""
 
-Changes = Float[Array, "2 P P"]
-"""What each move adds to the gradient of the whole objective, and to that of its penalty."""
-
+_WIDEST = 0.1  # past a ripple of the evidence, and short of its third derivative
+_NARROWEST = 1e-4
+NATS_AT_A_PROBE = 8.0  # four standard errors, within which the evidence is about quadratic
+_FARTHEST = 1.5  # that Newton's step goes along any principal axis
 _VAGUE = 1e-6  # a precision that keeps the inverse finite where nothing else does
 _LEAST_PRECISION = 1.0  # of a logit or a logarithm; with less, it is unsure by more than a factor of e
-_REACH = 4.0  # standard errors, over which the evidence falls by more than its ripples
-_SHORTEST, _LONGEST = 0.1, 0.7  # in logits and logarithms: past a ripple, and short of a third derivative
 
 
-def standard_errors(
-    objective: Objective, coordinates: Coordinates, best: Point, keys: Sequence[str], loop: Loop
-) -> dict[str, Float[Array, ""]]:
-    """For those of `keys` that are single numbers, on their own scale. Infinite where the data says little.
+class Survey(NamedTuple):
+    """The slopes along some axes, at a probe on either side of a point on each.
 
-    The Hessian comes from differences of the gradient, which is compiled already. The evidence ripples where
-    the sweeps waver between two answers, so the Hessian at the point only gives the axes for wider ones.
+    Attributes:
+        turn: the probe to make next.
+        widths: how far the probes go along each axis.
+        loss, penalty: the slopes, by probe and axis. The first include the second.
     """
-    values, places = coordinates.params.to_dict(), coordinates.places()
-    if not (keys := [key for key in keys if getattr(values[key], "shape", None) == ()]):
-        return {}
-    order, dtype = np.array([places[key].start for key in keys]), best.free.dtype
 
-    def changes(moves: Moves) -> Changes:
-        def probe(state: tuple[Int[Array, ""], Changes, Free]) -> tuple[Int[Array, ""], Changes, Free]:
-            return _enter(*state[:2], moves, order, best, objective(coordinates, state[2]))
+    turn: Int[Array, ""]
+    widths: Float[Array, " A"]
+    loss: Float[Array, "2*A A"]
+    penalty: Float[Array, "2*A A"]
 
-        # A turn of −1 enters nothing that stays, and gives the first parameters to try.
-        start = _enter(np.asarray(-1), np.zeros((2, *moves.shape), dtype), moves, order, best, best)
-        return loop(lambda state: state[0] < len(keys), probe, start)[1]
+    @classmethod
+    def blank(cls, axes: int, dtype: np.dtype, turn: ArrayLike) -> "Survey":
+        slopes = jnp.zeros((2 * axes, axes), dtype)
+        return cls(jnp.asarray(turn, jnp.int32), jnp.full(axes, _WIDEST, dtype), slopes, slopes)
 
-    spacing, steps = float(np.finfo(dtype).eps) ** 0.2, np.asarray(float(objective.steps))
-    nudges = spacing * np.eye(len(keys), dtype=dtype)
-    forth, back, prior = _principal_moves(changes(nudges), steps / spacing)
-    unbounded = np.array([coordinates.domains[key] is Domain.REAL for key in keys])
-    least = np.where(unbounded, 100 * _VAGUE, _LEAST_PRECISION)  # such a parameter has no natural unit
-    errors = _invert(
-        forth, (changes(forth), changes(back)), steps, prior, least, order, coordinates, best.free
-    )
-    return dict(zip(keys, errors, strict=True))
+    def move(self, axes: Axes) -> Free:
+        """From the point to the next probe."""
+        return (1 - 2 * (self.turn % 2)) * self.widths[self.turn // 2] * axes[self.turn // 2]
+
+    @full_precision()
+    def entered(self, axes: Axes, found: Point, rise: Float[Array, ""]) -> "Survey":
+        """With what the probe `found`. If the loss rose by far too much, the probe is made again nearer.
+
+        Args:
+            rise: of the loss, over the rise that a probe should have.
+        """
+        axis, width = self.turn // 2, self.widths[self.turn // 2]
+        nearer = (self.turn % 2 == 0) & (axis < len(axes)) & (rise > 4) & (width > _NARROWEST)
+        widths = self.widths.at[axis].multiply(
+            jnp.where(nearer, jnp.minimum(rise, 1e4) ** -0.5, 1).astype(width.dtype)
+        )
+        loss, penalty = (
+            rows.at[self.turn].set(jnp.where(found.sound, axes @ slopes, jnp.nan), mode="drop")
+            for rows, slopes in ((self.loss, found.gradient), (self.penalty, found.penalty_gradient))
+        )
+        return Survey(self.turn + ~nearer, widths, loss, penalty)
+
+    def hessians(self) -> tuple[Float[Array, "A A"], Float[Array, "A A"]]:
+        """Of the loss and of the penalty, by central differences."""
+        loss, penalty = ((rows[::2] - rows[1::2]) / (2 * self.widths[:, None]) for rows in self[2:])
+        return (loss + loss.T) / 2, (penalty + penalty.T) / 2
+
+    @full_precision()
+    def newton_step(self, axes: Axes) -> Free:
+        """Downhill whatever the sign of the curvature. The slopes are the probes' means, past any spike."""
+        curvatures, principal = eigh(jnp.nan_to_num(self.hessians()[0]))
+        slopes = jnp.diagonal(self.loss[::2] + self.loss[1::2]) / 2
+        lengths = jnp.nan_to_num(-(slopes @ principal) / jnp.abs(curvatures))
+        return principal @ jnp.clip(lengths, -_FARTHEST, _FARTHEST) @ axes
+
+
+def axes_by_key(coordinates: Coordinates, gradient: Free) -> Axes:
+    """One for each parameter. That of an array or a network is its part of the gradient."""
+    rows = []
+    for key, place in coordinates.places().items():
+        own = gradient[place] if place.stop - place.start > 1 else jnp.ones(1, gradient.dtype)
+        own = jnp.nan_to_num(own / jnp.abs(own).max(initial=0))
+        rows.append(jnp.zeros_like(gradient).at[place].set(coordinates.moving[key] * own))
+    return jnp.stack(rows)
+
+
+def least_precisions(domains: Iterable[Domain]) -> Float[np.ndarray, " A"]:
+    """With less, a parameter counts as undetermined. One that may take any value has no natural unit."""
+    return np.array([100 * _VAGUE if domain is Domain.REAL else _LEAST_PRECISION for domain in domains])
+
+
+@full_precision()
+def errors(
+    data: Float[Array, "A A"], prior: Float[Array, " A"], least: Float[ArrayLike, " A"]
+) -> Float[Array, " A"]:
+    """From the precisions of the data and the prior. Infinite where the data's part is under the `least`."""
+    prior = jnp.maximum(prior, _VAGUE)
+    unit = jnp.sqrt(jnp.abs(jnp.diagonal(data)) + prior)  # the precisions differ a millionfold
+    # Where the evidence curves the wrong way, only the prior holds the parameters.
+    curvatures, axes = eigh(data / unit[:, None] / unit[None])
+    floor = 10 * len(data) * jnp.finfo(data.dtype).eps
+    precision = axes * jnp.maximum(curvatures, floor)[None] @ axes.T + jnp.diag(prior / unit**2)
+    variances = jnp.diagonal(spd_inverse(precision)[0]) / unit**2
+    return jnp.where(1 / variances - prior >= least, jnp.sqrt(variances), jnp.inf)
 
 
 @lean_jit
-def _enter(
-    turn: Int[Array, ""], changes: Changes, moves: Moves, order: Int[Array, " P"], best: Point, moved: Point
-) -> tuple[Int[Array, ""], Changes, Free]:
-    """One more row of the changes, and the parameters to try for the next."""
-    rows = jnp.stack([moved.gradient - best.gradient, moved.penalty_gradient - best.penalty_gradient])
-    following = best.free.at[order].add(moves[(turn + 1) % len(order)].astype(best.free.dtype))
-    return turn + 1, changes.at[:, turn].set(rows[:, order]), following
-
-
-@lean_jit
-def _principal_moves(nudged: Changes, factor: Array) -> tuple[Moves, Moves, Float[Array, " P"]]:
-    """Moves both ways along the axes of the local Hessian, and each parameter's prior precision."""
-    whole, penalty = factor * nudged
-    curvatures, axes = _eigh(whole)
-    moves = axes.T * jnp.clip(_REACH / jnp.sqrt(jnp.abs(curvatures)), _SHORTEST, _LONGEST)[:, None]
-    return moves, -moves, jnp.maximum(jnp.diagonal(penalty), 0) + _VAGUE
-
-
-@lean_jit
-def _invert(
-    moves: Moves,
-    changes: tuple[Changes, Changes],
-    steps: Array,
-    prior: Float[Array, " P"],
-    least: Float[Array, " P"],
-    order: Int[Array, " P"],
-    coordinates: Coordinates,
-    free: Free,
-) -> list[Float[Array, ""]]:
-    whole, penalty = steps * (changes[0] - changes[1]) / 2
-    with full_precision():
-        # In units of the moves. Where the evidence curves the wrong way, only the prior holds the parameters.
-        curvatures, axes = _eigh((whole - penalty) @ moves.T)
-        floor = 10 * jnp.finfo(curvatures.dtype).eps * jnp.abs(curvatures[-1])
-        precision = axes * jnp.maximum(curvatures, floor)[None] @ axes.T + moves * prior[None] @ moves.T
-        variances = (moves * (spd_inverse(precision)[0] @ moves)).sum(0)
-    slopes = coordinates.as_vector(jax.jvp(coordinates.values, (free,), (jnp.ones_like(free),))[1])[order]
-    return list(jnp.where(1 / variances - prior >= least, slopes * jnp.sqrt(variances), jnp.inf))
+def standard_errors(
+    survey: Survey, coordinates: Coordinates, free: Free, steps: Array, wanted: dict[str, Bool[ArrayLike, ""]]
+) -> dict[str, Float[Array, ""]]:
+    """Of the parameters that are single numbers, on their own scale, with all but the `wanted` ones held."""
+    values, keys = coordinates.params.to_dict(), list(coordinates.domains)
+    single = [getattr(values[key], "shape", None) == () for key in keys]
+    kept = jnp.stack([wanted[key] for key in keys]) & np.array(single)
+    loss, penalty = (jnp.where(kept[:, None] & kept[None], steps * one, 0) for one in survey.hessians())
+    found = errors(loss - penalty, jnp.diagonal(penalty), least_precisions(coordinates.domains.values()))
+    slopes = coordinates.slopes(free)
+    return {
+        key: jnp.where(found[at] < jnp.inf, slopes[key] * found[at], jnp.inf)
+        for at, key in enumerate(keys)
+        if single[at]
+    }
 
 
 @in_turn
-def _eigh(matrix: Float[Array, "P P"]) -> tuple[Float[Array, " P"], Float[Array, "P P"]]:
-    """Of the symmetric part."""
+def eigh(matrix: Float[Array, "A A"]) -> tuple[Float[Array, " A"], Float[Array, "A A"]]:
     return tuple(jnp.linalg.eigh(matrix))

@@ -15,14 +15,14 @@ from simtrack_jax.filters import Status
 from simtrack_jax.learning import curvature, losses
 from simtrack_jax.learning.descent import Stopping, descend
 from simtrack_jax.learning.objective import Objective, Penalty, constrain
-from simtrack_jax.learning.outcome import Fit, minimise, with_standard_errors
+from simtrack_jax.learning.outcome import Fit, minimise, noting_undetermined
 from simtrack_jax.learning.priors import LogPrior
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.model.dynamics import as_sequence
 from simtrack_jax.topology import Complex
 from simtrack_jax.tracking import Tracker
 
-NATS_TO_GAIN = 0.2  # under the half nat of moving one parameter by its standard error
+_NATS_TO_GAIN = 0.2  # under the half nat of moving one parameter by its standard error
 _BRIER_TO_GAIN = 1e-5  # past the last digit that a score is quoted to
 
 
@@ -31,11 +31,11 @@ class Optimum(NamedTuple):
 
     Attributes:
         params, loss: the best seen.
-        converged: whether the loss had stopped falling.
+        converged: whether the loss had stopped falling, and no probe round `params` found it clearly lower.
         status: a `Status`. NOT_FINITE if the first loss or gradient was not finite, so that `params` are
             still the starting ones; NOT_CONVERGED if the loss had not settled; and otherwise the worst
             status of the filter's steps under `params`.
-        iterations: the gradients that the descent took.
+        iterations: the gradients that the descent took, without those of the probes.
         standard_errors: if asked for, by dotted key. One is infinite where the data says next to nothing.
     """
 
@@ -77,15 +77,13 @@ def fit(
         optimizer: any Optax one that needs no line search. By default L-BFGS in a trust region, or
             Adam for more than 200 numbers.
         steps: the most iterations.
-        tolerance, patience: the fit ends once `patience` iterations lower the loss by less than `tolerance`.
+        tolerance, patience: the fit ends once `patience` iterations lower the loss by less than `tolerance`,
+            unless a probe round its parameters lowers it by ten times as much.
     """
-    objective, params, stopping, notes = _set_up(
-        tracker, params, signals, truth, learn, freeze, loss, penalty, steps, tolerance, patience
-    )
+    objective, params, notes = objective_of(tracker, params, signals, truth, learn, freeze, loss, penalty)
+    stopping = _stopping(objective, steps, tolerance, patience)
     found = minimise(objective, params, objective.keys, stopping, optimizer=optimizer, progress=progress)
-    if objective.loss is losses.surprise:
-        found = with_standard_errors(objective, found)
-    return dataclasses.replace(found, notes=(*notes, *found.notes))
+    return noting_undetermined(dataclasses.replace(found, notes=(*notes, *found.notes)))
 
 
 def optimise(
@@ -110,18 +108,17 @@ def optimise(
     signals without gaps would tell.
 
     Args:
-        standard_errors: also find these, for three more gradients a parameter. The loss must be the evidence.
+        standard_errors: also give these. The loss must be the evidence.
     """
-    objective, params, stopping, _ = _set_up(
-        tracker, params, signals, truth, learn, freeze, loss, penalty, steps, tolerance, patience
-    )
+    objective, params, _ = objective_of(tracker, params, signals, truth, learn, freeze, loss, penalty)
+    stopping = _stopping(objective, steps, tolerance, patience)
     if standard_errors and objective.loss is not losses.surprise:
         raise InputError("Standard errors come from the evidence. Leave out the truth and the loss.")
     coordinates = objective.coordinates(params, objective.keys)
     end = descend(objective, coordinates, optimizer, stopping, jax.lax.while_loop)
-    errors = curvature.standard_errors(
-        objective, coordinates, end.best, objective.keys if standard_errors else (), jax.lax.while_loop
-    )
+    wanted, length = dict.fromkeys(objective.keys, True), np.asarray(float(objective.steps))
+    errors = curvature.standard_errors(end.check.survey, coordinates, end.best.free, length, wanted)
+    errors = errors if standard_errors else {}
     worst = jnp.where(end.best.statuses, jnp.arange(len(Status)), 0).max()
     status = jnp.maximum(
         worst,
@@ -133,7 +130,15 @@ def optimise(
     )
 
 
-def _set_up(
+def _stopping(objective: Objective, steps: int, tolerance: float | None, patience: int) -> Stopping:
+    if not all(isinstance(count, int | np.integer) and count >= 1 for count in (steps, patience)):
+        raise InputError(f"steps and patience must be whole numbers, at least 1; got {steps} and {patience}.")
+    if tolerance is None:
+        tolerance = _NATS_TO_GAIN / objective.steps if objective.loss is losses.surprise else _BRIER_TO_GAIN
+    return Stopping(steps, tolerance, patience)
+
+
+def objective_of(
     tracker: Tracker,
     params: Params,
     signals: Signals | Sequence[Signals],
@@ -142,14 +147,9 @@ def _set_up(
     freeze: str | Iterable[str],
     loss: losses.Loss | None,
     penalty: Penalty | None,
-    steps: int,
-    tolerance: float | None,
-    patience: int,
-) -> tuple[Objective, Params, Stopping, list[str]]:
+) -> tuple[Objective, Params, list[str]]:
     """The arguments of a fit, checked and with their defaults, and notes on what is left alone."""
     recordings, params = as_recordings(tracker, signals, truth), tracker.complete(params)
-    if not all(isinstance(count, int | np.integer) and count >= 1 for count in (steps, patience)):
-        raise InputError(f"steps and patience must be whole numbers, at least 1; got {steps} and {patience}.")
     loss = loss or (losses.surprise if truth is None else losses.brier)
     by_evidence = loss is losses.surprise
     sequences = [jax.tree.map(_visible, sequence) for sequence, _ in recordings]
@@ -165,10 +165,7 @@ def _set_up(
         )
     if by_evidence:
         penalty = penalty or LogPrior.of(tracker.parameters())
-    objective = Objective(tracker, recordings, loss, penalty, keys)
-    if tolerance is None:
-        tolerance = NATS_TO_GAIN / objective.steps if by_evidence else _BRIER_TO_GAIN
-    return objective, params, Stopping(steps, tolerance, patience), notes
+    return Objective(tracker, recordings, loss, penalty, keys), params, notes
 
 
 def _visible(values: Array) -> Array | np.ndarray:

@@ -14,8 +14,7 @@ from jaxtyping import Array, Bool, Float, PyTree
 
 from simtrack_jax.compiling import lean_jit
 from simtrack_jax.filters import Status
-from simtrack_jax.learning.losses import Loss
-from simtrack_jax.learning.subsampling import is_large
+from simtrack_jax.learning.losses import Loss, surprise
 from simtrack_jax.linalg import full_precision
 from simtrack_jax.model import Domain, Params, Signals
 from simtrack_jax.topology import Complex
@@ -23,6 +22,10 @@ from simtrack_jax.tracking import Tracker
 
 Free = Float[Array, " P"]
 Penalty = Callable[[Params, Float[Array, ""]], Float[Array, ""]]
+
+FAILURES = (Status.NOT_FINITE, Status.GAP_TOO_LONG)
+# Parameters × seconds of a run. Forward mode compiles in half the time, which counts most in so small a fit.
+_SECONDS_IN_FORWARD_MODE = 0.8
 
 
 class Coordinates(eqx.Module):
@@ -63,6 +66,10 @@ class Coordinates(eqx.Module):
 
         return {key: jax.tree.map(functools.partial(value, key), own[key], held[key]) for key in own}
 
+    def slopes(self, free: Free) -> dict[str, PyTree]:
+        """Of each value, in the one coordinate that moves it."""
+        return jax.jvp(self.values, (free,), (jnp.ones_like(free),))[1]
+
 
 @lean_jit
 def unconstrain(coordinates: Coordinates) -> Free:
@@ -92,12 +99,17 @@ class Point(NamedTuple):
     penalty_gradient: Free
     statuses: Bool[Array, " 5"]
 
+    @property
+    def sound(self) -> Bool[Array, ""]:
+        finite = jnp.isfinite(self.loss + jnp.abs(self.gradient).sum())
+        return finite & ~self.statuses[np.array(FAILURES)].any()
+
 
 class _Part(NamedTuple):
-    """Some recordings' share of the loss, and of its gradient for every parameter."""
+    """Some recordings' share of the loss and of its gradient."""
 
     loss: Float[Array, ""]
-    slopes: Params
+    gradient: Free
     statuses: Bool[Array, " 5"]
 
 
@@ -128,44 +140,63 @@ class Objective:
         return Coordinates(params, domains, {key: np.asarray(key in moving) for key in self.keys})  # type: ignore[misc]
 
     def __call__(self, coordinates: Coordinates, free: Free) -> Point:
-        total = self._total(constrain(coordinates, free))
-        return _pull_back(coordinates, free, total, self.penalty, np.asarray(float(self.steps)))
+        total = self._total(coordinates, free)
+        return _penalised(coordinates, free, total, self.penalty, np.asarray(float(self.steps)))
 
     def summed_loss(self, params: Params) -> float:
-        """Over all the steps, without the penalty."""
-        if self.summarised or not is_large(self.tracker, self.recordings[0][0]):
-            return self.steps * float(self._total(params).loss)  # its gradient costs less than compiling
-        return sum(
-            len(signals) * float(self.loss(self.tracker.filter(params, signals), truth))
-            for signals, truth in self.recordings
-        )
+        """Over all the steps, without the penalty. The descent's program is compiled already."""
+        coordinates = self.coordinates(params, ())
+        return self.steps * float(self._total(coordinates, unconstrain(coordinates)).loss)
 
-    def _total(self, params: Params) -> _Part:
-        total = None
-        for signals, truth in self.recordings:
-            share = np.asarray(len(signals) / self.steps)
-            part = _part(params, self.tracker, signals, truth, None if self.summarised else self.loss, share)
-            total = part if total is None else _add(total, part)
-        assert total is not None
-        return total
+    def _total(self, coordinates: Coordinates, free: Free) -> _Part:
+        tracker = self.tracker._resident()
+        seconds = free.size * self.steps * tracker.method.seconds_a_step(tracker.candidates)
+        # A user's own code may have no forward derivative.
+        forward = seconds < _SECONDS_IN_FORWARD_MODE and not coordinates.params.extra
+        if self.loss is surprise and all(key.startswith(("dynamics.", "initial.")) for key in self.keys):
+            tracker = tracker._with(method=tracker.method._for_rates())
+        loss = None if self.summarised else self.loss
+        parts = (
+            _part(
+                coordinates,
+                free,
+                tracker,
+                *recording,
+                loss,
+                np.asarray(len(recording[0]) / self.steps),
+                forward,
+            )
+            for recording in self.recordings
+        )
+        return functools.reduce(_add, parts)
 
 
 @lean_jit
 def _part(
-    params: Params, tracker: Tracker, signals: Any, truth: Complex | None, loss: Loss | None, share: Array
+    coordinates: Coordinates,
+    free: Free,
+    tracker: Tracker,
+    signals: Any,
+    truth: Complex | None,
+    loss: Loss | None,
+    share: Array,
+    forward: bool,
 ) -> _Part:
-    """Differentiated for every parameter, so that it is compiled once whichever of them are free."""
-
-    def value(params: Params) -> tuple[Float[Array, ""], Array]:
+    def value(free: Free) -> tuple[Float[Array, ""], tuple[Float[Array, ""], Array]]:
+        params = constrain(coordinates, free)
         if loss is None:
             evidence = tracker.method._evidence(tracker.candidates, params, tracker.measurement, signals)
-            return -share * evidence / len(signals), jnp.zeros(1, jnp.int32)
-        track = tracker.filter(params, signals)
-        return share * loss(track, truth), track.status
+            total, status = -share * evidence / len(signals), jnp.zeros(1, jnp.int32)
+        else:
+            track = tracker.filter(params, signals)
+            total, status = share * loss(track, truth), track.status
+        return total, (total, status)
 
     with full_precision():
-        (total, status), slopes = eqx.filter_value_and_grad(value, has_aux=True)(params)
-    return _Part(total, slopes, (status[:, None] == jnp.arange(len(Status))[None]).any(0))
+        gradient, (total, status) = (jax.jacfwd if forward else jax.grad)(value, has_aux=True)(free)
+    return _Part(
+        total, gradient.astype(free.dtype), (status[:, None] == jnp.arange(len(Status))[None]).any(0)
+    )
 
 
 @lean_jit
@@ -174,19 +205,11 @@ def _add(first: _Part, second: _Part) -> _Part:
 
 
 @lean_jit
-def _pull_back(
+def _penalised(
     coordinates: Coordinates, free: Free, total: _Part, penalty: Penalty | None, steps: Array
 ) -> Point:
-    def penalised(values: dict[str, Array]) -> Float[Array, ""]:
-        return (
-            jnp.zeros(()) if penalty is None else penalty(coordinates.params.replace(values), steps) / steps
-        )
+    def cost(free: Free) -> Float[Array, ""]:
+        return jnp.zeros(()) if penalty is None else penalty(constrain(coordinates, free), steps) / steps
 
-    values, slopes = jax.jvp(coordinates.values, (free,), (jnp.ones_like(free),))  # each moves one value
-    cost, own = jax.value_and_grad(penalised)(values)
-    slope = coordinates.as_vector(slopes)
-    fitting, own = (
-        jnp.where(slope == 0, 0, slope * coordinates.as_vector(part))
-        for part in (total.slopes.to_dict(), own)
-    )
-    return Point(free, total.loss + cost, fitting + own, own, total.statuses)
+    own, slopes = jax.value_and_grad(cost)(free)
+    return Point(free, total.loss + own, total.gradient + slopes, slopes, total.statuses)

@@ -15,8 +15,9 @@ from tqdm import tqdm
 from simtrack_jax.errors import ComputationError
 from simtrack_jax.filters import Status
 from simtrack_jax.learning import curvature
-from simtrack_jax.learning.descent import FAILURES, Stopping, descend
-from simtrack_jax.learning.objective import Objective, constrain, unconstrain
+from simtrack_jax.learning.descent import Descent, Stopping, descend
+from simtrack_jax.learning.losses import surprise
+from simtrack_jax.learning.objective import FAILURES, Coordinates, Objective, constrain
 from simtrack_jax.memory import return_freed_memory
 from simtrack_jax.model import Params
 
@@ -31,7 +32,7 @@ class Fit:
         params: the best parameters seen.
         losses: the loss at each iteration that did not fail, the starting one first.
         learned: the dotted keys that were free.
-        converged: whether the loss had stopped falling.
+        converged: whether the loss had stopped falling, and no probe round `params` found it clearly lower.
         notes: what the user should know, in sentences.
         standard_errors: of a fit by the evidence, by dotted key, and infinite where the data does not
             determine the value. An array has none, and nor has an optional part that was fitted to nothing.
@@ -57,8 +58,10 @@ def minimise(
     """The descent of `optimise`, an iteration at a time, so that the bar moves and Ctrl-C takes effect."""
     return_freed_memory()  # compiling a gradient takes half a gigabyte
     coordinates = objective.coordinates(params, keys)
-    with tqdm(total=stopping.steps, desc="Fitting", unit="step", disable=not progress, leave=False) as bar:
-        end = descend(objective, coordinates, optimizer, stopping, functools.partial(_loop, tick=bar.update))
+    with tqdm(desc="Fitting", unit="step", disable=not progress, leave=False) as bar:
+        end = descend(
+            objective, coordinates, optimizer, stopping, functools.partial(in_python, tick=bar.update)
+        )
     end = jax.device_get(end)
     statuses = [status for status in Status if end.best.statuses[status] and status is not Status.OK]
     if not end.count:
@@ -76,31 +79,32 @@ def minimise(
         notes.append(f"The fit stopped after {end.count} iterations, before the loss had settled.")
     values = jax.device_get(constrain(coordinates, end.best.free)).to_dict()
     found = params.replace({key: values[key] for key in keys})
-    return Fit(
-        found, np.array(end.losses[: end.count], float), tuple(keys), bool(end.converged), tuple(notes)
-    )
+    errors = _errors(objective, coordinates, end, found) if objective.loss is surprise else {}
+    losses = np.array(end.losses[: end.count], float)
+    return Fit(found, losses, tuple(keys), bool(end.converged), tuple(notes), errors)
 
 
-def with_standard_errors(objective: Objective, found: Fit) -> Fit:
-    """`found` with them, and with a note on the parameters that the data does not determine."""
-    values, declared = found.params.to_dict(), objective.tracker.parameters()
+def _errors(objective: Objective, coordinates: Coordinates, end: Descent, found: Params) -> dict[str, float]:
+    """The probes that checked the optimum give its curvature, so these cost no further gradient."""
+    values, declared = found.to_dict(), objective.tracker.parameters()
 
-    def is_off(key: str) -> bool:
+    def is_wanted(key: str) -> np.ndarray:
         optional = key in declared and eqx.is_array(values[key]) and not np.any(declared[key].default)
-        return bool(optional and np.all(np.abs(values[key]) < _AS_GOOD_AS_OFF))
+        is_off = optional and np.all(np.abs(values[key]) < _AS_GOOD_AS_OFF)
+        return np.asarray(coordinates.moving[key] and not is_off)
 
-    keys = [key for key in found.learned if not is_off(key)]
-    off = {key: 0 * values[key] for key in found.learned if is_off(key)}
-    coordinates = objective.coordinates(found.params.replace(off), keys)
-    best = objective(coordinates, unconstrain(coordinates))
-    found_errors = curvature.standard_errors(objective, coordinates, best, keys, _loop)
-    errors = {key: float(error) for key, error in found_errors.items()}
-    flat = [key for key, error in errors.items() if error == np.inf]
+    wanted, steps = {key: is_wanted(key) for key in objective.keys}, np.asarray(float(objective.steps))
+    errors = curvature.standard_errors(end.check.survey, coordinates, end.best.free, steps, wanted)
+    return {key: float(errors[key]) for key in objective.keys if key in errors and wanted[key]}
+
+
+def noting_undetermined(found: Fit) -> Fit:
+    flat = [key for key, error in found.standard_errors.items() if error == np.inf]
     note = f"The data does not determine {', '.join(flat)}: their values come from the start or the prior."
-    return dataclasses.replace(found, standard_errors=errors, notes=(*found.notes, *[note] * bool(flat)))
+    return dataclasses.replace(found, notes=(*found.notes, *[note] * bool(flat)))
 
 
-def _loop(
+def in_python(
     condition: Callable[[Any], Any], body: Callable[[Any], Any], state: Any, tick: Callable[[], Any] = bool
 ) -> Any:
     while condition(state):

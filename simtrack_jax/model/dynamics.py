@@ -1,4 +1,7 @@
-"""The closure-aware birth and survival chain: sampling it, and estimating its rates by counting."""
+"""The closure-aware birth and survival chain: sampling it, and estimating its rates by counting.
+
+It is the paper's eq:intrinsic_dynamics and eq:triangle_gate.
+"""
 
 import warnings
 from collections.abc import Mapping, Sequence

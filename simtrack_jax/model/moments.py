@@ -1,6 +1,6 @@
 """The mean f, covariance Q and Jacobian F of one transition, at x = (edges, triangles) in [0, 1]^D.
 
-At a binary x they are the exact moments of the birth-survival dynamics.
+At a binary x they are the exact moments of the birth-survival dynamics (the paper's ssec:transition).
 """
 
 from typing import NamedTuple

@@ -13,7 +13,7 @@ from simtrack_jax.control_flow import in_blocks
 from simtrack_jax.errors import InputError
 from simtrack_jax.forking import refuse_fork
 from simtrack_jax.linalg import full_precision
-from simtrack_jax.memory import require_memory
+from simtrack_jax.memory import require_device_memory
 from simtrack_jax.model.dynamics import as_sequence, sample_initial, sample_next
 from simtrack_jax.model.measurements import Measurement, resolve_measurement
 from simtrack_jax.model.params import Params, declared
@@ -69,7 +69,7 @@ def simulate(
         if not isinstance(value, int | np.integer) or value < 1:
             raise InputError(f"{name} must be a whole number, at least 1; got {value!r}.")
     steps, features = int(steps), int(features)
-    require_memory(
+    require_device_memory(
         steps
         * (24 * features * (candidates.num_nodes + candidates.num_edges) + 2 * candidates.num_triangles),
         f"Simulating {steps:,} steps of {features:,} samples",

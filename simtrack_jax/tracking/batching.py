@@ -1,5 +1,6 @@
 """One function over many trials, on every device."""
 
+import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -14,7 +15,7 @@ from jaxtyping import PyTree
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.forking import refuse_fork
-from simtrack_jax.memory import available_bytes
+from simtrack_jax.memory import available_bytes, free_device_bytes
 
 _AXIS = "trials"
 _LOOPS = ("scan", "while")
@@ -82,7 +83,9 @@ def _batch(function: Callable, trials: PyTree, chunk: int | None, devices: tuple
     chunk = math.ceil(share / rounds)
 
     def work(arrays: PyTree, some: PyTree) -> PyTree:
-        return jax.lax.map(lambda trial: one(arrays, trial), some, batch_size=chunk if chunk > 1 else None)
+        # A gradient runs each chunk again, and so keeps the inner values of one alone.
+        run = functools.partial(jax.checkpoint(one, prevent_cse=False) if rounds > 1 else one, arrays)
+        return jax.lax.map(run, some, batch_size=chunk if chunk > 1 else None)
 
     # Copies of real trials fill the last chunk: they cannot fail where zeros might.
     padded = jax.tree.map(lambda leaf: leaf[jnp.arange(parts * rounds * chunk) % count], trials)
@@ -115,10 +118,7 @@ def _budget(device: jax.Device) -> int:
     """Half of the device's free memory. The rest is for the results, and for what the estimate misses."""
     if device.platform == "cpu":
         return _CPU_CHUNK_BYTES
-    memory = jax.local_devices()[0].memory_stats() or {}
-    # Every process must choose the same chunk, and what is in use differs between them.
-    in_use = memory.get("bytes_in_use", 0) if jax.process_count() == 1 else 0
-    return (memory.get("bytes_limit", available_bytes()) - in_use) // 2
+    return (available_bytes() if (free := free_device_bytes()) is None else free) // 2
 
 
 def _peak_bytes(jaxpr: jax.extend.core.Jaxpr) -> int:

@@ -10,11 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import PRNGKeyArray, PyTree
 
-from simtrack_jax.compiling import lean_jit
+from simtrack_jax.compiling import is_outermost, lean_jit
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.filters import Estimate, Method, Status, resolve_method
 from simtrack_jax.forking import refuse_fork
-from simtrack_jax.memory import require_memory
+from simtrack_jax.memory import require_device_memory
 from simtrack_jax.model import Measurement, Parameter, Params, Signals
 from simtrack_jax.model.dynamics import check_shapes
 from simtrack_jax.model.measurements import resolve_measurement
@@ -94,13 +94,13 @@ class Tracker:
         dtype = self._dtype(None)
         if known is not None:
             known = _cast(screening.check_known(self.candidates, known), dtype)
-        return scan.start(self, _cast(self.complete(params), dtype), known)
+        return scan.start(self._resident(), _cast(self.complete(params), dtype), known)
 
     def step(self, params: Params, state: State, signals: Signals) -> tuple[State, Estimate]:
         """Predict and update with one step's `signals`. This is what `filter` scans."""
         refuse_fork()
         after, estimate = _step(
-            self, params, state if isinstance(state, State) else self.init(params, state), signals
+            self._resident(), params, state if isinstance(state, State) else self.init(params, state), signals
         )
         # Shapes were checked as the step was traced, so only a value can still be wrong. These name it.
         if not isinstance(estimate.status, jax.core.Tracer) and int(estimate.status) in _SUSPECT:
@@ -127,7 +127,9 @@ class Tracker:
         for name in keep:
             if name not in (*scan.FIELDS, "state"):
                 raise unknown_name("field to keep", name, scan.FIELDS)
-        return scan.run(self, *self._arguments(params, state, signals), frozenset({*keep, "status"}))
+        return scan.run(
+            self._resident(), *self._arguments(params, state, signals), frozenset({*keep, "status"})
+        )
 
     def smooth(self, params: Params, signals: Signals, *, state: State | Complex | None = None) -> Track:
         """The estimate at each step from the whole recording. Its `.state` is the filter's."""
@@ -156,14 +158,27 @@ class Tracker:
         if (inputs := as_inputs(inputs)) is not None and inputs.shape[:1] != (steps,):
             raise InputError(f"steps is {steps}, and inputs needs a row for each; got shape {inputs.shape}.")
         size = self.candidates.num_edges + self.candidates.num_triangles
-        require_memory(32.0 * steps * size, f"A forecast of {steps:,} steps", "Ask for fewer.")
+        require_device_memory(32.0 * steps * size, f"A forecast of {steps:,} steps", "Ask for fewer.")
         if isinstance(state, State):
             params, state, _ = self._arguments(params, state, Signals())
         else:
             now = screening.check_known(self.candidates, state)
             params, state = _cast((self.complete(params), now), self._dtype(None))
         inputs = _cast(inputs, self._dtype(None))
-        return unless_impossible(*forecasting.forecast(self, params, state, int(steps), inputs))
+        return unless_impossible(*forecasting.forecast(self._resident(), params, state, int(steps), inputs))
+
+    def _resident(self) -> "Tracker":
+        """The tracker for an eager call, whose candidates are sent to the device once."""
+        placed = jax.config.jax_default_device is not None or not jax.sharding.get_abstract_mesh().empty
+        if placed or not is_outermost():
+            return self
+        if "_on_device" not in vars(self):
+            vars(self)["_on_device"] = jax.device_put(self.candidates)
+        return self._with(candidates=vars(self)["_on_device"])
+
+    def _with(self, **components: Any) -> "Tracker":
+        """A copy with other components, which are not checked again."""
+        return _unflatten(None, (components.get(name, getattr(self, name)) for name in _COMPONENTS))
 
     def _sampler(
         self, params: Params, signals: Signals, state: State | Complex | None = None
@@ -174,14 +189,14 @@ class Tracker:
                 "Only the belief filter has one built in: choose method='belief'."
             )
         self.check(signals)
-        return scan.sampler(self, *self._arguments(params, state, signals))
+        return scan.sampler(self._resident(), *self._arguments(params, state, signals))
 
     def _smooth_and_summarise(
         self, params: Params, signals: Signals, state: State | Complex | None = None
     ) -> tuple[Track, PyTree]:
         require_smoother(self.method)
         self.check(signals)
-        return scan.smooth(self, *self._arguments(params, state, signals))
+        return scan.smooth(self._resident(), *self._arguments(params, state, signals))
 
     def _arguments(
         self, params: Params, state: State | Complex | None, signals: Signals

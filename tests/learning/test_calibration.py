@@ -77,14 +77,9 @@ def test_a_large_network_tells_links_from_none_as_a_small_one_does(signals, monk
     assert empty.params.dynamics.edge_birth < 1e-5 and "no evidence of any link" in empty.notes[-1]
 
 
-def test_a_large_network_gets_standard_errors_only_on_request(signals, monkeypatch):
-    monkeypatch.setattr(subsampling, "_LARGE_STEP", 1)
-    quick, asked = (
-        calibrate(TRACKER, st.Signals(signals.nodes), learn="dynamics.edge_birth", standard_errors=wanted)
-        for wanted in (None, True)
-    )
-    assert not quick.standard_errors and "standard errors" in quick.notes[0]
-    assert 0 < asked.standard_errors["dynamics.edge_birth"] < 0.05 and not asked.notes
+def test_standard_errors_come_with_the_fit_unless_declined(signals, fitted):
+    assert 0.005 < fitted.standard_errors["dynamics.edge_birth"] < 0.02
+    assert not calibrate(TRACKER, st.Signals(signals.nodes), standard_errors=False).standard_errors
 
 
 @pytest.mark.slow

@@ -75,6 +75,7 @@ def test_a_failed_step_never_poisons_the_fit(simulated):
 
     fitted = st.fit(LEAKY, START, signals, truth, penalty=wall)
     assert -1.7 < fitted.params.extra["memory"] <= -1.5 and "failed" in fitted.notes[0]
+    assert not fitted.converged
     np.testing.assert_allclose(
         fitted.losses.min(), st.losses.brier(LEAKY.filter(fitted.params, signals), truth)
     )

@@ -1,10 +1,11 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+import optax
 import pytest
 
 import simtrack_jax as st
-from simtrack_jax.learning import optimise
+from simtrack_jax.learning import information, optimise
 
 CANDIDATES, STEPS = st.Candidates.complete(2), 200
 
@@ -68,6 +69,82 @@ def test_a_ripple_in_the_evidence_does_not_set_the_errors():
     fitted = st.fit(st.Tracker(CANDIDATES, method=Rippled()), st.Params(), st.Signals(SAMPLES[0]))
     textbook = SAMPLES[0].std() / np.sqrt(2 * STEPS)
     assert fitted.standard_errors["extra.mean"] == pytest.approx(textbook, rel=0.1)
+
+
+class Trapped(Normal):
+    """A ripple so steep that the evidence has a local maximum every thousandth of a unit."""
+
+    def step(self, candidates, params, state, likelihood, signals, transitions):
+        state, plain = super().step(candidates, params, state, likelihood, signals, transitions)
+        ripple = 0.5 * jnp.cos(6000 * params.extra["mean"]) / STEPS
+        return state, st.Estimate(plain.edges, plain.triangles, log_evidence=plain.log_evidence + ripple)
+
+
+@pytest.mark.parametrize(
+    ("method", "options"),
+    [(Trapped(), {}), (Normal(), {"optimizer": optax.sgd(1e-9)})],
+    ids=["ripple", "crawl"],
+)
+def test_a_fit_that_stalls_short_of_the_optimum_does_not_claim_it(method, options):
+    def fit(mean):
+        start, signals = st.Params(extra={"mean": mean}), st.Signals(SAMPLES[0])
+        return optimise(st.Tracker(CANDIDATES, method=method), start, signals, learn="extra.mean", **options)
+
+    found = jax.jit(jax.vmap(fit))(jnp.linspace(-30, 1, 32))
+    nats_short = STEPS * (found.params.extra["mean"] - SAMPLES[0].mean()) ** 2
+    assert found.converged.any() and (nats_short[found.converged] < 3).all()
+    assert ((found.status == st.Status.OK) == found.converged).all()
+
+
+@pytest.mark.slow
+def test_a_belief_fit_is_not_held_by_the_ripples_of_its_evidence():
+    candidates, true = (
+        st.Candidates.complete(7),
+        st.Params(dynamics={"edge_birth": 0.2, "edge_survival": 0.7}),
+    )
+    key = jax.random.split(jax.random.key(4), 6)[3]
+    signals = st.simulate(key, candidates, true, steps=60, features=40)[1].replace(counts=None)
+    found = st.fit(st.Tracker(candidates), st.Params(), signals, learn="dynamics.edge_*")
+    rates = found.params.dynamics.edge_birth, found.params.dynamics.edge_survival
+    assert found.converged and rates == pytest.approx((0.2, 0.7), abs=0.04)
+
+
+def test_the_information_of_normal_samples_is_the_textbook_one():
+    def at_the_maximum(nodes):
+        params = st.Params(extra={"mean": nodes.mean(), "deviation": nodes.std()})
+        return information(TRACKER, params, st.Signals(nodes))
+
+    one, many = at_the_maximum(SAMPLES[1]), jax.jit(jax.vmap(at_the_maximum))(SAMPLES)
+    assert one.keys == ("extra.deviation", "extra.idle", "extra.mean")
+    expected = np.diag([4 * STEPS, 0, 2 * STEPS]) / SAMPLES[1].var()
+    np.testing.assert_allclose([one.matrix, many.matrix[1]], [expected] * 2, rtol=0.01, atol=1e-9)
+    errors = [one.standard_errors[key] for key in one.keys]
+    np.testing.assert_allclose(errors, [expected[0, 0] ** -0.5, np.inf, expected[2, 2] ** -0.5], rtol=0.01)
+    np.testing.assert_allclose(one.open_directions, [[0, 1, 0]], atol=1e-9)
+    with pytest.raises(st.ComputationError, match="not finite"):
+        information(TRACKER, st.Params(extra={"mean": 1e200, "deviation": 1}), st.Signals(SAMPLES[1]))
+
+
+class Product(Normal):
+    """Only the product of two factors shows in the data."""
+
+    def parameters(self):
+        return {"extra.mean": st.Parameter(1.0), "extra.factors": st.Parameter([1, 1], st.Domain.POSITIVE)}
+
+    def step(self, candidates, params, *rest):
+        return super().step(
+            candidates, params.replace({"extra.deviation": params.extra["factors"].prod()}), *rest
+        )
+
+
+def test_a_ridge_is_an_open_direction_and_spares_the_other_errors():
+    params = st.Params(extra={"mean": SAMPLES[0].mean(), "factors": [4, SAMPLES[0].std() / 4]})
+    found = information(st.Tracker(CANDIDATES, method=Product()), params, st.Signals(SAMPLES[0]))
+    assert found.keys == ("extra.factors[0]", "extra.factors[1]", "extra.mean")
+    (direction,) = found.open_directions
+    np.testing.assert_allclose(direction * np.sign(direction[1]), [-(0.5**0.5), 0.5**0.5, 0], atol=1e-6)
+    errors = [found.standard_errors[key] for key in found.keys]
+    np.testing.assert_allclose(errors, [np.inf, np.inf, SAMPLES[0].std() / np.sqrt(2 * STEPS)], rtol=0.01)
 
 
 def test_a_trial_that_cannot_start_is_flagged_alone(batched):

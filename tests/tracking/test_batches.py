@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import simtrack_jax as st
+from benchmarks import trips
 from simtrack_jax.tracking.batching import _peak_bytes
 from tests.tracking import on_devices
 
@@ -126,3 +127,22 @@ def test_four_devices_and_two_processes_give_the_numbers_of_one(tmp_path):
 @pytest.mark.slow
 def test_a_batch_inside_set_mesh_gives_the_numbers_of_one_outside():
     subprocess.run([sys.executable, "-m", "tests.tracking.in_a_mesh"], check=True, timeout=300)
+
+
+def test_a_gradient_keeps_the_inner_values_of_one_chunk():
+    def trial(weight, value):
+        end, _ = jax.lax.scan(lambda x, _: (jax.numpy.sin(weight * x), None), value * np.ones(100), length=50)
+        return end.sum()
+
+    def scratch(count):
+        slope = jax.grad(
+            lambda *given: st.batch(jax.tree_util.Partial(trial, given[0]), given[1], chunk=2).sum()
+        )
+        return jax.jit(slope).lower(1.0, np.ones(count)).compile().memory_analysis().temp_size_in_bytes
+
+    assert scratch(64) < 1.2 * scratch(8)
+
+
+@pytest.mark.slow
+def test_a_gpus_serial_trips_do_not_grow_with_the_samples_or_the_triangles():
+    assert trips.of_each_program(33, 5, steps=4) == trips.of_each_program(60, 200, steps=4)

@@ -120,3 +120,11 @@ def test_importing_changes_no_setting_and_warns_of_nothing():
     )
     done = subprocess.run([sys.executable, "-W", "error", "-c", script], capture_output=True, text=True)
     assert (done.returncode, done.stderr) == (0, "")
+
+
+def test_the_candidates_go_to_the_device_once(signals):
+    tracker = st.Tracker(CANDIDATES)
+    params, signals = jax.device_put((st.Params(), signals))
+    first = tracker.filter(params, signals)
+    with jax.transfer_guard_host_to_device("disallow"):
+        np.testing.assert_array_equal(tracker.filter(params, signals).edges, first.edges)

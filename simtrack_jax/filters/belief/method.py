@@ -1,7 +1,8 @@
 """The belief filter as a `Method`."""
 
+import copy
 import dataclasses
-from typing import Any
+from typing import Any, Self
 
 import equinox as eqx
 import jax
@@ -15,7 +16,7 @@ from simtrack_jax.filters.belief.sampler import Sampler
 from simtrack_jax.filters.belief.schedule import Schedule, choose_schedule
 from simtrack_jax.filters.belief.update import Update
 from simtrack_jax.filters.protocol import Calibration, Estimate, ForwardPass, Method, Status
-from simtrack_jax.memory import require_memory
+from simtrack_jax.memory import require_device_memory
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.model.dynamics import initial_marginals
 from simtrack_jax.model.measurements import Likelihood, Measurement
@@ -41,6 +42,7 @@ class Belief(Method):
     sweeps: int | None = eqx.field(static=True, default=None, kw_only=True)
     damping: float | None = eqx.field(static=True, default=None, kw_only=True)
     tolerance: float = eqx.field(static=True, default=0.1, kw_only=True)
+    _held: bool = eqx.field(static=True, default=False, init=False, repr=False)
 
     def __check_init__(self) -> None:
         sweeps, damping, _ = self._schedule(Signals())
@@ -48,7 +50,7 @@ class Belief(Method):
             raise InputError(f"Belief needs at least 2 sweeps and a damping in [0, 1); got {self}.")
 
     def check(self, candidates: Candidates) -> None:
-        require_memory(
+        require_device_memory(
             candidates.num_triangles * _BYTES_PER_TRIANGLE,
             f"The belief filter on {candidates.num_triangles:,} candidate triangles",
             "Restrict the search to a known network with candidates=, or use fewer nodes.",
@@ -56,6 +58,11 @@ class Belief(Method):
 
     def learnable(self, signals: Signals, *, supervised: bool) -> tuple[str, ...]:
         return ("dynamics.*", "initial.*")
+
+    def _for_rates(self) -> Self:
+        held = copy.copy(self)
+        object.__setattr__(held, "_held", True)
+        return held
 
     def calibration(self, candidates: Candidates) -> Calibration:
         density = min(0.35, _START_DEGREE * candidates.num_nodes / (2 * candidates.num_edges))
@@ -93,9 +100,8 @@ class Belief(Method):
         prediction = chain.predict(candidates, params.dynamics, state, transitions, gaps=gaps)
         prediction = latent.revised(prediction, likelihood)
         update = Update(candidates, params, prediction, likelihood, signals)
-        sweeps, damping, _ = schedule = self._schedule(signals)
-        sweep = jax.checkpoint(lambda last, _: (update.sweep(last, damping), None), prevent_cse=False)
-        last, _ = jax.lax.scan(sweep, update.start(), length=sweeps)
+        schedule = self._schedule(signals)
+        last = update.run_held(schedule) if self._held else update.run(schedule)
         belief, evidence = update.finish(last)
 
         moved, mass = jnp.abs(last.residual).sum(), belief.edges.sum()
@@ -108,7 +114,7 @@ class Belief(Method):
         belief = jax.tree.map(lambda new, prior: jnp.where(finite, new, prior), belief, prediction.marginals)
         belief = close(candidates, belief)
         status = jnp.where(finite, status, Status.NOT_FINITE.value)
-        return belief, Estimate(belief.edges, belief.triangles, status, sweeps, evidence)
+        return belief, Estimate(belief.edges, belief.triangles, status, schedule.sweeps, evidence)
 
     def smooth(self, candidates: Candidates, params: Params, forward: ForwardPass) -> Estimate:
         return self._smoothed(candidates, params, forward)[0]

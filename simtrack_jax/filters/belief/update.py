@@ -5,6 +5,7 @@ from typing import NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import Array, Float, Int, PyTree
 
 from simtrack_jax.filters.belief.chain import FLOOR, Prediction
@@ -16,7 +17,7 @@ from simtrack_jax.filters.belief.factors import (
     messages_to_edges,
     tabulate,
 )
-from simtrack_jax.filters.belief.schedule import aitken_relaxation
+from simtrack_jax.filters.belief.schedule import Schedule, aitken_relaxation
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.model.measurements import Likelihood
 from simtrack_jax.topology import Candidates, Complex
@@ -104,6 +105,31 @@ class Update(eqx.Module):
         return Sweep(
             moved, ratios, memory, messages, inflow, self._retilt(last.tilt, belief), residual, relaxation
         )
+
+    def run(self, schedule: Schedule) -> Sweep:
+        """All the sweeps."""
+        sweep = jax.checkpoint(lambda last, _: (self.sweep(last, schedule.damping), None), prevent_cse=False)
+        return jax.lax.scan(sweep, self.start(), length=schedule.sweeps)[0]
+
+    def run_held(self, schedule: Schedule) -> Sweep:
+        """The same values, with derivatives that hold the beliefs and messages where the sweeps left them.
+
+        The evidence is stationary in those. Where they waver between two answers its slope in the rates stays
+        smooth, while the exact one has spikes of either sign. In the signals' parameters it is too biased.
+        """
+        arrays, rest = eqx.partition(self, eqx.is_array)
+        held = eqx.combine(jax.lax.stop_gradient(arrays), rest)
+
+        def sweep(carried: tuple[Sweep, PyTree], _: None) -> tuple[tuple[Sweep, PyTree], None]:
+            last = carried[0]
+            return (held.sweep(last, schedule.damping), (last.belief, last.memory)), None
+
+        first = held.start()
+        end = jax.lax.scan(sweep, (first, (first.belief, first.memory)), length=schedule.sweeps)[0]
+        # The scan's checkpoint keeps what has this name, so that the backward pass does not sweep again.
+        last, asked = checkpoint_name(jax.lax.stop_gradient(end), "solution")
+        ratios, memory = self.likelihood.ratios(*asked)
+        return last._replace(ratios=ratios, memory=memory)
 
     def finish(self, last: Sweep) -> tuple[Complex, Float[Array, ""]]:
         """The posterior and the log evidence, which holds the Bethe log-normaliser."""

@@ -16,7 +16,7 @@ from simtrack_jax.filters.gaussian.objective import Objective
 from simtrack_jax.filters.gaussian.precision import Gaussian, Precision
 from simtrack_jax.filters.gaussian.solver import Solution
 from simtrack_jax.filters.protocol import LONGEST_GAP, Estimate, Method, Status, repeat
-from simtrack_jax.memory import require_memory
+from simtrack_jax.memory import require_device_memory
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.model.dynamics import initial_marginals
 from simtrack_jax.model.measurements import Likelihood
@@ -127,7 +127,7 @@ class GaussianFilter(Method):
 
     def check(self, candidates: Candidates) -> None:
         size = candidates.num_edges + candidates.num_triangles
-        require_memory(
+        require_device_memory(
             _DENSE_COPIES * 8 * size**2,
             f"A Gaussian filter keeps matrices of {size:,} × {size:,} edges and triangles, so it",
             'Use method="belief", whose memory grows only with the number of triangles, '

@@ -1,6 +1,7 @@
 """The constraints of C as slacks A·x + b ≥ 0, without ever forming A.
 
 A vector over the constraints lists x ≥ 0, then x ≤ 1, then x_t ≤ x_e for each triangle's three edges.
+The last are the paper's eq:time_inclusion.
 """
 
 import jax.numpy as jnp

@@ -1,8 +1,9 @@
-"""The objective of one measurement update."""
+"""The objective of one measurement update, from the paper's sec:constrainted_update."""
 
 from typing import Self
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -32,10 +33,8 @@ class Objective(eqx.Module):
         return self(x) + barriers.penalty(candidates, weights, x)
 
     def gradient(self, x: Float[Array, " D"]) -> Float[Array, " D"]:
-        """∇L_k(x), with one pass over the dense matrix where autodiff would make two."""
-        rows, values, variances, precision, information = self.measurement
-        misfit = ((rows @ x - values) / variances) @ rows
-        return self.prior.precision.times(x - self.prior.mean) + misfit + precision * x - information
+        """∇L_k(x)."""
+        return jax.grad(self)(x)
 
     def hessian(self) -> Precision:
         """Λ_k = P⁻¹ + Hᵀ·R⁻¹·H."""

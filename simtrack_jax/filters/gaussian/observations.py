@@ -1,4 +1,4 @@
-"""The counts and the known edges, as measurements."""
+"""The counts of the paper's eq:measurements, and the known edges, as measurements."""
 
 from typing import NamedTuple
 

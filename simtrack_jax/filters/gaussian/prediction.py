@@ -1,4 +1,4 @@
-"""The extended Kalman prediction, in information form."""
+"""The extended Kalman prediction of the paper's ssec:transition, in information form."""
 
 import jax.numpy as jnp
 

@@ -1,4 +1,4 @@
-"""The paper's five update rules."""
+"""The paper's five update rules (sec:constrainted_update)."""
 
 from typing import ClassVar
 
@@ -59,6 +59,7 @@ class _BarrierFilter(GaussianFilter):
 class EKF(_BarrierFilter):
     """The barriers linearised once, at the prediction, and the result projected on C in the metric P⁻¹.
 
+    The paper's "Standard EKF".
     The linearised objective is ½‖x − x̃‖² in that metric, so its least value over C is the projection of x̃.
     """
 
@@ -69,7 +70,7 @@ class EKF(_BarrierFilter):
 
 
 class IEKF(_BarrierFilter):
-    """argmin J_k, with the barriers' Gauss-Newton information there."""
+    """The paper's "Iterated EKF": argmin J_k, with the barriers' Gauss-Newton information there."""
 
     def update(self, candidates: Candidates, params: Params, objective: Objective) -> Update:
         solution = self.solve(candidates, objective, params.barrier)
@@ -78,7 +79,7 @@ class IEKF(_BarrierFilter):
 
 
 class Laplace(_BarrierFilter):
-    """argmin J_k, with its whole Hessian there."""
+    """The paper's "Laplace Approximation": argmin J_k, with its whole Hessian there."""
 
     def update(self, candidates: Candidates, params: Params, objective: Objective) -> Update:
         solution = self.solve(candidates, objective, params.barrier)

@@ -10,7 +10,7 @@ from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import Array, Bool, Float, Int
 
 from simtrack_jax.control_flow import in_turn
-from simtrack_jax.filters.gaussian import barriers, constraints, interior_point, newton
+from simtrack_jax.filters.gaussian import barriers, constraints, interior_point
 from simtrack_jax.filters.gaussian.interior_point import Outcome
 from simtrack_jax.filters.gaussian.objective import Objective
 from simtrack_jax.model.params.sections import Barrier
@@ -77,17 +77,22 @@ def _solve_jvp(tolerance: float, limit: int, primals: tuple, tangents: tuple) ->
     x, scaling, *report = outcome
 
     def stationarity(x: Float[Array, " D"], objective: Objective, weights: Barrier | None) -> Array:
-        slacks = constraints.slacks(candidates, x)
+        if weights is not None:
+            return jax.grad(objective.with_barriers, 2)(candidates, weights, x)
         # Without barriers an active constraint acts as a very stiff spring, and an idle one as none.
-        duals = -scaling * slacks if weights is None else _per_constraint(candidates, weights) / slacks
-        return objective.gradient(x) - constraints.adjoint(candidates, duals)
+        return objective.gradient(x) + constraints.adjoint(
+            candidates, scaling * constraints.slacks(candidates, x)
+        )
 
     def linear_solve(jacobian: Any, b: Float[Array, " D"]) -> Float[Array, " D"]:
         return jax.lax.custom_linear_solve(jacobian, b, lambda _, rhs: direct(rhs), symmetric=True)
 
-    if weights is not None:
-        scaling = _per_constraint(candidates, weights) / constraints.slacks(candidates, x) ** 2
-    direct = newton.direct(candidates, *jax.lax.stop_gradient((objective.hessian(), scaling)))
+    blocks = (
+        constraints.blocks(candidates, scaling)
+        if weights is None
+        else barriers.curvature(candidates, weights, x)
+    )
+    direct = jax.lax.stop_gradient(objective.hessian().plus_blocks(candidates, blocks)).solver()
     tangent = root_jvp(stationarity, x, primals[1:], tangents[1:], solve=linear_solve)
     constant: list[Any] = [jnp.zeros(value.shape, jax.dtypes.float0) for value in report]
     return outcome, Outcome(tangent, jnp.zeros_like(scaling), *constant)

@@ -10,10 +10,6 @@ from jaxtyping import Array, Float
 
 from simtrack_jax.model.params.declarations import Domain, Prior, Scalar, as_leaf, parameter
 
-# A changing graph alone spreads the steps' scales this much. Under so narrow a prior, a fit whose scale
-# strays takes every step for an unusual one, and then has no slope to come back by.
-_FAINT_LOUDNESS = 0.15
-
 Rate = Float[Array, "*S"]
 """One number, or one for each simplex of its level."""
 
@@ -91,7 +87,7 @@ class NodeSignal(eqx.Module):
     noise: Scalar = parameter(0.0, Domain.NON_NEGATIVE, level="edges")
     independence: Scalar = _independence()
     common_mode: Scalar = parameter(1.0, Domain.POSITIVE, _CostEachStep(1.0, 0.1), level="edges")
-    loudness: Scalar = parameter(0.0, Domain.NON_NEGATIVE, level="edges", faint=_FAINT_LOUDNESS)
+    loudness: Scalar = parameter(0.0, Domain.NON_NEGATIVE, level="edges")
 
 
 class EdgeSignal(eqx.Module):
@@ -107,7 +103,7 @@ class EdgeSignal(eqx.Module):
     noise: Scalar = parameter(0.0, Domain.NON_NEGATIVE, level="triangles")
     independence: Scalar = _independence()
     similarity_coupling: Scalar = _coupling(1.0, "triangles")
-    loudness: Scalar = parameter(0.0, Domain.NON_NEGATIVE, level="triangles", faint=_FAINT_LOUDNESS)
+    loudness: Scalar = parameter(0.0, Domain.NON_NEGATIVE, level="triangles")
     cancellation: Scalar = parameter(0.0, Domain.PROBABILITY, level="triangles")
 
 

@@ -9,9 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, PyTree, Real
 
+from simtrack_jax.control_flow import in_blocks
 from simtrack_jax.topology import Candidates
-
-_VALUES_AT_ONCE = 2**17  # a megabyte, which stays in the cache
 
 # Orthogonal rows b with Σ b bᵀ = 3I − 11ᵀ, the Laplacian of a triangle's three edges.
 _SIMILARITY_ROWS = np.array([[1, -1, 0], [1, 1, -2]]) * np.sqrt([[1.5], [0.5]])
@@ -81,7 +80,7 @@ class Boundary(eqx.Module):
     def each(self, function: Callable[[Int[Array, ""]], PyTree], length: int) -> PyTree:
         """`function` of every simplex, in blocks that suit signals of this `length`."""
         simplices = jnp.arange(self.faces.shape[1], dtype=jnp.int32)
-        return jax.lax.map(jax.checkpoint(function), simplices, batch_size=max(_VALUES_AT_ONCE // length, 1))
+        return in_blocks(jax.checkpoint(function), simplices, length, cached=True)
 
     def precision(self, weights: Float[Array, " S"]) -> Float[Array, "D D"]:
         """I + Σ weight·BᵀB."""

@@ -69,7 +69,7 @@ class SmoothLikelihood(Likelihood):
         return sum(level.baseline(now) for level, now in zip(self.levels, memory, strict=True) if level)
 
     def linearise(self, prediction: Complex) -> LinearMeasurement:
-        """The paper's pseudo-measurement 0 = hᵀx + ν."""
+        """The paper's pseudo-measurement 0 = hᵀx + ν, the first row of eq:measurements."""
         parts = zip(self.levels, prediction, strict=True)
         costs = jnp.concatenate([level.mean_costs() if level else jnp.zeros_like(x) for level, x in parts])
         nothing = jnp.zeros_like(costs)

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
+from simtrack_jax.control_flow import in_blocks
 from simtrack_jax.linalg import spd_inverse
 from simtrack_jax.model.measurements.smoothness.boundary import Boundary
 from simtrack_jax.model.params.declarations import Scalar
@@ -27,7 +28,16 @@ def sample_level(
     """Fresh samples at each step, plus white noise in proportion to the whole sequence's power."""
     clean_key, noise_key = jax.random.split(key)
     keys = jax.random.split(clean_key, len(present))
-    clean = jax.lax.map(lambda step: _draw(step[0], boundary, step[1], features, coupling), (keys, present))
+    dense = boundary.size**2 * (boundary.size <= DENSE_LIMIT)
+    values = (
+        dense + boundary.width * (present.shape[1] + _SIMPLICES_AT_ONCE * features) + boundary.size * features
+    )
+    clean = in_blocks(
+        lambda step: _draw(step[0], boundary, step[1], features, coupling),
+        (keys, present),
+        values,
+        cached=True,
+    )
     clean += (jnp.sqrt(common_mode) - 1) * clean.mean(axis=1, keepdims=True)
     noise = jnp.sqrt(signal.noise) * jnp.sqrt(jnp.mean(clean**2)) * jax.random.normal(noise_key, clean.shape)
     # Log-normal, which the filter's gamma prior resembles: JAX's gamma sampler is slow to compile.
