@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test test-core test-gpu examples lint wheel benchmarks
+.PHONY: demo test test-core test-files test-gpu examples lint wheel benchmarks
 
 demo: $(VENV)/with-core
 	$(BIN)/simtrack demo -o demo
@@ -18,6 +18,11 @@ examples: $(VENV)/with-test
 test-core: $(VENV)/with-test-core
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -m 'not example and not slow' \
 		$(addprefix tests/,topology model filters tracking learning stored)
+
+# The readers and the exports, for another Python, pandas or NumPy.
+test-files: $(VENV)/with-test
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -m 'not example and not slow' \
+		tests/preprocess $(addprefix tests/io/,read test_files.py test_interchange.py test_resume_file.py test_tables.py)
 
 # The numerics and the one call on an NVIDIA GPU. It fails, and does not fall back, where JAX finds none.
 test-gpu: $(VENV)/with-test $(VENV)/with-cuda

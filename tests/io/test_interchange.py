@@ -77,6 +77,7 @@ def test_a_missing_extra_names_its_install_command(monkeypatch, package):
 
 
 @pytest.mark.parametrize("times", [TIMES, [5, 6, 7], [0.5, 1.5, 2.5], pd.to_timedelta([1, 2, 3], "h")])
+@pytest.mark.filterwarnings("ignore:Pickle, copy, and deepcopy")  # XGI copies an itertools.count
 def test_xgi_can_write_what_it_is_given(tmp_path, times):
     converted = kite(times=times).to_xgi(2)
     xgi.write_hif(converted.copy(), tmp_path / "a.json")

@@ -90,8 +90,10 @@ def _check_order(taken: list[Column], unused: list[Column], *, stated: bool) -> 
 def _end_among(columns: list[Column], time: Column) -> Column | None:
     """A column of times like `time`: none of them earlier, some later, and some close to it."""
     for column in columns:
-        with contextlib.suppress(InputError, TypeError):  # no times, or times of another kind
+        with contextlib.suppress(InputError):  # no times
             starts, stops = (read_times(one[:_MOST_ROWS]) for one in (time, column))
+            if (starts.dtype.kind == "M") != (stops.dtype.kind == "M"):
+                continue
             lengths = stops - starts
             if (stops >= starts).all() and (stops > starts).any() and 2 * lengths.min() <= np.ptp(starts):
                 return column
