@@ -94,5 +94,7 @@ const showLinks = remembered((state, marks, node) => {
       state.set({ simplex: keyOf(corners) }),
     );
   };
-  setRows(byId("links"), shown.map(row));
+  const filters = `${node} ${state.threshold}`; // as time runs on, the reader keeps their place
+  setRows(byId("links"), shown.map(row), filters === showLinks.filters);
+  showLinks.filters = filters;
 });

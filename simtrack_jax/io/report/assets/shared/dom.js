@@ -47,10 +47,11 @@ function pickableRow([name, ...cells], pick) {
   return Object.assign(tableRow([button, ...cells]), { className: "pickable", onclick: pick });
 }
 
-// Replace a table's rows. If the keyboard was on one, it stays at that place.
-function setRows(body, rows) {
+// Replace a table's rows, and show the first. If the keyboard was on one, it stays at that place.
+function setRows(body, rows, keepsScroll = false) {
   const focused = [...body.children].findIndex((row) => row.contains(document.activeElement));
   body.replaceChildren(...rows);
+  if (!keepsScroll) body.closest(".scroll").scrollTop = 0;
   if (focused >= 0) (rows[focused] ?? rows.at(-1))?.querySelector("button")?.focus({ preventScroll: true });
 }
 

@@ -40,7 +40,8 @@ class Stage {
     const { state } = this;
     for (const button of byId("views").children) button.ariaPressed = button.value === state.view;
     byId("pictures").classList.toggle("zoomed", state.zoom > 1);
-    if (state.node < 0 && document.activeElement !== byId("search")) byId("search").value = "";
+    if (state.node !== this.named) byId("search").value = data.labels[state.node] ?? "";
+    this.named = state.node;
     byId("key").replaceChildren(...this.page.key().map(legendEntry));
     this.panels.forEach(({ figure, canvas }, at) => {
       figure.querySelector("h2").textContent = scenes[at].title;
@@ -60,11 +61,9 @@ class Stage {
     this.#followPointers(panel);
     panel.canvas.onkeydown = (event) => this.#press(panel, event);
     panel.canvas.onwheel = (event) => {
-      if (!event.ctrlKey && this.state.zoom === 1 && document.activeElement !== panel.canvas) return; // the page scrolls
+      if (!event.ctrlKey && !event.metaKey) return; // the page scrolls
       event.preventDefault();
-      const factor = Math.exp(
-        -clamp(event.deltaY * (event.ctrlKey || event.deltaMode ? 5 : 1), -200, 200) / 400,
-      );
+      const factor = Math.exp(-clamp(event.deltaY * 5, -200, 200) / 400);
       this.state.drift(this.#zoomed(panel, factor, [event.offsetX, event.offsetY]));
     };
     return panel;
@@ -153,6 +152,7 @@ class Stage {
     if (node === undefined) return announce(`No node is named ${text}.`);
     const place = this.pictures[this.state.view].find?.(node, this.panels.at(-1).scene.marks) ?? WHOLE;
     this.state.set({ node, simplex: "", ...place });
+    byId("search").value = data.labels[node];
     announce(`Showing ${data.labels[node]}.`);
   }
 

@@ -1,0 +1,62 @@
+"""Each list and control follows the view, and what a control changes is in sight."""
+
+import pytest
+
+from tests.io.examples import random_result, signed_kite
+from tests.io.report.reading import PICTURE, settled
+from tests.io.report.test_study_page import GROUPS, study_of
+
+pytestmark = pytest.mark.slow
+
+
+def scrolled(page, body, to=None):
+    script = """(body, to) => {
+      const box = body.closest(".scroll");
+      if (to !== null) box.scrollTop = to;
+      return box.scrollTop;
+    }"""
+    return page.eval_on_selector(body, script, to)
+
+
+def test_a_new_list_starts_at_its_top(open_report):
+    page = open_report(random_result(0, nodes=20))
+    for body, change in [
+        ("#events", lambda: page.select_option("#kind", "edge")),
+        ("#events", lambda: page.check("#current")),
+        ("#links", lambda: page.select_option("#node", "3")),
+        ("#links", lambda: page.fill("#threshold", "0.4")),
+    ]:
+        assert scrolled(page, body, 100) == 100
+        change()
+        assert scrolled(page, body) == 0
+    scrolled(page, "#links", 100)
+    page.fill("#time", "1")
+    assert scrolled(page, "#links") == 100
+
+
+def test_a_studys_new_list_starts_at_its_top(open_report):
+    page = open_report(study_of(GROUPS))
+    page.add_style_tag(content=".scroll { max-height: 100px }")
+    assert scrolled(page, "#rows", 50) == 50
+    page.select_option("#pair", "1")
+    assert scrolled(page, "#rows") == 0
+
+
+def test_the_search_box_names_the_chosen_node(open_report):
+    page = open_report(signed_kite(labels=["Ann", "Bob", "Cy", "Di", "Ed"]))
+    page.fill("#search", "an")
+    page.press("#search", "Enter")
+    assert page.input_value("#search") == "Ann"
+    for node, name in [("2", "Cy"), ("-1", "")]:
+        page.select_option("#node", node)
+        assert page.input_value("#search") == name
+
+
+def test_the_wheel_scrolls_the_page_over_a_clicked_and_zoomed_picture(open_report):
+    page = open_report(signed_kite(), "zoom=2")
+    page.click(PICTURE)
+    top = page.evaluate("scrollY")
+    page.mouse.wheel(0, 200)
+    page.wait_for_function("(top) => scrollY > top", arg=top, timeout=5000)
+    settled(page)
+    assert page.evaluate("state.zoom") == 2
