@@ -9,12 +9,16 @@ from playwright.sync_api import sync_playwright
 BROWSERS = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
 DESKTOP = {"width": 1280, "height": 900}
 
-# Each canvas keeps the text last drawn on it, with its box, so that a test can read the picture.
+# Each canvas keeps the texts and dots last drawn on it, so that a test can read the picture.
 READ_CANVASES = """
-const { fillText, scale } = CanvasRenderingContext2D.prototype;
-CanvasRenderingContext2D.prototype.scale = function (...by) {
-  this.canvas.texts = [];
-  scale.apply(this, by);
+const { arc, fillText } = CanvasRenderingContext2D.prototype;
+const { getContext } = HTMLCanvasElement.prototype;
+HTMLCanvasElement.prototype.getContext = function () {
+  return getContext.apply(Object.assign(this, { texts: [], dots: [] }), arguments);
+};
+CanvasRenderingContext2D.prototype.arc = function (x, y) {
+  this.canvas.dots.push([x, y]);
+  arc.apply(this, arguments);
 };
 CanvasRenderingContext2D.prototype.fillText = function (text, x, y, most = Infinity) {
   const width = Math.min(this.measureText(text).width, most);
@@ -23,7 +27,8 @@ CanvasRenderingContext2D.prototype.fillText = function (text, x, y, most = Infin
   const { left, right, top, bottom } = new DOMQuad(
     place(start, y - 5), place(start + width, y - 5), place(start + width, y + 5), place(start, y + 5),
   ).getBounds();
-  this.canvas.texts.push({ text, left, right, top, bottom });
+  const ends = [place(start, y), place(start + width, y)].map(({ x, y }) => [x, y]);
+  this.canvas.texts.push({ text, left, right, top, bottom, ends });
   fillText.apply(this, arguments);
 };
 """

@@ -3,10 +3,12 @@
 import base64
 import io
 
+import numpy as np
 import pandas as pd
 from matplotlib import image
 
 PICTURE = "#pictures figure:last-child canvas"
+PHONE = {"width": 390, "height": 700}
 
 
 def pixels(page, canvas=PICTURE):
@@ -15,6 +17,10 @@ def pixels(page, canvas=PICTURE):
 
 def drawn_texts(page, canvas=PICTURE):
     return page.eval_on_selector(canvas, "canvas => canvas.texts")
+
+
+def drawn_dots(page, canvas=PICTURE):
+    return np.array(page.eval_on_selector(canvas, "canvas => canvas.dots"))
 
 
 def centre_of(text):

@@ -7,8 +7,19 @@ import pytest
 from matplotlib import image
 
 import simtrack_jax as st
-from tests.io.examples import signed_kite
-from tests.io.report.reading import PICTURE, centre_of, colours_at, drawn_texts, pixels, rows, saved, settled
+from tests.io.examples import kite, signed_kite, thresholded
+from tests.io.report.reading import (
+    PHONE,
+    PICTURE,
+    centre_of,
+    colours_at,
+    drawn_dots,
+    drawn_texts,
+    pixels,
+    rows,
+    saved,
+    settled,
+)
 
 
 @pytest.fixture(scope="module")
@@ -89,7 +100,7 @@ def test_the_matrix_shows_signs_and_a_cell_chooses_its_edge(open_report):
     assert red > blue + 30 and negative[2] > negative[0] + 30 and np.ptp(absent) < 10
     assert mirrored == negative
     page.hover(PICTURE, position=dict(zip("xy", cell("b", "c"), strict=True)))
-    assert page.inner_text("#tip") == "b – c: probability 0.90, strength −0.400"
+    assert page.inner_text("#tip") == "b – c: probability 0.90, strength −0.400; present at 3 of 3 steps"
     page.click(PICTURE, position=dict(zip("xy", cell("b", "c"), strict=True)))
     assert page.inner_text("#chosen-name") == "b – c"
 
@@ -129,3 +140,67 @@ def test_two_fingers_zoom(open_report):
         tools.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": fingers})
     settled(page)
     assert page.evaluate("state.zoom") == pytest.approx(2, abs=0.01)
+
+
+def test_the_heading_counts_what_is_drawn_and_is_saved_with_it(open_report):
+    result = signed_kite(labels=list("abcde"))
+    for view, heading in {
+        "": "3 edges, 1 triangle",
+        "node=0": "2 edges, 1 triangle of a, among 3 edges",
+        "view=matrix": "3 edges",
+        "view=raster&kind=triangle": "2 triangles at any of 3 steps",
+        "view=raster&node=3": "2 edges of d at any of 3 steps",
+    }.items():
+        page = open_report(result, view)
+        assert page.inner_text(".found") == heading
+    page.evaluate(
+        """() => {
+          const { toBlob } = HTMLCanvasElement.prototype;
+          HTMLCanvasElement.prototype.toBlob = function (done) { toBlob.call((window.sheet = this), done); };
+        }"""
+    )
+    saved(page, "#save-picture")
+    assert page.evaluate("sheet.texts[0].text").endswith(f": {heading}")
+
+
+def test_the_rasters_of_a_truth_and_its_estimate_have_the_same_rows(open_report):
+    estimate = kite(labels=list("abcde"), edges=np.eye(5)[[4, 2, 1]], times=[10, 20, 30], timezone=None)
+    truth = thresholded(estimate.replace(edges=np.eye(5)[[0, 1, 2]], triangles=np.zeros((3, 2))))
+    page = open_report(estimate, "view=raster", truth=truth)
+    left, right = (drawn_texts(page, f"#pictures figure:nth-child({at}) canvas") for at in (1, 2))
+    assert left == right and page.locator(".found").all_inner_texts() == ["3 edges at any of 3 steps"] * 2
+    places = {one["text"]: centre_of(one) for one in right}
+    names = [name for name in places if "–" in name]
+    assert [set(name[::4]) for name in names] == [set(pair) for pair in ("ab", "bc", "ac", "bd")]
+    for time, row in [("10", 3), ("20", 2), ("30", 1)]:
+        colours = colours_at(page, [(places[time][0], places[name][1]) for name in names])
+        assert np.flatnonzero(np.ptp(colours, axis=1) > 40).tolist() == [row]
+
+
+@pytest.mark.parametrize(("count", "is_ring"), [(28, True), (31, True), (28, False)])
+def test_on_a_phone_each_label_is_nearest_to_its_own_dot(open_report, tab, count, is_ring):
+    tab.set_viewport_size(PHONE)
+    labels = [f"{'LR'[node % 2]}{('Cau', 'ParaCing', 'PostPHG')[node % 3]}{node}" for node in range(count)]
+    source = st.Dataset(true_edges=np.eye(1, count * (count - 1) // 2, dtype=bool), labels=labels)
+    page = open_report(source, positions=None if is_ring else np.random.default_rng(0).random((count, 2)))
+    texts, dots = drawn_texts(page), drawn_dots(page)
+    assert len(texts) == count if is_ring else len(texts) >= 5
+    for one in texts:
+        distances = np.linalg.norm(np.linspace(*one["ends"], 30)[:, None] - dots, axis=2).min(axis=0)
+        assert labels[distances.argmin()] == one["text"]
+        assert (
+            min(one["left"], one["top"]) >= 0
+            and one["right"] <= page.locator(PICTURE).bounding_box()["width"]
+        )
+
+
+def test_a_triangle_is_pointed_at_and_chosen_in_the_network(open_report):
+    page = open_report(signed_kite(labels=list("abcde")))
+    inside = dict(zip("xy", drawn_dots(page)[:3].mean(axis=0).tolist(), strict=True))
+    page.hover(PICTURE, position=inside)
+    assert page.inner_text("#tip") == "a – b – c: probability 0.60, strength +1.500; present at 1 of 3 steps"
+    page.click(PICTURE, position=inside)
+    assert page.inner_text("#chosen-name") == "a – b – c" and page.is_visible("#strength")
+    page.fill("#time", "1")  # where it is absent
+    page.click(PICTURE, position=inside)
+    assert not page.is_visible("#chosen")

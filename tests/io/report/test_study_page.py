@@ -78,3 +78,8 @@ def test_groups_too_small_to_test_still_show_their_means(open_report):
         page = open_report(study_of(GROUPS[:2], each=1))
     assert findings(page)[0][1].startswith("Not tested.")
     assert page.locator(".found").last.inner_text() == "not tested" and len(rows(page, "#rows")) == 7
+
+
+def test_the_headings_count_a_chosen_nodes_links(open_report):
+    page = open_report(study_of(GROUPS[:2]), "node=0&view=matrix")
+    assert page.locator(".found").first.inner_text() == "8 subjects, 2 edges of 007, among 5 edges"

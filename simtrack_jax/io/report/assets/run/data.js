@@ -132,3 +132,10 @@ function describeSimplex(complex, corners, step) {
   const strength = strengthText(level.strength(step, simplex));
   return `${data.valueName} ${valueText(level.grade(step, simplex))}${strength && `, strength ${strength}`}`;
 }
+
+function presenceOf(complex, corners, threshold) {
+  const level = complex.levels[corners.length - 2];
+  const [simplex, cut] = [level.find(corners), cutOf(threshold)];
+  const steps = data.times.filter((_, step) => level.grade(step, simplex) >= cut).length;
+  return `present at ${whole(steps)} of ${plural(numSteps, "step")}`;
+}

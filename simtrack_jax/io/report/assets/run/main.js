@@ -22,7 +22,10 @@ const state = new State(
 );
 
 const stage = new Stage(state, PICTURES, complexes.length, {
-  describe: (corners, step, panel) => describeSimplex(complexes[panel], corners, step ?? state.step),
+  describe(corners, step, panel) {
+    const now = describeSimplex(complexes[panel], corners, step ?? state.step);
+    return now === "not tracked" ? now : `${now}; ${presenceOf(complexes[panel], corners, state.threshold)}`;
+  },
   caption: () =>
     [
       state.view === "raster"
@@ -47,9 +50,8 @@ function key() {
 
 const scenesAt = remembered((step, cut) =>
   complexes.map((complex) => {
-    const marks = complex.levels.map((level) => level.marks(step, cut));
-    const found = complex.levels.map(({ kind }, at) => plural(marks[at].length, kind)).join(", ");
-    return { complex, title: complex.title, found, marks: marks.flat() };
+    const marks = complex.levels.flatMap((level) => level.marks(step, cut));
+    return { complex, title: complex.title, kinds: complex.levels.map(({ kind }) => kind), marks };
   }),
 );
 

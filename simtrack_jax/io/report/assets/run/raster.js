@@ -12,6 +12,34 @@ function rasterRows(spells) {
   return rows.sort((a, b) => a.onset - b.onset || b.end - a.end);
 }
 
+// A truth and its estimate get the same rows: the truth's in its order, and then those of the estimate alone.
+// Each complex has a { corners, simplex, onset, end } in every row, with a simplex of -1 where it has none.
+const sharedRows = remembered((kind, cut, node) => {
+  const rows = new Map();
+  complexes.forEach((complex, at) => {
+    const level = levelOf(complex, kind);
+    for (const row of level ? rasterRows(level.spells(cut, node)) : []) {
+      const corners = level.corners(row.simplex);
+      const key = complexes.length > 1 ? keyOf(corners) : row.simplex;
+      if (!rows.has(key)) rows.set(key, { corners, own: [] });
+      rows.get(key).own[at] = row;
+    }
+  });
+  return complexes.map((_, at) =>
+    Array.from(rows.values(), ({ corners, own }) => ({
+      corners,
+      simplex: -1,
+      onset: 0,
+      end: -1,
+      ...own[at],
+    })),
+  );
+});
+
+const levelOf = (complex, kind) => complex.levels.find((level) => level.kind === kind);
+const rowsIn = (complex, { kind, threshold, node }) =>
+  sharedRows(kind || "edge", cutOf(threshold), node)[complexes.indexOf(complex)];
+
 // The rows from `first` to `last` as an image. Where several share a pixel, it shows their mean.
 function rasterImage(level, rows, cut, first, last, mostLines, ...tones) {
   const [count, width] = [last - first + 1, Math.min(numSteps, MOST_RASTER_COLUMNS)];
@@ -47,11 +75,11 @@ function rasterImage(level, rows, cut, first, last, mostLines, ...tones) {
 
 function drawRaster(surface, _, view, { complex }) {
   const { context, width, height, colour } = surface;
-  const level = complex.levels.find(({ kind }) => kind === view.kind) ?? complex.levels[0];
+  const level = levelOf(complex, view.kind) ?? complex.levels[0];
   const cut = cutOf(view.threshold);
-  level.raster ??= { rows: remembered(rasterRows), image: remembered(rasterImage) };
-  const rows = level.raster.rows(level.spells(cut, view.node));
-  const widest = widthOf(context, new Array(level.width).fill(longestLabel).join(" – "));
+  level.image ??= remembered(rasterImage);
+  const rows = rowsIn(complex, view);
+  const widest = widthOf(context, new Array(view.kind === "triangle" ? 3 : 2).fill(longestLabel).join(" – "));
   const [left, right, floor] = [Math.min(widest + 12, 0.4 * width), width - 2, height - CHART.bottom];
   const axis = cellAxis(
     Math.max(rows.length, 1),
@@ -62,16 +90,15 @@ function drawRaster(surface, _, view, { complex }) {
   );
   const bottom = Math.min(floor, axis.at(axis.last + 1));
   const stepWidth = (right - left) / numSteps;
-  const simplex =
-    view.simplex && cornersOf(view.simplex).length === level.width ? level.find(cornersOf(view.simplex)) : -1;
-  const picked = rows.findIndex((row) => row.simplex === simplex);
+  const chosen = cornersOf(view.simplex);
+  const picked = rows.findIndex(({ corners }) => isSame(corners, chosen));
 
   clipped(context, [left, 0, right - left, bottom], () => {
     context.fillStyle = colour("ground");
     context.fillRect(left, 0, right - left, bottom);
     if (!rows.length) return;
     const tones = [-1, 1].map((sign) => colour(toneOf(level.kind, level.strengths ? sign : null)));
-    const image = level.raster.image(level, rows, cut, axis.first, axis.last, Math.ceil(floor), ...tones);
+    const image = level.image(level, rows, cut, axis.first, axis.last, Math.ceil(floor), ...tones);
     context.imageSmoothingEnabled = image.width > right - left;
     context.drawImage(
       image,
@@ -96,14 +123,14 @@ function drawRaster(surface, _, view, { complex }) {
     context.save();
     context.translate(left, centre);
     context.fillStyle = colour(row === picked || axis.size >= LINE - 2 ? "ink" : "muted");
-    drawMarginLabel(context, nameOf(level.corners(rows[row].simplex)), left - 8, widest);
+    drawMarginLabel(context, nameOf(rows[row].corners), left - 8, widest);
     context.restore();
   }
 
   function pick(x, y) {
     const row = rows[axis.under(y)];
     const step = x < left ? view.step : clamp(Math.floor((x - left) / stepWidth), 0, numSteps - 1);
-    return row ? { corners: level.corners(row.simplex), step } : {};
+    return row ? { corners: row.corners, step } : {};
   }
   return {
     pick,
@@ -112,3 +139,10 @@ function drawRaster(surface, _, view, { complex }) {
     bounded: true,
   };
 }
+
+drawRaster.count = ({ complex }, view) => {
+  const kind = view.kind || "edge";
+  if (!levelOf(complex, kind)) return `${kind}s are not known`;
+  const count = plural(rowsIn(complex, view).filter(({ simplex }) => simplex >= 0).length, kind);
+  return `${count}${view.node < 0 ? "" : ` of ${data.labels[view.node]}`} at any of ${plural(numSteps, "step")}`;
+};

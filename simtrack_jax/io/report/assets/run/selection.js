@@ -49,9 +49,7 @@ function showCourse(state, corners) {
     tone: dotted ? "muted" : level.kind,
     dotted,
   }));
-  const steps = lines.at(-1).values.filter((value) => value >= state.threshold).length;
-  byId("probability").ariaLabel =
-    `${nameOf(corners)} is present at ${whole(steps)} of ${plural(numSteps, "step")}`;
+  byId("probability").ariaLabel = `${nameOf(corners)} is ${presenceOf(subject, corners, state.threshold)}`;
   drawSeries(byId("probability"), {
     ...chart,
     lines,

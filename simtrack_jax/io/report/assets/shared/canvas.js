@@ -4,7 +4,7 @@
 // in [0, 1], and the strength in [-1, 1] or is null. A picture is a function (surface, marks, view) that draws, and
 // returns { pick, unit, middle, bounded }. `pick(x, y)` gives the { node, corners, step } at a point. The rest lets the
 // stage zoom and move it: the pixels in one unit of the view's x and y, the pixel at which they lie, and whether
-// the picture must keep filling its frame.
+// the picture must keep filling its frame. Its `count(scene, view)` says in words what it draws.
 
 const FONT = "12px system-ui, sans-serif";
 const LINE = 14;
@@ -18,6 +18,14 @@ const signedEntries = (kind) => [
   [`negative ${kind}`, toneOf(kind, -1)],
 ];
 const intensityOf = ({ weight, strength }) => (strength === null ? weight : 0.2 + 0.8 * Math.abs(strength));
+
+// The marks of some kinds, counted. The edges of other nodes than a chosen one stay in the background.
+function countMarks(marks, kinds, node) {
+  const count = (some, kind) => plural(some.filter((mark) => mark.kind === kind).length, kind);
+  const own = node < 0 ? marks : marks.filter(({ corners }) => corners.includes(node));
+  const counts = kinds.map((kind) => count(own, kind)).join(", ");
+  return node < 0 ? counts : `${counts} of ${data.labels[node]}, among ${count(marks, "edge")}`;
+}
 
 // A cleared canvas, to draw on in CSS pixels. One that is hidden or squeezed still gets room for its margins.
 function surfaceOf(

@@ -44,15 +44,23 @@ function spotsOf({ box, point, angle }, gap, { width, height }) {
   });
 }
 
-// Each of `wanted`, { box, point, angle, needed }, takes the first place that is clear of the other labels and of
-// `points`. A needed one may cover points. One that finds no place waits for a closer zoom.
-function drawLabels(surface, wanted, points, gap) {
+const angleOf = (node) => Math.atan2(-data.positions[node][1], data.positions[node][0]);
+const overlap = (a, b) =>
+  a.x < b.x + b.width + 3 && b.x < a.x + a.width + 3 && a.y < b.y + b.height && b.y < a.y + a.height;
+
+// Whether a reader takes a label at `spot` for that of `own`: it lies beside it, and clearly nearer than to the others.
+function isNearest({ x, y, width, height }, own, points) {
+  const distanceTo = ([px, py]) =>
+    Math.hypot(px - clamp(px, x, x + width), py - clamp(py, y + LINE / 2, y + height - LINE / 2));
+  const least = distanceTo(own);
+  return least > LINE / 2 && points.every((point) => point === own || distanceTo(point) > least + 2);
+}
+
+// Each of `wanted`, { box, point, angle, needed }, takes the first place that is clear of the other labels and nearest
+// to its own point. A needed one may lie over faded points, but not `bold` ones. One with no place waits for a zoom.
+function drawLabels(surface, wanted, points, gap, bold) {
   const { context, colour } = surface;
   const taken = [];
-  const overlap = (a, b) =>
-    a.x < b.x + b.width + 3 && b.x < a.x + a.width + 3 && a.y < b.y + b.height && b.y < a.y + a.height;
-  const covers = (a, [x, y], pad) =>
-    x > a.x - pad && x < a.x + a.width + pad && y > a.y - pad && y < a.y + a.height + pad;
   Object.assign(context, {
     globalAlpha: 1,
     lineWidth: 3,
@@ -61,11 +69,8 @@ function drawLabels(surface, wanted, points, gap) {
   });
   for (const label of wanted) {
     const free = spotsOf(label, gap, surface).filter((spot) => !taken.some((other) => overlap(spot, other)));
-    const beside = free.filter((spot) => !covers(spot, label.point, 0));
-    const clear = beside.find(
-      (spot) => !points.some((point) => point !== label.point && covers(spot, point, 3)),
-    );
-    const spot = clear ?? (label.needed && (beside[0] ?? free[0]));
+    const among = (others) => free.find((spot) => isNearest(spot, label.point, others));
+    const spot = among(points) ?? (label.needed && among(bold));
     if (!spot) continue;
     taken.push(spot);
     context.textAlign = ["left", "center", "right"][spot.side];
@@ -77,18 +82,41 @@ function drawLabels(surface, wanted, points, gap) {
   }
 }
 
-// One line that ends at the origin's left and fits in `room`: narrower if need be, and last without its middle.
-// The labels of a margin are all smaller if its `widest` does not fit.
-function drawMarginLabel(context, text, room, widest) {
-  if (widest > room) context.font = SMALL_FONT;
+// `text` for a line of length `room`, into which it may be squeezed. If that is not enough, it loses its middle.
+function shortened(context, text, room) {
   const letters = [...text];
   const half = Math.floor((letters.length * room) / (2 * NARROWEST * widthOf(context, text)));
-  const shown =
-    2 * half >= letters.length - 1
-      ? letters
-      : [...letters.slice(0, half), "…", ...letters.slice(-half || -1)];
+  if (2 * half >= letters.length - 1) return text;
+  return [...letters.slice(0, half), "…", ...letters.slice(-half || -1)].join("");
+}
+
+// The labels of a ring, each along the ray through its own point, in as many lines as fit between its neighbours.
+function drawSpokes({ context, colour }, points, gap, room) {
+  Object.assign(context, { globalAlpha: 1, fillStyle: colour("ink") });
+  points.forEach((point, node) => {
+    const apart = Math.min(
+      ...points.map(([x, y], other) => (other === node ? Infinity : Math.hypot(x - point[0], y - point[1]))),
+    );
+    const [text, angle] = [data.labels[node], angleOf(node)];
+    const lines = wrapped(context, text, room);
+    const shown = lines.length * LINE <= apart ? lines : [shortened(context, text, room)];
+    const isLeft = Math.cos(angle) < -0.001;
+    context.save();
+    context.translate(...point);
+    context.rotate(isLeft ? angle + Math.PI : angle);
+    context.textAlign = isLeft ? "right" : "left";
+    shown.forEach((line, at) =>
+      context.fillText(line, isLeft ? -gap : gap, (at + 0.5 - shown.length / 2) * LINE, room),
+    );
+    context.restore();
+  });
+}
+
+// One line that ends at the origin's left. The labels of a margin are all smaller if its `widest` does not fit.
+function drawMarginLabel(context, text, room, widest) {
+  if (widest > room) context.font = SMALL_FONT;
   context.textAlign = "right";
-  context.fillText(shown.join(""), -6, 0, room);
+  context.fillText(shortened(context, text, room), -6, 0, room);
 }
 
 // The cells of an axis to label: the `chosen`, and as many others as there is room for.

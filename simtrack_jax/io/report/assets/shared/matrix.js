@@ -82,3 +82,5 @@ drawMatrix.find = (node) => {
   const centre = (2 * ranks[node] + 1) / numNodes - 1;
   return { zoom: Math.max(1, numNodes / 32), x: centre, y: centre };
 };
+
+drawMatrix.count = ({ marks }, { node }) => countMarks(marks, ["edge"], node);

@@ -5,7 +5,11 @@ const MOST_TO_FRAME = 60; // up to here, the margins make room for every label
 const MOST_LABELS_TO_TRY = 300;
 const SHADES = 12; // edges of one shade are drawn as one path, which is much faster
 
+const MOST_ZOOM_FOR_SPOKES = 2;
+
 const labelBoxes = new Map();
+const radii = data.positions.map((point) => Math.hypot(...point));
+const isRing = numNodes <= MOST_TO_FRAME && radii.every((radius) => Math.abs(radius - radii[0]) < 0.1);
 
 function boxOf(context, node, room) {
   const key = `${node} ${room}`;
@@ -13,14 +17,33 @@ function boxOf(context, node, room) {
   return labelBoxes.get(key);
 }
 
-function drawNetwork(surface, marks, view) {
-  const { context, width, height } = surface;
-  const room = Math.round(clamp(width / 5.5, 64, 170));
+// The pixels in a unit at which the whole network fits. Where the labels of a ring have no room side by side, they
+// point outwards like spokes, and `spoke` is their greatest length.
+function frameOf({ context, width, height }, room) {
   const boxes = numNodes <= MOST_TO_FRAME ? data.labels.map((_, node) => boxOf(context, node, room)) : [];
   const margin = (side) => 14 + Math.max(4, ...boxes.map((box) => Math.min(box[side], room)));
   const reach = (axis) => data.positions.reduce((most, point) => Math.max(most, point[axis]), 1e-9);
-  const fit = Math.min((width / 2 - margin("width")) / reach(0), (height / 2 - margin("height")) / reach(1));
-  const unit = view.zoom * Math.max(fit, 20);
+  const fitWithin = (across, down) =>
+    Math.max(20, Math.min((width / 2 - across) / reach(0), (height / 2 - down) / reach(1)));
+  const fit = fitWithin(margin("width"), margin("height"));
+  if (!isRing) return { fit };
+  const points = data.positions.map(([x, y]) => [width / 2 + fit * x, height / 2 - fit * y]);
+  const spots = boxes.map(
+    (box, node) => spotsOf({ box, point: points[node], angle: angleOf(node) }, 9, { width, height })[0],
+  );
+  const isClear = (spot, node) =>
+    isNearest(spot, points[node], points) && !spots.slice(0, node).some((other) => overlap(spot, other));
+  if (spots.every(isClear)) return { fit };
+  const widest = Math.max(...data.labels.map((label) => widthOf(context, label)));
+  const spoke = Math.min(widest, 0.25 * Math.min(width, height));
+  return { fit: fitWithin(spoke + 12, spoke + 12), spoke };
+}
+
+function drawNetwork(surface, marks, view) {
+  const { context, width, height } = surface;
+  const room = Math.round(clamp(width / 5.5, 64, 170));
+  const { fit, spoke } = frameOf(surface, room);
+  const unit = view.zoom * fit;
   const points = data.positions.map(([x, y]) => [
     width / 2 + unit * (x - view.x),
     height / 2 - unit * (y + view.y),
@@ -45,11 +68,19 @@ function drawNetwork(surface, marks, view) {
   const wanted = nodesToLabel(surface, points, edges, near).map((node) => ({
     box: boxOf(context, node, room),
     point: points[node],
-    angle: Math.atan2(-data.positions[node][1], data.positions[node][0]),
-    needed: near.has(node) || numNodes <= MOST_TO_FRAME,
+    angle: angleOf(node),
+    needed: near.has(node),
   }));
-  drawLabels(surface, wanted, points, radius + 4);
-  const reachable = view.node < 0 ? edges : edges.filter(isNear);
+  if (spoke && view.zoom < MOST_ZOOM_FOR_SPOKES) drawSpokes(surface, points, radius + 4, spoke);
+  else
+    drawLabels(
+      surface,
+      wanted,
+      points,
+      radius + 4,
+      [...near].map((node) => points[node]),
+    );
+  const reachable = view.node < 0 ? marks : marks.filter(isNear);
   return {
     unit: [unit, unit],
     middle: [width / 2, height / 2],
@@ -145,7 +176,8 @@ function nearest(items, distanceTo, limit) {
   return found;
 }
 
-function under(points, edges, x, y) {
+// A node, or else an edge, or else the smallest triangle that holds the point.
+function under(points, marks, x, y) {
   const node = nearest(
     points.keys(),
     (node) => Math.hypot(points[node][0] - x, points[node][1] - y),
@@ -161,7 +193,18 @@ function under(points, edges, x, y) {
     );
     return Math.hypot(ax + along * (bx - ax) - x, ay + along * (by - ay) - y);
   };
-  return { corners: nearest(edges, distanceTo, PICKING.edge)?.corners };
+  const areaIfInside = ({ corners }) => {
+    const sides = corners.map((node, at) => {
+      const [[ax, ay], [bx, by]] = [points[node], points[corners.at(at - 1)]];
+      return (ax - x) * (by - y) - (ay - y) * (bx - x);
+    });
+    const isInside = sides.every((side) => side * sides[0] > 0);
+    return isInside ? Math.abs(sides[0] + sides[1] + sides[2]) : NaN;
+  };
+  const ofKind = (kind) => marks.filter((mark) => mark.kind === kind);
+  const found =
+    nearest(ofKind("edge"), distanceTo, PICKING.edge) ?? nearest(ofKind("triangle"), areaIfInside, Infinity);
+  return { corners: found?.corners };
 }
 
 // The view that holds `node` and its neighbours. A small network is all in sight already.
@@ -179,3 +222,5 @@ drawNetwork.find = (node, marks) => {
     y: -(bottom + top) / 2,
   };
 };
+
+drawNetwork.count = ({ marks, kinds }, { node }) => countMarks(marks, kinds, node);

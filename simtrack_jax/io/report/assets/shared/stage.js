@@ -35,7 +35,8 @@ class Stage {
     byId("save-picture").onclick = () => this.#save();
   }
 
-  // `scenes` has a { title, found, marks } for each panel, and whatever else its pictures read.
+  // `scenes` has a { title, marks, kinds } for each panel, and whatever else its pictures read.
+  // A scene's `phrase(count)` may put the count of what is drawn in more words.
   show(scenes) {
     const { state } = this;
     for (const button of byId("views").children) button.ariaPressed = button.value === state.view;
@@ -45,13 +46,18 @@ class Stage {
     byId("key").replaceChildren(...this.page.key().map(legendEntry));
     this.panels.forEach(({ figure, canvas }, at) => {
       figure.querySelector("h2").textContent = scenes[at].title;
-      figure.querySelector(".found").textContent = scenes[at].found;
-      canvas.ariaLabel = `${scenes[at].title}, as a ${state.view}: ${scenes[at].found}`;
+      figure.querySelector(".found").textContent = this.#found(scenes[at]);
+      canvas.ariaLabel = `${scenes[at].title}, as a ${state.view}: ${this.#found(scenes[at])}`;
     });
     this.panels.forEach((panel, at) => {
       panel.scene = scenes[at];
       panel.drawn = this.pictures[state.view](surfaceOf(panel.canvas), panel.scene.marks, state, panel.scene);
     });
+  }
+
+  #found(scene) {
+    const count = this.pictures[this.state.view].count(scene, this.state);
+    return scene.phrase?.(count) ?? count;
   }
 
   #addPanel(index) {
@@ -173,7 +179,7 @@ class Stage {
       const [part, left] = [element("canvas"), pad + at * (width + pad)];
       this.pictures[this.state.view](surfaceOf(part, width, height, 2), scene.marks, this.state, scene);
       context.drawImage(part, left, 32, width, height);
-      context.fillText(`${scene.title}: ${scene.found}`, left, 16, width);
+      context.fillText(`${scene.title}: ${this.#found(scene)}`, left, 16, width);
     });
     context.fillText(this.page.caption(), pad, height + 48, size.width - 2 * pad);
     const entries = this.page.key().map(([text, tone]) => [`${tone ? "━ " : ""}${text}   `, tone]);

@@ -43,10 +43,10 @@ const markOf = (simplex, weight, strength) => ({
   strength,
 });
 
-function counted(marks) {
-  const triangles = marks.filter(({ kind }) => kind === "triangle").length;
-  return plural(marks.length - triangles, "edge") + (triangles ? `, ${plural(triangles, "triangle")}` : "");
-}
+const kindsAmong = (marks) => [
+  "edge",
+  ...(marks.some(({ kind }) => kind === "triangle") ? ["triangle"] : []),
+];
 
 // The groups share one scale, so that they can be compared by eye.
 const scenesOf = remembered((comparison, measure, all) => {
@@ -58,7 +58,8 @@ const scenesOf = remembered((comparison, measure, all) => {
         ? [markOf(simplex, presence, measure === "strength" ? means.strength[simplex] / scale : null)]
         : [],
     );
-    return { title: name, found: `${plural(subjects, "subject")}, ${counted(marks)}`, marks, scale };
+    const phrase = (count) => `${plural(subjects, "subject")}, ${count}`;
+    return { title: name, marks, kinds: kindsAmong(marks), phrase };
   });
   if (scenes.length === 1) return scenes;
   const rows = rowsOf(comparison, measure).filter(
@@ -66,10 +67,12 @@ const scenesOf = remembered((comparison, measure, all) => {
   );
   const widest = largest(rows.map(({ difference }) => difference));
   const marks = rows.map(({ simplex, difference }) => markOf(simplex, 1, difference / widest));
-  const found = !isTested(comparison, measure)
-    ? "not tested"
-    : `${counted(marks)}${all ? ", proven or not" : ` at q ≤ ${data.level}`}`;
-  return [...scenes, { title: scenes.map(({ title }) => title).join(" minus "), found, marks }];
+  const phrase = (count) =>
+    isTested(comparison, measure)
+      ? `${count}${all ? ", proven or not" : ` at q ≤ ${data.level}`}`
+      : "not tested";
+  const title = scenes.map(({ title }) => title).join(" minus ");
+  return [...scenes, { title, marks, kinds: kindsAmong(marks), phrase }];
 });
 
 function describeSimplex(comparison, measure, corners) {
