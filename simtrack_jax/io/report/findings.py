@@ -20,7 +20,7 @@ class Finding(NamedTuple):
 
 
 _TONES = ("verdict", "warning", "fact")
-_MOST_DATES = 4
+_MOST_TO_NAME = 4
 _NO_LINKS = "No evidence of any link"
 # Notes are sentences, in stored files too, so those that belong at the top are known by a phrase.
 _RAISED = {
@@ -56,14 +56,16 @@ def of_model(result: Result) -> list[Finding]:
     return [Finding("fact", "Model", f"{result.measurement}{meaning}.")]
 
 
-def of_changes(test: ChangeTest, dates: list[str]) -> Finding:
+def of_changes(test: ChangeTest, dates: list[dict[str, Any]]) -> Finding:
     p_value, count = f"p = {test.p_value:.3g}", len(test.steps)
     if test.p_value > test.alpha:
         return Finding("verdict", "No evidence of change", f"{p_value}. That is no proof that there is none.")
     if not count:
         return Finding("verdict", "The network changed", f"{p_value}, but no one date stands out.")
-    named = ", ".join(dates[:_MOST_DATES] + [f"and {count - _MOST_DATES:,} more"] * (count > _MOST_DATES))
-    return Finding("verdict", "The network changed", f"At {named} ({p_value} for any change).")
+    text = f"At {_listed([date['time'] for date in dates])} ({p_value} for any change)."
+    if filled := [date["time"] for date in dates if "triangle" in date["counts"]]:
+        text += f" Triangles changed at {_listed(filled)}."
+    return Finding("verdict", "The network changed", text)
 
 
 def of_contrast(first: str, second: str, table: pd.DataFrame | str) -> Finding:
@@ -104,3 +106,8 @@ def arrange(found: Iterable[Finding], notes: Iterable[str], *, is_empty: bool = 
         found.append(Finding("verdict", "No links", "No edge reaches the threshold at any step."))
     found.sort(key=lambda one: (_TONES.index(one.tone), one.title != _NO_LINKS, one.title == "Triangles"))
     return {"findings": [one._asdict() for one in found], "notes": rest}
+
+
+def _listed(names: list[str]) -> str:
+    more = len(names) - _MOST_TO_NAME
+    return ", ".join(names[:_MOST_TO_NAME]) + f" and {more:,} more" * (more > 0)

@@ -11,7 +11,7 @@ from simtrack_jax.atomic import PathLike, replacing
 # The scripts share one scope, and each uses only those before it.
 _SHARED = ("dom", "saving", "state", "canvas", "labels", "network", "matrix", "stage", "details")
 _OWN = {
-    "run": ("data", "raster", "series", "selection", "events", "changes", "main"),
+    "run": ("data", "raster", "series", "changes", "selection", "events", "main"),
     "study": ("data", "table", "main"),
 }
 

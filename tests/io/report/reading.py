@@ -59,3 +59,13 @@ def saved_table(page, button):
 def settled(page):
     """Wait for the frame in which a gesture is drawn."""
     page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
+
+
+def is_in_sight(page, selector):
+    """Whether its top and its bottom are on the screen, with nothing over them."""
+    script = """(one) => {
+      const { left, right, top, bottom } = one.getBoundingClientRect();
+      const ends = [top + 2, bottom - 2].map((y) => document.elementFromPoint((left + right) / 2, y));
+      return left >= 0 && right <= innerWidth && ends.every((found) => one.contains(found));
+    }"""
+    return page.eval_on_selector(selector, script)

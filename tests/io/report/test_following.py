@@ -3,7 +3,7 @@
 import pytest
 
 from tests.io.examples import random_result, signed_kite
-from tests.io.report.reading import PICTURE, settled
+from tests.io.report.reading import PHONE, PICTURE, is_in_sight, settled
 from tests.io.report.test_study_page import GROUPS, study_of
 
 pytestmark = pytest.mark.slow
@@ -60,3 +60,34 @@ def test_the_wheel_scrolls_the_page_over_a_clicked_and_zoomed_picture(open_repor
     page.wait_for_function("(top) => scrollY > top", arg=top, timeout=5000)
     settled(page)
     assert page.evaluate("state.zoom") == 2
+
+
+@pytest.mark.parametrize("screen", [PHONE, {"width": 844, "height": 390}], ids=["upright", "on its side"])
+def test_on_a_phone_the_time_is_in_sight_with_the_chosen_link(open_report, tab, screen):
+    tab.set_viewport_size(screen)
+    page = open_report(signed_kite())
+    for table in ("#links", "#events"):
+        page.click(f"{table} button >> nth=-1")
+        assert all(is_in_sight(page, part) for part in ("#time", "#chosen-now", "#probability"))
+
+
+def test_on_a_phone_a_studys_row_has_whole_words_and_its_p_and_q_in_sight(open_report, tab):
+    tab.set_viewport_size(PHONE)
+    labels = [f"{side} parahippocampal" for side in ("Left", "Right", "Upper", "Lower", "Middle")]
+    page = open_report(study_of(["schizophrenia", "control"], labels=labels))
+    page.eval_on_selector("#rows > tr", "row => row.scrollIntoView({ block: 'center' })")
+    for heading in ("p", "q"):
+        cell = f"#rows > tr:first-child > [data-heading={heading}]"
+        assert is_in_sight(page, cell)
+        assert (
+            page.eval_on_selector(cell, "one => getComputedStyle(one, '::before').content") == f'"{heading}"'
+        )
+    lines_of_each_word = r"""({ firstChild: text }) => [...text.data.matchAll(/\S+/g)].map((word) => {
+      const range = new Range();
+      range.setStart(text, word.index);
+      range.setEnd(text, word.index + word[0].length);
+      return range.getClientRects().length;
+    })"""
+    assert page.eval_on_selector("#rows button", lines_of_each_word) == [1] * 5
+    page.click("#rows button >> nth=-1")
+    assert is_in_sight(page, "#chosen")

@@ -173,7 +173,7 @@ def test_the_dates_of_changes_are_named_marked_and_lead_to_their_step(open_repor
     assert pixels(page, "#counts") != unmarked
     assert findings(page)[0] == ("The network changed", "At 2024-03-31 04:00 (p = 0.002 for any change).")
     page.click("#changes summary")
-    assert rows(page, "#changes tbody") == [[f"{B} – {C}", "correlation", "0.5", "−0.25", "0.01"]]
+    assert rows(page, "#changes tbody") == [[f"{B} – {C}", "edge", "correlation", "+0.500", "−0.250", "0.01"]]
     page.click("#changes tbody button")
     assert (page.input_value("#time"), page.inner_text("#chosen-name")) == ("2", f"{B} – {C}")
     for other, message in [

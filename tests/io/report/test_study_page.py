@@ -10,9 +10,9 @@ from tests.io.report.reading import findings, pixels, rows, saved_table
 GROUPS = ["<b>ill</b>", "well", "other"]
 
 
-def study_of(groups, each=8):
+def study_of(groups, each=8, **changes):
     """The first group's second edge is stronger by 0.3, and nothing else differs."""
-    random, kite, results, labels = np.random.default_rng(0), signed_kite(), {}, {}
+    random, kite, results, labels = np.random.default_rng(0), signed_kite(**changes), {}, {}
     for name in range(each * len(groups)):
         labels[name] = groups[name // each]
         strengths = (

@@ -1,39 +1,73 @@
-// The dates that the test for change found, and the simplices behind each.
+// The dates that the test for change found, and the nodes and simplices behind each.
 
-const MOST_NODES_NAMED = 6;
+const MOST_NODES_AT_ONCE = 12;
 
 function shiftTable(state, { step, shifts }) {
-  const row = ({ names, corners, measure, values: [before, after, qValue] }) => {
-    const cells = [names.join(" – "), measure, digits(before, 2), digits(after, 2), digits(qValue, 2)];
+  const row = ({ name, kind, corners, measure, values: [before, after, qValue] }) => {
+    const cells = [name, kind, measure, decimals(before), decimals(after), digits(qValue, 2)];
     if (corners.includes(-1)) return tableRow(cells);
     return pickableRow(cells, (click) => {
       state.set({ step, simplex: keyOf(corners) });
-      if (click.detail) byId("chosen").scrollIntoView({ block: "center" });
+      reveal(byId("chosen"), click);
     });
   };
-  const head = headRow(["Simplex", "Measure", "Before", "After", "q"]);
-  return element("table", [element("thead", [head]), element("tbody", shifts.map(row))]);
+  const head = headRow(["Simplex", "Kind", "Measure", "Before", "After", "q"]);
+  const table = element("table", [element("thead", [head]), element("tbody")], { className: "long" });
+  table.tBodies[0].append(...headed(table, shifts.map(row)));
+  return element("div", [table], { className: "scroll" });
+}
+
+function folded(summary, content) {
+  const details = element("details", [element("summary", [summary]), content]);
+  details.ontoggle = () => details.open && details.scrollIntoView({ block: "nearest" });
+  return details;
 }
 
 function changeRow(state, change) {
-  const { step, time, pValue, nodes, count, shifts } = change;
-  const names = nodes.slice(0, MOST_NODES_NAMED).join(", ") + (nodes.length > MOST_NODES_NAMED ? ", …" : "");
-  const listed = shifts.length < count ? ` (the clearest ${shifts.length} are listed)` : "";
-  const summary = element("summary", [`${plural(count, "shift")}, at ${names}${listed}`]);
-  const behind = count
-    ? element("details", [summary, shiftTable(state, change)])
-    : "No one simplex stands out.";
-  const date = element("button", [time], {
-    type: "button",
-    className: "link",
-    onclick: () => state.set({ step }),
+  const { step, time, interval, pValue, extent, nodes, counts, count, shifts } = change;
+  const goTo = (text, view) =>
+    element("button", [text], {
+      type: "button",
+      className: "link",
+      onclick(click) {
+        state.set({ step, ...view });
+        reveal(byId("pictures"), click);
+      },
+    });
+  const names = nodes.flatMap((name, at) => {
+    const node = data.labels.indexOf(name);
+    return [at ? ", " : "", node < 0 ? name : goTo(name, { node, simplex: "" })];
   });
-  return tableRow([date, digits(pValue, 2), behind]);
+  const where = {
+    links: "In single links, among ",
+    nodes: "In the links of ",
+    all: `Spread over the whole network${nodes.length ? ", most at " : ""}`,
+  }[extent];
+  const what =
+    nodes.length > MOST_NODES_AT_ONCE
+      ? [folded(where + plural(nodes.length, "node"), element("p", names))]
+      : [element("p", [where, ...names])];
+  if (count) {
+    const kinds = Object.entries(counts).map(([kind, count]) => plural(count, kind));
+    const listed = shifts.length < count ? " (the clearest are listed)" : "";
+    what.push(folded(`${kinds.join(" and ")} changed${listed}`, shiftTable(state, change)));
+  }
+  const within = interval ? [element("small", [`${interval[0]} to ${interval[1]}`])] : [];
+  return tableRow([[goTo(time), ...within], digits(pValue, 2), what]);
 }
 
-function connectChanges(state) {
-  fillSection(
-    "changes",
-    data.changes.map((change) => changeRow(state, change)),
+// What the test says of one simplex, in sentences. It tests triangles that the result may not track.
+const shiftsOf = (corners) =>
+  data.changes.flatMap(({ time, shifts }) =>
+    shifts
+      .filter((shift) => isSame(shift.corners, corners))
+      .map(({ name, measure, values: [before, after, qValue] }) => {
+        const subject = measure.startsWith("lagged") ? `the ${measure} of ${name}` : `its ${measure}`;
+        return `At ${time} ${subject} went from ${decimals(before)} to ${decimals(after)} (q = ${digits(qValue, 2)}).`;
+      }),
   );
+
+function connectChanges(state) {
+  const rows = data.changes.map((change) => changeRow(state, change));
+  fillSection("changes", headed(byId("changes").parentElement, rows));
 }

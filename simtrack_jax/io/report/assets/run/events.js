@@ -50,7 +50,7 @@ function eventRow(state, event) {
   ];
   return pickableRow(cells, (click) => {
     state.set({ step: state.current ? state.step : onset, simplex: keyOf(corners) });
-    if (click.detail) byId("chosen").scrollIntoView({ block: "center" }); // the keyboard keeps its place
+    reveal(byId("chosen"), click);
   });
 }
 

@@ -34,6 +34,7 @@ function showCourse(state, corners) {
     complexes.length > 1 ? ` In truth ${describeSimplex(complexes[0], corners, state.step)}.` : "";
   byId("chosen-name").textContent = nameOf(corners);
   byId("chosen-now").textContent = `At ${timeText(state.step)}: ${now}.${truth}`;
+  byId("chosen-shifts").replaceChildren(...shiftsOf(corners).map((text) => element("p", [text])));
   byId("courses").hidden = now === "not tracked";
   if (byId("courses").hidden) return;
 
@@ -88,9 +89,10 @@ const showLinks = remembered((state, marks, node) => {
       ...(hasStrengths ? [strengthText(level.strength(state.step, simplex))] : []),
     ];
     const name = nameOf(corners.filter((corner) => corner !== node));
-    return pickableRow([name, ...(subject.isTruth ? [] : values)], () =>
-      state.set({ simplex: keyOf(corners) }),
-    );
+    return pickableRow([name, ...(subject.isTruth ? [] : values)], (click) => {
+      state.set({ simplex: keyOf(corners) });
+      reveal(byId("chosen"), click);
+    });
   };
   const filters = `${node} ${state.threshold}`; // as time runs on, the reader keeps their place
   setRows(byId("links"), shown.map(row), filters === showLinks.filters);

@@ -47,10 +47,20 @@ function pickableRow([name, ...cells], pick) {
   return Object.assign(tableRow([button, ...cells]), { className: "pickable", onclick: pick });
 }
 
+// Each cell learns its column's heading, which it shows on a screen too narrow for columns.
+function headed(table, rows) {
+  const headings = [...table.tHead.rows[0].cells].map((cell) => cell.textContent);
+  for (const row of rows) headings.forEach((heading, at) => (row.cells[at].dataset.heading = heading));
+  return rows;
+}
+
+// Bring what a click changed into sight. The keyboard keeps its place.
+const reveal = (target, click) => click.detail && target.scrollIntoView({ block: "nearest" });
+
 // Replace a table's rows, and show the first. If the keyboard was on one, it stays at that place.
 function setRows(body, rows, keepsScroll = false) {
   const focused = [...body.children].findIndex((row) => row.contains(document.activeElement));
-  body.replaceChildren(...rows);
+  body.replaceChildren(...headed(body.parentElement, rows));
   if (!keepsScroll) body.closest(".scroll").scrollTop = 0;
   if (focused >= 0) (rows[focused] ?? rows.at(-1))?.querySelector("button")?.focus({ preventScroll: true });
 }
@@ -61,7 +71,7 @@ class LongTable {
     Object.assign(this, { body, more });
     more.onclick = () => {
       const rows = this.#rowsFrom(body.children.length);
-      body.append(...rows);
+      body.append(...headed(body.parentElement, rows));
       rows[0].querySelector("button").focus();
     };
   }

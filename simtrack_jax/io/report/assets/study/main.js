@@ -71,7 +71,7 @@ function connectControls() {
 }
 
 showDetails(state, `${plural(numNodes, "node")}, ${plural(data.groups.length, "group")}`);
-fillSection("recordings", data.recordings.map(tableRow));
+fillSection("recordings", headed(byId("recordings").parentElement, data.recordings.map(tableRow)));
 document.body.classList.add("signed");
 connectControls();
 state.start();

@@ -44,7 +44,10 @@ const listRows = remembered((state, comparison, rows, table) => {
         intervalBar(row, reach),
       );
     }
-    return pickableRow(cells, () => state.set({ simplex: keyOf(corners) }));
+    return pickableRow(cells, (click) => {
+      state.set({ simplex: keyOf(corners) });
+      reveal(byId("chosen"), click);
+    });
   });
 });
 
