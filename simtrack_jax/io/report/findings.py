@@ -21,6 +21,7 @@ class Finding(NamedTuple):
 
 _TONES = ("verdict", "warning", "fact")
 _MOST_TO_NAME = 4
+_DIRECTIONS = {"presence": ("More often present", "Less often present")}
 _NO_LINKS = "No evidence of any link"
 # Notes are sentences, in stored files too, so those that belong at the top are known by a phrase.
 _RAISED = {
@@ -79,12 +80,16 @@ def of_contrast(first: str, second: str, table: pd.DataFrame | str) -> Finding:
     rate = f"at a false discovery rate of {FALSE_DISCOVERY_RATE}, with {design}"
     if not len(found):
         return Finding("verdict", title, f"No evidence of a difference {rate}. That is no proof of none.")
-    counts = " and ".join(
-        f"{count:,} in {measure}" for measure, count in found.measure.value_counts().items()
-    )
-    return Finding(
-        "verdict", title, f"Of {tested.simplex.nunique():,} simplices, these differ: {counts}, {rate}."
-    )
+    clauses = []
+    for (measure, is_more), rows in found.groupby(["measure", found.difference > 0], sort=False):
+        names = [
+            " – ".join(map(str, simplex)) for simplex in rows.sort_values("q_value", kind="stable").simplex
+        ]
+        more, less = _DIRECTIONS.get(measure, (f"Higher {measure}", f"Lower {measure}"))
+        clauses.append(f"{more if is_more else less} in {first}: {_listed(names)}.")
+    count = found.simplex.nunique()
+    verdict = f"{count:,} of {tested.simplex.nunique():,} links differ{'s' * (count == 1)}, {rate}."
+    return Finding("verdict", title, " ".join([verdict, *clauses]))
 
 
 def about(subject: str, note: str) -> str:

@@ -9,7 +9,19 @@ from typing import Any
 from simtrack_jax.atomic import PathLike, replacing
 
 # The scripts share one scope, and each uses only those before it.
-_SHARED = ("dom", "saving", "state", "canvas", "labels", "network", "matrix", "stage", "details")
+_SHARED = (
+    "dom",
+    "saving",
+    "state",
+    "tip",
+    "canvas",
+    "labels",
+    "axis",
+    "network",
+    "matrix",
+    "stage",
+    "details",
+)
 _OWN = {
     "run": ("data", "raster", "series", "changes", "selection", "events", "main"),
     "study": ("data", "table", "main"),

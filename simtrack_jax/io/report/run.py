@@ -1,5 +1,6 @@
 """The page of one result, or of a true complex."""
 
+from pathlib import Path
 from typing import Any
 
 from simtrack_jax.atomic import PathLike
@@ -14,7 +15,7 @@ from simtrack_jax.io.report.changes import describe_changes
 from simtrack_jax.io.report.encoding import encode, slider_stops
 from simtrack_jax.io.report.nodes import describe_nodes
 from simtrack_jax.io.report.page import write_page
-from simtrack_jax.io.report.times import captions
+from simtrack_jax.io.report.times import describe_times, step_length
 from simtrack_jax.notes import WARNING
 
 
@@ -26,14 +27,18 @@ def write_report(
     threshold: float | None,
     positions: Any,
     changes: ChangeTest | None,
+    name: str | None = None,
 ) -> None:
+    """With no `name`, the title is that of the input file if the result holds it, or else of the page."""
     timeline = timeline_of(source, threshold)
     shown = [timeline] if truth is None else [align(truth_of(truth), timeline), timeline]
+    settings = source.settings if isinstance(source, Result) else {}
     stops = slider_stops(timeline)
     dates = [] if changes is None else describe_changes(changes, timeline)
-    data = describe_nodes(shown[0], positions) | {
-        "title": timeline.title,
-        "times": captions(timeline.times),
+    data = describe_nodes(shown[0], positions) | describe_times(timeline.times)
+    data |= {
+        "title": name or Path(str(settings.get("input") or path)).stem,
+        "step": step_length(timeline.times, settings),
         "plainTimes": timeline.plain_times(),
         "timezone": source.timezone,
         "threshold": timeline.threshold,
@@ -41,7 +46,7 @@ def write_report(
         "stops": stops.tolist(),
         "complexes": [
             {
-                "title": one.title,
+                "title": "Truth" if one.is_truth else "Estimate",
                 "isTruth": one.is_truth,
                 "levels": [encode(level, stops) for level in one.levels[: 1 if one.caveat else 2]],
             }

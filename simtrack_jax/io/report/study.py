@@ -16,6 +16,7 @@ from simtrack_jax.errors import DataWarning, InputError
 from simtrack_jax.io.report import findings, parameters
 from simtrack_jax.io.report.nodes import describe_nodes
 from simtrack_jax.io.report.page import finite, write_page
+from simtrack_jax.io.report.times import step_length
 from simtrack_jax.notes import WARNING
 
 _MOST_GROUPS_IN_ALL_PAIRS = 4
@@ -38,6 +39,7 @@ def write_study_report(path: PathLike, study: Study, contrast: pd.DataFrame | No
     edges = np.concatenate([result.edges for result in study.results.values()])
     data = describe_nodes(dataclasses.replace(first._timeline, edges=edges), positions) | {
         "title": f"Study of {len(study.results):,} recordings",
+        "step": step_length(first._timeline.times, first.settings),
         "level": FALSE_DISCOVERY_RATE,
         "simplices": [[nodes[label] for label in simplex] for simplex in simplices],
         "groups": [_group(study, group, means, simplices) for group in groups],

@@ -37,7 +37,7 @@ def test_the_users_text_stays_text(open_report):
     assert page.inner_text("#notes") == notes[0]
     assert findings(page) == [("Warning", "<img src=x>")]
     assert ["input", "<img src=x>"] in rows(page, "#settings")
-    assert page.locator("figure h2").all_inner_texts() == ["Truth", "Estimate (belief)"]
+    assert page.locator("figure h2").all_inner_texts() == ["Truth", "Estimate"]
     assert rows(page, "#events") == [
         [f"{A} – {B} – {C}", "triangle", "already present", "2024-03-31 01:00", "1", "0.60", ""]
     ]
@@ -50,7 +50,9 @@ def test_unix_seconds_are_offered_as_dates_and_then_shown_as_dates(open_report, 
     )
     assert "timezone=" in dict(findings(open_report(st.io.read_contacts(met, window="1h"))))["Times"]
     page = open_report(st.io.read_contacts(met, window="1h", timezone="Europe/Paris"), "step=1")
-    assert page.inner_text("#extent").endswith("from 2019-06-13 06:00 to 2019-06-13 08:00 (Europe/Paris)")
+    assert page.inner_text("#extent").endswith(
+        "from 2019-06-13 06:00 to 2019-06-13 08:00 (Europe/Paris). Steps are 1 hour apart."
+    )
     assert page.inner_text("#time-value") == "2019-06-13 07:00 (step 1)"
     assert "2019-06-13 08:00" in [one["text"] for one in drawn_texts(page, "#counts")]
     assert ["b – c", "edge", "2019-06-13 07:00", "2019-06-13 07:00", "1", ""] in rows(page, "#events")

@@ -25,13 +25,8 @@ def study_of(groups, each=8, **changes):
 def test_the_contrast_is_that_of_python(open_report):
     study = study_of(GROUPS[:2])
     page, expected = open_report(study), study.contrast().query("measure == 'strength'")
-    found = (expected.q_value <= 0.05).sum()
     (title, verdict), warning = findings(page)[:2]
-    assert (
-        title == "<b>ill</b> against well"
-        and f"{found} in strength" in verdict
-        and "8 and 8 subjects" in verdict
-    )
+    assert title == "<b>ill</b> against well" and "8 and 8 subjects" in verdict
     assert warning == ("Warning", "Left out late: It has one row.")
     assert page.locator("figure h2").all_inner_texts() == [*GROUPS[:2], "<b>ill</b> minus well"]
     assert (
@@ -83,3 +78,22 @@ def test_groups_too_small_to_test_still_show_their_means(open_report):
 def test_the_headings_count_a_chosen_nodes_links(open_report):
     page = open_report(study_of(GROUPS[:2]), "node=0&view=matrix")
     assert page.locator(".found").first.inner_text() == "8 subjects, 2 edges of 007, among 5 edges"
+
+
+def test_the_verdict_names_each_link_once_with_its_direction(open_report):
+    study = study_of(["ill", "well"], labels=list("abcde"))
+    table = study.contrast().assign(q_value=1.0)
+    for simplex, measure, difference in [
+        ("bc", "strength", 0.3),
+        ("bc", "presence", 0.2),
+        ("ac", "strength", -0.1),
+    ]:
+        row = (table.simplex.map(set) == set(simplex)) & (table.measure == measure)
+        table.loc[row, ["difference", "q_value"]] = difference, 0.01
+    verdict, *clauses = findings(open_report(study, contrast=table))[0][1].removesuffix(".").split(". ")
+    assert verdict.startswith("2 of ")
+    assert set(clauses) == {
+        "Higher strength in ill: b – c",
+        "More often present in ill: b – c",
+        "Lower strength in ill: a – c",
+    }

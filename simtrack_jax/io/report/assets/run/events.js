@@ -15,8 +15,20 @@ const eventsAt = remembered((cut, node, kind) => {
 const eventsDuring = remembered((events, step) =>
   step === null ? events : events.filter(({ onset, end }) => onset <= step && step <= end),
 );
-const listedEvents = (state) =>
-  eventsDuring(eventsAt(cutOf(state.threshold), state.node, state.kind), state.current ? state.step : null);
+const eventsOf = remembered((cut, key) => {
+  const [corners, level] = [cornersOf(key), subject.levels[cornersOf(key).length - 2]];
+  const simplex = level?.find(corners);
+  return eventsAt(cut, corners[0], "").filter((event) => event.level === level && event.simplex === simplex);
+});
+
+// A chosen simplex narrows the events to its own, unless it was chosen from among them.
+const isNarrowed = ({ simplex, among }) => Boolean(simplex) && simplex !== among;
+
+function listedEvents(state) {
+  const cut = cutOf(state.threshold);
+  const events = isNarrowed(state) ? eventsOf(cut, state.simplex) : eventsAt(cut, state.node, state.kind);
+  return eventsDuring(events, state.current ? state.step : null);
+}
 
 function measured({ level, simplex, onset, end }) {
   let total = 0;
@@ -49,7 +61,8 @@ function eventRow(state, event) {
     tinted(span, toneOf(level.kind, strength)),
   ];
   return pickableRow(cells, (click) => {
-    state.set({ step: state.current ? state.step : onset, simplex: keyOf(corners) });
+    const among = isNarrowed(state) ? "" : keyOf(corners);
+    state.set({ step: state.current ? state.step : onset, simplex: keyOf(corners), among });
     reveal(byId("chosen"), click);
   });
 }
@@ -62,6 +75,9 @@ const listEvents = remembered((state, events) => {
 function showEvents(state) {
   byId("kind").value = state.kind;
   byId("current").checked = state.current;
+  byId("only").checked = isNarrowed(state);
+  byId("only").parentElement.hidden = !state.simplex;
+  byId("only-name").textContent = `Only ${nameOf(cornersOf(state.simplex))}`;
   listEvents(state, listedEvents(state));
 }
 
@@ -99,7 +115,8 @@ function connectEvents(state) {
   const values = [...(subject.isTruth ? [] : ["Peak"]), ...(hasStrengths ? ["Mean strength"] : [])];
   byId("events-head").append(headRow(["Simplex", "Kind", "Onset", "End", "Steps", ...values, "Span"]));
   for (const { kind } of subject.levels) byId("kind").add(new Option(`Only ${kind}s`, kind));
-  byId("kind").onchange = () => state.set({ kind: byId("kind").value });
+  byId("kind").onchange = () => state.set({ kind: byId("kind").value, among: state.simplex });
+  byId("only").onchange = () => state.set({ among: byId("only").checked ? "" : state.simplex });
   byId("current").onchange = () => state.set({ current: byId("current").checked });
   byId("save-events").onclick = () => saveEvents(state);
 }

@@ -16,6 +16,8 @@ const state = new State(
       subject.levels.map(({ kind }) => kind),
     ),
     current: field.among(false, [true]),
+    among: field.simplex(), // the chosen simplex, if its events are to stay among the others
+    span: field.number(numSteps, Math.min(numSteps, FEWEST_STEPS), numSteps, Math.round),
     ...stageFields(PICTURES, isDense ? "matrix" : "network"),
   },
   render,
@@ -77,11 +79,13 @@ function showCounts() {
   byId("legend").replaceChildren(...entries.map(legendEntry));
   const most = subject.levels.map(({ kind }, at) => plural(peaks.at(at - subject.levels.length), kind));
   byId("counts").ariaLabel = `The number of simplices at each step: at most ${most.join(" and ")}`;
-  drawSeries(byId("counts"), {
+  drawSeries(byId("counts"), state, {
     lines,
     ticks: [0, Math.max(1, ...peaks)],
-    step: state.step,
-    goTo: (step) => state.set({ step }),
+    describe: (step) =>
+      subject.levels
+        .map(({ kind }, at) => plural(lines.at(at - subject.levels.length).values[step], kind))
+        .join(", "),
   });
 }
 

@@ -116,7 +116,7 @@ function drawRaster(surface, _, view, { complex }) {
     if (picked >= 0) context.strokeRect(left - 1, axis.at(picked), right - left + 2, axis.size);
   });
   drawChanges(surface, left, right, 0, bottom);
-  drawTimeAxis(surface, left, right, bottom);
+  drawTimeAxis(surface, data, [left, right, bottom]);
   for (const row of rows.length ? cellsToLabel(axis, [picked]) : []) {
     const centre = axis.at(row + 0.5);
     if (centre < LINE / 2 - 1 || centre > bottom) continue;

@@ -1,6 +1,7 @@
 // The card beside the picture: the chosen simplex over time, and the links at this step.
 
 const MOST_LINKS = 60;
+const FEWEST_STEPS = 8; // that a course shows at its closest
 
 const capital = (text) => text[0].toUpperCase() + text.slice(1);
 
@@ -12,6 +13,8 @@ function connectSelection(state) {
     const partner = Number(byId("partner").value);
     state.set({ simplex: partner < 0 || partner === state.node ? "" : keyOf([state.node, partner]) });
   };
+  byId("closer").onclick = () => state.set({ span: Math.max(FEWEST_STEPS, Math.ceil(state.span / 3)) });
+  byId("wider").onclick = () => state.set({ span: Math.min(numSteps, 3 * state.span) });
   const values = subject.isTruth ? [] : [capital(data.valueName), ...(hasStrengths ? ["Strength"] : [])];
   byId("links-head").append(headRow(["", ...values]));
   byId("courses").querySelector("h3").textContent = subject.isTruth ? "Presence" : capital(data.valueName);
@@ -38,7 +41,10 @@ function showCourse(state, corners) {
   byId("courses").hidden = now === "not tracked";
   if (byId("courses").hidden) return;
 
-  const chart = { step: state.step, goTo: (step) => state.set({ step }) };
+  byId("closer").disabled = state.span <= FEWEST_STEPS;
+  byId("wider").disabled = state.span === numSteps;
+  byId("closer").parentElement.hidden = numSteps <= FEWEST_STEPS;
+  const chart = { span: state.span, describe: (step) => describeSimplex(subject, corners, step) };
   const found = complexes
     .filter((one) => one.levels[corners.length - 2])
     .map((complex) => {
@@ -51,7 +57,7 @@ function showCourse(state, corners) {
     dotted,
   }));
   byId("probability").ariaLabel = `${nameOf(corners)} is ${presenceOf(subject, corners, state.threshold)}`;
-  drawSeries(byId("probability"), {
+  drawSeries(byId("probability"), state, {
     ...chart,
     lines,
     ticks: subject.isTruth ? [0, 1] : [0, state.threshold, 1],
@@ -64,7 +70,11 @@ function showCourse(state, corners) {
   const [least, most] = [Math.min, Math.max].map((extreme) => values.reduce((a, b) => extreme(a, b)));
   const reach = Math.max(-least, most) || 1;
   byId("strength").ariaLabel = `Its strength runs from ${strengthText(least)} to ${strengthText(most)}`;
-  drawSeries(byId("strength"), { ...chart, lines: [{ values, tone: "ink" }], ticks: [-reach, 0, reach] });
+  drawSeries(byId("strength"), state, {
+    ...chart,
+    lines: [{ values, tone: "ink" }],
+    ticks: [-reach, 0, reach],
+  });
 }
 
 // Edges before triangles, and the clearest first. A node's edges are all listed.

@@ -1,27 +1,11 @@
 // Lines over the steps, with the chosen step and the dates of changes.
 
-const CHART = { right: 8, top: 8, bottom: 22 };
-
-// As many times as fit under the steps from `left` to `right`.
-function drawTimeAxis({ context, colour }, left, right, floor) {
-  const room = Math.max(widthOf(context, data.times[0]), widthOf(context, data.times.at(-1)));
-  const count = Math.min(numSteps, Math.max(2, Math.floor((right - left) / (1.5 * room + 30))));
-  context.fillStyle = colour("muted");
-  for (let tick = 0; tick < count; tick++) {
-    const step = Math.round((tick * (numSteps - 1)) / Math.max(1, count - 1));
-    const x = left + ((step + 0.5) * (right - left)) / numSteps;
-    const width = Math.min(widthOf(context, data.times[step]), (right - left) / Math.min(count, 2) - 4);
-    context.fillRect(x - 0.5, floor, 1, 4);
-    context.textAlign = "center";
-    context.fillText(data.times[step], clamp(x, left + width / 2, right - width / 2), floor + 13, width);
-  }
-}
-
-function drawChanges({ context, colour }, left, right, top, floor) {
-  Object.assign(context, { strokeStyle: colour("ink"), lineWidth: 1 });
+function drawChanges({ context, colour }, left, right, top, floor, first = 0, last = numSteps - 1) {
+  Object.assign(context, { strokeStyle: colour("border"), lineWidth: 1 });
   context.setLineDash([5, 3]);
   for (const { step } of data.changes) {
-    const x = left + (step * (right - left)) / numSteps;
+    if (step < first || step > last) continue;
+    const x = left + ((step - first) * (right - left)) / (last - first + 1);
     trace(context, [
       [x, top],
       [x, floor],
@@ -31,14 +15,18 @@ function drawChanges({ context, colour }, left, right, top, floor) {
   context.setLineDash([]);
 }
 
-// `lines` are { values, tone, dotted }. `ticks` rise from the bottom of the chart to its top, and a click gives `goTo` a step.
-function drawSeries(canvas, { lines, ticks, step, goTo }) {
+// `lines` are { values, tone, dotted }, and `ticks` rise from the bottom of the chart to its top. `describe(step)`
+// gives the words under the pointer, and a click moves the time. The chart holds `span` steps round the present one.
+function drawSeries(canvas, state, { lines, ticks, describe, span = numSteps }) {
+  const { step } = state;
+  const first = clamp(step - (span >> 1), 0, numSteps - span);
+  const last = first + span - 1;
   const surface = surfaceOf(canvas);
   const { context, width, height, colour } = surface;
   const texts = ticks.map((tick) => (Number.isInteger(tick) ? whole(tick) : digits(tick, 2)));
   const left = 10 + Math.max(30, ...texts.map((text) => widthOf(context, text)));
   const [right, floor] = [width - CHART.right, height - CHART.bottom];
-  const x = (at) => left + ((at + 0.5) * (right - left)) / numSteps;
+  const x = (at) => left + ((at - first + 0.5) * (right - left)) / span;
   const y = (value) => floor - ((floor - CHART.top) * (value - ticks[0])) / (ticks.at(-1) - ticks[0]);
 
   context.fillStyle = colour("rule");
@@ -49,21 +37,28 @@ function drawSeries(canvas, { lines, ticks, step, goTo }) {
     const crowded = at % (ticks.length - 1) && Math.min(floor - y(tick), y(tick) - CHART.top) < LINE - 3;
     if (!crowded) context.fillText(texts[at], left - 6, y(tick));
   });
-  drawTimeAxis(surface, left, right, floor);
-  drawChanges(surface, left, right, CHART.top, floor);
+  drawTimeAxis(surface, data, [left, right, floor], first, last);
+  drawChanges(surface, left, right, CHART.top, floor, first, last);
 
   for (const { values, tone, dotted } of lines) {
     Object.assign(context, { fillStyle: colour(tone), strokeStyle: colour(tone), lineWidth: 1.8 });
     context.setLineDash(dotted ? [2, 3] : []);
     trace(
       context,
-      values.map((value, at) => [x(at), y(value)]),
+      values.slice(first, last + 1).map((value, at) => [x(first + at), y(value)]),
     );
     context.stroke();
     context.beginPath();
     context.arc(x(step), y(values[step]), 3, 0, 2 * Math.PI);
     context.fill();
   }
-  canvas.onclick = ({ offsetX }) =>
-    goTo(clamp(Math.floor(((offsetX - left) * numSteps) / (right - left)), 0, numSteps - 1));
+  const stepUnder = ({ offsetX }) =>
+    clamp(first + Math.floor(((offsetX - left) * span) / (right - left)), first, last);
+  canvas.onclick = (event) => {
+    hideTip();
+    state.set({ step: stepUnder(event) });
+  };
+  canvas.onpointermove = (event) =>
+    showTip(`${timeText(stepUnder(event))}: ${describe(stepUnder(event))}`, event);
+  canvas.onpointerleave = hideTip;
 }

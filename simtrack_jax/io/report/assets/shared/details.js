@@ -7,8 +7,9 @@ function fillSection(id, children) {
 
 function showDetails(state, extent) {
   const { findings, notes, parameters = [], settings = [] } = data;
-  document.title = byId("title").textContent = `simtrack report: ${data.title}`;
-  byId("extent").textContent = extent;
+  document.title = `${data.title} – simtrack report`;
+  byId("title").textContent = data.title;
+  byId("extent").textContent = `${extent}. ${data.step}`.trim();
   const finding = ({ tone, title, text }) =>
     element("div", [element("dt", [title]), element("dd", [text])], { className: tone });
   const meaning = ({ key, words }) => (words ? [words, element("small", [key])] : key);
@@ -19,7 +20,10 @@ function showDetails(state, extent) {
   );
   fillSection(
     "parameters",
-    parameters.map((row) => tableRow([meaning(row), row.value, row.source])),
+    headed(
+      byId("parameters").parentElement,
+      parameters.map((row) => tableRow([meaning(row), row.value, row.source])),
+    ),
   );
   fillSection("settings", settings.map(tableRow));
   byId("share").onclick = async () => {

@@ -87,17 +87,17 @@ class Stage {
     };
     canvas.onpointermove = (event) => {
       const [before, now] = [down.get(event.pointerId), [event.offsetX, event.offsetY]];
-      if (!before) return this.#point(panel, now);
+      if (!before) return this.#point(panel, event);
       const other = [...down.values()].find((point) => point !== before);
       const from = (origin, point) => Math.hypot(point[0] - origin[0], point[1] - origin[1]);
       down.set(event.pointerId, now);
       travelled += from(before, now);
-      byId("tip").hidden = true;
+      hideTip();
       if (other) this.state.drift(this.#zoomed(panel, from(other, now) / (from(other, before) || 1), other));
       else if (travelled > DRAG) this.state.drift(this.#moved(panel, before[0] - now[0], before[1] - now[1]));
     };
     canvas.onpointerup = canvas.onpointercancel = (event) => down.delete(event.pointerId);
-    canvas.onpointerleave = () => (byId("tip").hidden = true);
+    canvas.onpointerleave = hideTip;
     canvas.onclick = (event) =>
       travelled <= DRAG && this.#choose(panel.drawn.pick(event.offsetX, event.offsetY));
   }
@@ -119,16 +119,10 @@ class Stage {
     this.state.set({ node: kept, simplex: keyOf(corners ?? []), ...(step === undefined ? {} : { step }) });
   }
 
-  #point(panel, [x, y]) {
-    const { node, corners, step } = panel.drawn.pick(x, y);
-    const tip = byId("tip");
-    tip.textContent = corners
-      ? `${nameOf(corners)}: ${this.page.describe(corners, step, panel.index)}`
-      : data.labels[node];
-    tip.hidden = !corners && node === undefined;
-    tip.style.left = "0";
-    tip.style.left = `${panel.canvas.offsetLeft + clamp(x + 12, 0, panel.canvas.clientWidth - tip.offsetWidth)}px`;
-    tip.style.top = `${panel.canvas.offsetTop + y + 18}px`;
+  #point(panel, event) {
+    const { node, corners, step } = panel.drawn.pick(event.offsetX, event.offsetY);
+    const words = corners && `${nameOf(corners)}: ${this.page.describe(corners, step, panel.index)}`;
+    showTip(words ?? data.labels[node], event);
   }
 
   // The view's centre after a move by some pixels, at a new zoom, kept where there is something to see.
