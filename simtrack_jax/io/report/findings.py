@@ -8,6 +8,7 @@ import pandas as pd
 from simtrack_jax.data import ChangeTest, Result
 from simtrack_jax.data.axes import UNIX_TIME
 from simtrack_jax.data.groups import FALSE_DISCOVERY_RATE
+from simtrack_jax.data.states import States
 from simtrack_jax.notes import WARNING
 
 
@@ -67,6 +68,15 @@ def of_changes(test: ChangeTest, dates: list[dict[str, Any]]) -> Finding:
     if filled := [date["time"] for date in dates if "triangle" in date["counts"]]:
         text += f" Triangles changed at {_listed(filled)}."
     return Finding("verdict", "The network changed", text)
+
+
+def of_states(states: States) -> Finding:
+    if states.n_states == 1:
+        return Finding("verdict", "One state", "No evidence that the network takes turns between wirings.")
+    visits = states.to_frame().groupby("state").visits.sum()
+    again = [str(state) for state in visits.index[visits > 1]]
+    text = f"Visited more than once: state {_listed(again)}." if again else "None is visited more than once."
+    return Finding("verdict", f"{states.n_states} states", text)
 
 
 def of_contrast(first: str, second: str, table: pd.DataFrame | str) -> Finding:

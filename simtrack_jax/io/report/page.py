@@ -22,18 +22,22 @@ _SHARED = (
     "stage",
     "details",
 )
+_RUN = ("run/data", "run/raster", "run/series", "run/changes", "run/selection", "run/events")
 _OWN = {
-    "run": ("data", "raster", "series", "changes", "selection", "events", "main"),
-    "study": ("data", "table", "main"),
+    "run": (*_RUN, "states/card", "run/states", "run/main"),
+    "study": ("study/data", "study/table", "study/main"),
+    "states": ("states/card", "states/main"),
 }
 
 
 def write_page(path: PathLike, kind: str, data: dict[str, Any]) -> None:
-    scripts = [f"shared/{name}.js" for name in _SHARED] + [f"{kind}/{name}.js" for name in _OWN[kind]]
+    scripts = [f"shared/{name}.js" for name in _SHARED] + [f"{name}.js" for name in _OWN[kind]]
     text = json.dumps(data, separators=(",", ":"), allow_nan=False)
     page = string.Template(_asset("page.html")).substitute(
         style=_asset("page.css"),
-        body=string.Template(_asset(f"{kind}/body.html")).substitute(stage=_asset("stage.html")),
+        body=string.Template(_asset(f"{kind}/body.html")).substitute(
+            stage=_asset("stage.html"), states=_asset("states/card.html")
+        ),
         script="\n".join(map(_asset, scripts)),
         data=text.replace("<", r"\u003c"),  # so that no label ends the <script>
     )
@@ -44,6 +48,11 @@ def write_page(path: PathLike, kind: str, data: dict[str, Any]) -> None:
 def finite(value: float) -> float | None:
     """A number short enough for a page. JSON has no NaN."""
     return float(f"{value:.6g}") if math.isfinite(value) else None
+
+
+def name_of(name: Any) -> str:
+    """That of a recording, a subject or a group, which may be a tuple."""
+    return ", ".join(map(str, name)) if isinstance(name, tuple) else str(name)
 
 
 def _asset(name: str) -> str:

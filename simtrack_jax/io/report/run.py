@@ -9,12 +9,14 @@ from simtrack_jax.data.axes import UNIX_TIME, looks_like_unix_time
 from simtrack_jax.data.labelled import Labelled
 from simtrack_jax.data.result import PRIOR_TRIANGLES
 from simtrack_jax.data.scoring import align
+from simtrack_jax.data.states import States
 from simtrack_jax.data.timeline import Timeline, timeline_of, truth_of
 from simtrack_jax.io.report import findings, parameters
 from simtrack_jax.io.report.changes import describe_changes
 from simtrack_jax.io.report.encoding import encode, slider_stops
 from simtrack_jax.io.report.nodes import describe_nodes
 from simtrack_jax.io.report.page import write_page
+from simtrack_jax.io.report.states import states_beside
 from simtrack_jax.io.report.times import describe_times, step_length
 from simtrack_jax.notes import WARNING
 
@@ -27,6 +29,7 @@ def write_report(
     threshold: float | None,
     positions: Any,
     changes: ChangeTest | None,
+    states: States | None = None,
     name: str | None = None,
 ) -> None:
     """With no `name`, the title is that of the input file if the result holds it, or else of the page."""
@@ -67,6 +70,10 @@ def write_report(
     if changes is not None:
         found.append(findings.of_changes(changes, dates))
         notes += [findings.about("The test for change", note) for note in changes.notes if note not in notes]
+    if states is not None:
+        data["states"] = states_beside(states, timeline)
+        found.append(findings.of_states(states))
+        notes += [findings.about("The states", note) for note in states.notes if note not in notes]
     is_empty = not (timeline.edges >= timeline.threshold).any()
     write_page(path, "run", data | findings.arrange(found, notes, is_empty=is_empty))
 

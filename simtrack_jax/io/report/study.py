@@ -15,7 +15,7 @@ from simtrack_jax.data.result import PRIOR_TRIANGLES
 from simtrack_jax.errors import DataWarning, InputError
 from simtrack_jax.io.report import findings, parameters
 from simtrack_jax.io.report.nodes import describe_nodes
-from simtrack_jax.io.report.page import finite, write_page
+from simtrack_jax.io.report.page import finite, name_of, write_page
 from simtrack_jax.io.report.times import step_length
 from simtrack_jax.notes import WARNING
 
@@ -48,15 +48,15 @@ def write_study_report(path: PathLike, study: Study, contrast: pd.DataFrame | No
             for pair, table in tests.items()
         ],
         "recordings": [
-            [*map(_name, (name, study.subjects[name], study.groups[name])), f"{len(result.times):,}"]
+            [*map(name_of, (name, study.subjects[name], study.groups[name])), f"{len(result.times):,}"]
             for name, result in study.results.items()
         ],
         "parameters": parameters.used(first),
         "settings": parameters.settings(first),
     }
-    found = [findings.of_contrast(_name(a), _name(b), table) for (a, b), table in tests.items()]
+    found = [findings.of_contrast(name_of(a), name_of(b), table) for (a, b), table in tests.items()]
     found += findings.of_model(first) + [findings.caveat(PRIOR_TRIANGLES)] * (not first.triangles_informed)
-    notes = [f"{WARNING}Left out {_name(name)}: {reason}" for name, reason in study.failed.items()]
+    notes = [f"{WARNING}Left out {name_of(name)}: {reason}" for name, reason in study.failed.items()]
     for table in tests.values():
         notes += (
             [] if isinstance(table, str) else [WARNING + text for text in table.attrs.get("warnings", ())]
@@ -99,7 +99,7 @@ def _group(study: Study, group: Any, means: pd.DataFrame, simplices: dict[Any, i
         for measure, rows in own.groupby("measure")
     }
     return {
-        "name": _name(group),
+        "name": name_of(group),
         "subjects": len({study.subjects[name] for name in study._members(group)}),
         "means": {
             measure: [finite(values.get(simplex, np.nan)) for simplex in simplices]
@@ -119,7 +119,3 @@ def _contrast(table: pd.DataFrame | str, simplices: dict[Any, int]) -> dict[str,
             if simplex in simplices
         ],
     }
-
-
-def _name(name: Any) -> str:
-    return ", ".join(map(str, name)) if isinstance(name, tuple) else str(name)

@@ -8,7 +8,6 @@ const cutOf = (threshold) => data.stops.findIndex((stop) => stop >= threshold) +
 const valueOf = (grade) => data.stops[grade - 1] ?? 0;
 const valueText = (grade) => (grade ? valueOf(grade).toFixed(2) : `under ${data.stops[0]}`);
 const strengthText = (value) => (value === null ? "" : decimals(value));
-const timeText = (step) => (data.times[step] === `${step}` ? `step ${step}` : data.times[step]);
 
 function decoded(text) {
   if (Uint8Array.fromBase64) return Uint8Array.fromBase64(text);

@@ -39,6 +39,8 @@ const stage = new Stage(state, PICTURES, complexes.length, {
   key,
 });
 
+const showStates = data.states && connectStates(state);
+
 function key() {
   const only = { matrix: "edge", raster: state.kind || "edge" }[state.view];
   const levels = subject.levels.filter(({ kind }) => !only || kind === only);
@@ -101,6 +103,7 @@ function render() {
   showSelection(state, scenes.at(-1).marks);
   stage.show(scenes);
   showCounts();
+  showStates?.();
 }
 
 function connectControls() {

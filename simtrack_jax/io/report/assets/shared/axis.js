@@ -32,6 +32,8 @@ const CALENDAR = [
   })),
 ];
 
+const timeText = (step) => (data.times[step] === `${step}` ? `step ${step}` : data.times[step]);
+
 const usualLength = remembered((clock) => {
   const lengths = Float64Array.from(clock.slice(1), (start, step) => start - clock[step]).sort();
   return lengths[lengths.length >> 1];

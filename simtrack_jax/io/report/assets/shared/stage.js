@@ -15,6 +15,12 @@ const stageFields = (pictures, initial) => ({
   y: field.number(0, -1, 1),
 });
 
+// The view after a click on what a picture picked. A chosen node stays chosen with any of its links.
+function choiceOf(state, { node = -1, corners, step }) {
+  const kept = corners?.includes(state.node) ? state.node : node;
+  return { node: kept, simplex: keyOf(corners ?? []), ...(step === undefined ? {} : { step }) };
+}
+
 class Stage {
   // `pictures` are by name. Of the page, `describe(corners, step, panel)` says what is under the pointer,
   // `caption()` what a saved picture shows, and `key()` what its colours mean.
@@ -99,24 +105,20 @@ class Stage {
     canvas.onpointerup = canvas.onpointercancel = (event) => down.delete(event.pointerId);
     canvas.onpointerleave = hideTip;
     canvas.onclick = (event) =>
-      travelled <= DRAG && this.#choose(panel.drawn.pick(event.offsetX, event.offsetY));
+      travelled <= DRAG &&
+      this.state.set(choiceOf(this.state, panel.drawn.pick(event.offsetX, event.offsetY)));
   }
 
   #press(panel, event) {
     const arrow = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] }[event.key];
     const factor = { "+": ZOOM_STEP, "=": ZOOM_STEP, "-": 1 / ZOOM_STEP, 0: 0 }[event.key];
     if (event.ctrlKey || event.metaKey || event.altKey) return;
-    if (event.key === "Escape") this.#choose({});
+    if (event.key === "Escape") this.state.set(choiceOf(this.state, {}));
     else if (factor !== undefined) this.state.set(this.#zoomed(panel, factor));
     else if (arrow && this.state.zoom > 1)
       this.state.set(this.#moved(panel, ...arrow.map((part) => PAN_STEP * part)));
     else return;
     event.preventDefault();
-  }
-
-  #choose({ node = -1, corners, step }) {
-    const kept = corners?.includes(this.state.node) ? this.state.node : node;
-    this.state.set({ node: kept, simplex: keyOf(corners ?? []), ...(step === undefined ? {} : { step }) });
   }
 
   #point(panel, event) {
