@@ -39,9 +39,11 @@ def rows(page, body):
 
 
 def findings(page):
-    return list(
-        zip(*(page.locator(f"#caveats {tag}").all_inner_texts() for tag in ("dt", "dd")), strict=True)
-    )
+    return list(zip(inner_texts(page, "#caveats dt"), inner_texts(page, "#caveats dd"), strict=True))
+
+
+def inner_texts(page, selector):
+    return page.eval_on_selector_all(selector, "all => all.map((one) => one.innerText)")
 
 
 def saved(page, button):

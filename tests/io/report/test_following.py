@@ -3,7 +3,7 @@
 import pytest
 
 from tests.io.examples import random_result, signed_kite
-from tests.io.report.reading import PHONE, PICTURE, is_in_sight, settled
+from tests.io.report.reading import PHONE, PICTURE, drawn_texts, is_in_sight, settled
 from tests.io.report.test_study_page import GROUPS, study_of
 
 pytestmark = pytest.mark.slow
@@ -75,6 +75,9 @@ def test_on_a_phone_a_studys_row_has_whole_words_and_its_p_and_q_in_sight(open_r
     tab.set_viewport_size(PHONE)
     labels = [f"{side} parahippocampal" for side in ("Left", "Right", "Upper", "Lower", "Middle")]
     page = open_report(study_of(["schizophrenia", "control"], labels=labels))
+    assert {word for one in drawn_texts(page) for word in one["text"].split()} == set(
+        " ".join(labels).split()
+    )
     page.eval_on_selector("#rows > tr", "row => row.scrollIntoView({ block: 'center' })")
     for heading in ("p", "q"):
         cell = f"#rows > tr:first-child > [data-heading={heading}]"

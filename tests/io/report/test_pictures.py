@@ -15,6 +15,7 @@ from tests.io.report.reading import (
     colours_at,
     drawn_dots,
     drawn_texts,
+    inner_texts,
     pixels,
     rows,
     saved,
@@ -168,7 +169,7 @@ def test_the_rasters_of_a_truth_and_its_estimate_have_the_same_rows(open_report)
     truth = thresholded(estimate.replace(edges=np.eye(5)[[0, 1, 2]], triangles=np.zeros((3, 2))))
     page = open_report(estimate, "view=raster", truth=truth)
     left, right = (drawn_texts(page, f"#pictures figure:nth-child({at}) canvas") for at in (1, 2))
-    assert left == right and page.locator(".found").all_inner_texts() == ["3 edges at any of 3 steps"] * 2
+    assert left == right and inner_texts(page, ".found") == ["3 edges at any of 3 steps"] * 2
     places = {one["text"]: centre_of(one) for one in right}
     names = [name for name in places if "–" in name]
     assert [set(name[::4]) for name in names] == [set(pair) for pair in ("ab", "bc", "ac", "bd")]

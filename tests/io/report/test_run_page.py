@@ -25,7 +25,7 @@ def test_the_sliders_agree_with_python(open_report):
         pictures.add(pixels(page))
     assert len(pictures) == 5
     page.click("#more")
-    assert page.locator("#events tr").count() == 200
+    assert len(rows(page, "#events")) == 200
 
 
 def test_the_users_text_stays_text(open_report):

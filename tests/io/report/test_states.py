@@ -7,7 +7,7 @@ import pytest
 import simtrack_jax as st
 from simtrack_jax.io.report import write_report, write_states_report
 from tests.io.examples import LABELS, A, B, C, D, kite
-from tests.io.report.reading import centre_of, drawn_dots, drawn_texts, findings, rows
+from tests.io.report.reading import centre_of, drawn_dots, drawn_texts, findings, inner_texts, rows
 
 pytestmark = pytest.mark.slow
 
@@ -91,7 +91,7 @@ def test_the_states_of_several_recordings_have_a_page(open_report, tmp_path):
     write_states_report(tmp_path / "rats.html", states_of([0, 0, 1, 1, 1, 1, 0], [4, 3]))
     page = open_report(tmp_path / "rats.html")
     assert page.inner_text("#extent") == "5 nodes, 7 steps in 2 recordings. A step is 10 samples."
-    assert page.locator(".found").all_inner_texts() == ["2 edges, 0 triangles", "3 edges, 1 triangle"]
+    assert inner_texts(page, ".found") == ["2 edges, 0 triangles", "3 edges, 1 triangle"]
     assert rows(page, "#recordings") == [
         ["<i>rat 0", "well", "50 %", "50 %"],
         ["<i>rat 1", "well", "33 %", "67 %"],

@@ -7,10 +7,10 @@ const NARROWEST = 0.7; // how far a label in a margin may be squeezed before it 
 const widthOf = (context, text) => context.measureText(text).width;
 
 // Lines no wider than `room`, broken at spaces, underscores and hyphens where there are any.
-function wrapped(context, text, room) {
+function wrapped(context, text, room, longestWord = 2 * room) {
   const lines = [""];
   for (const word of text.match(/[^\s_-]*[\s_-]?/g)) {
-    for (const piece of widthOf(context, word.trim()) > 1.5 * room ? word : [word]) {
+    for (const piece of widthOf(context, word.trim()) > longestWord ? word : [word]) {
       if (lines.at(-1) && piece && widthOf(context, (lines.at(-1) + piece).trim()) > room) lines.push("");
       lines[lines.length - 1] += piece;
     }
@@ -98,7 +98,7 @@ function drawSpokes({ context, colour }, points, gap, room) {
       ...points.map(([x, y], other) => (other === node ? Infinity : Math.hypot(x - point[0], y - point[1]))),
     );
     const [text, angle] = [data.labels[node], angleOf(node)];
-    const lines = wrapped(context, text, room);
+    const lines = wrapped(context, text, room, room / NARROWEST);
     const shown = lines.length * LINE <= apart ? lines : [shortened(context, text, room)];
     const isLeft = Math.cos(angle) < -0.001;
     context.save();
