@@ -9,9 +9,10 @@ import pandas as pd
 
 from simtrack_jax.data.axes import UNIX_TIME, looks_like_unix_time, zone_name
 from simtrack_jax.errors import InputError
+from simtrack_jax.io.read.dates import read_zone
 from simtrack_jax.io.read.numbers import is_number
 from simtrack_jax.io.read.table import Column
-from simtrack_jax.io.read.times import open_hours, read_times, read_zone, serial_form
+from simtrack_jax.io.read.times import open_hours, read_times, serial_form
 from simtrack_jax.notes import Notes
 from simtrack_jax.options import ReadOptions
 from simtrack_jax.preprocess.durations import SECONDS, Clock, check_unit, read_duration, seconds_in, written

@@ -8,10 +8,11 @@ import pandas as pd
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.columns import read_columns
+from simtrack_jax.io.read.dates import is_date, read_zone
 from simtrack_jax.io.read.signals import open_input
 from simtrack_jax.io.read.sources.frames import LINES
 from simtrack_jax.io.read.table import TEXT, Column
-from simtrack_jax.io.read.times import is_date, read_times, read_zone
+from simtrack_jax.io.read.times import read_times
 from simtrack_jax.notes import Notes
 from simtrack_jax.options import ReadOptions
 

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from simtrack_jax.errors import InputError
+from simtrack_jax.io.read.dates import is_date
 from simtrack_jax.io.read.names import DATED_NAME, is_sheet_error, is_usual, name_key
 from simtrack_jax.io.read.numbers import MISSING, is_amount, is_number, is_word
 from simtrack_jax.io.read.table import Row, as_label, filled
-from simtrack_jax.io.read.times import is_date
 from simtrack_jax.notes import Notes
 
 _COMMENT = re.compile(r"(#+|%+|//+)\s*")

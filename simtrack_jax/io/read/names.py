@@ -17,6 +17,7 @@ USUAL_NAMES = {
 # The largest value of each part of a date; its names; and short ones that a signal may have too.
 DATE_PARTS = {
     "year": (2200, "year|yr|yyyy|jahr|ann[eé]e|a[nñ]o|anno|jaar", "yy"),
+    "half": (2, "semest(er|re)|halfyear", "half"),
     "quarter": (4, "quarter|qtr|quartal|trimestre", ""),
     "month": (12, "month|mnth|monat|mois|mese?|maand", "mon?|mm|period"),
     "week": (53, "(iso|epi)?week|weekofyear|woche|semaine", "wk"),

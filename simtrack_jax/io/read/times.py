@@ -1,20 +1,16 @@
 """Times as people write them."""
 
 import contextlib
-import dataclasses
 import re
-import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Shaped
-from pandas.tseries.api import guess_datetime_format
 
 from simtrack_jax.errors import InputError, unknown_name
+from simtrack_jax.io.read.dates import OFFSET, in_form, read_dates
 from simtrack_jax.io.read.numbers import MISSING, is_number, with_numbers
-from simtrack_jax.io.read.periods import first_days, is_period
-from simtrack_jax.io.read.table import TEXT, Column, as_dates
+from simtrack_jax.io.read.table import TEXT, Column
 from simtrack_jax.notes import quoted
 from simtrack_jax.preprocess.durations import (
     LARGEST_TIME,
@@ -29,22 +25,10 @@ SERIAL_DAYS = {"excel": 25569, "matlab": 719529}  # the number of 1 January 1970
 _CLOCK_FORMS = ("hh:mm", "mm:ss")
 _DIGITS = {6: "%Y%m", 10: "%Y%m%d%H", 8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _TIME_OF_DAY = re.compile(r"\d+:\d\d(:\d\d)?([.,]\d+)?")
+_YEAR_AND_MONTH = re.compile(r"(1[5-9]|2[01])\d\d:\d\d")
 _DAYS_AND_CLOCK = re.compile(r"-?\d+ days \+?\d\d:\d\d:\d\d(\.\d+)?")
-_DATE = re.compile(
-    r"\d{1,4}([-/.])\d{1,2}\1 ?\d{1,4}(?!\d)|\d{8}T\d|\d+:\d\d"
-    r"|.{0,16}\b(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-/., ]+\d",
-    re.IGNORECASE,
-)
-_OFFSET = re.compile(r"(?::\d\d|T\d{2,6})(?:\.\d+)? ?(Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$")
-_ODD_CLOCK = re.compile(r"[ T_](\d\d?)[-.](\d\d)[-.](\d\d)$")
-_INTERVAL_END = re.compile(r"(?<=:\d\d) [-–] \d.*")
+_CALENDAR_NAME = re.compile("dat(e|um)|^(day|week|month|quarter)$")
 _SERIAL_YEARS = (0, 71 * 365)  # in days from 1970; other programs' counts of days lie outside
-_UNREADABLE = "cannot be read as a time. Write all alike, or give their strptime form with time_format=."
-
-
-def is_date(cell: str) -> bool:
-    """Whether a cell looks like a date, a period or a time of day."""
-    return (_DATE.match(cell) is not None and not is_number(cell)) or is_period(cell)
 
 
 def is_time_of_day(cell: str) -> bool:
@@ -67,35 +51,29 @@ def read_times(column: Column, time_format: str | None = None) -> Clock:
         return cells[codes]
     if cells.dtype.kind == "m":
         return (cells / np.timedelta64(1, "s"))[codes]
-    if time_format is None and re.search("dat(e|um)|^day$", column.key) and str(cells[0])[0] != "0":
+    if time_format is None and _CALENDAR_NAME.search(column.key) and str(cells[0])[0] != "0":
         time_format = serial_form(column.numbers)
     if time_format in SERIAL_DAYS:
         return _serial_dates(column, SERIAL_DAYS[time_format])[codes]
     if time_format is not None and time_format not in _CLOCK_FORMS:
         if "%" not in str(time_format) and time_format not in ("ISO8601", "mixed"):
             raise unknown_name("time format", time_format, [*_CLOCK_FORMS, *SERIAL_DAYS, "%d/%m/%Y"])
-        return _dates(column, [time_format])[codes]
-    if column.is_text and is_period(cells[0]):
-        if np.isnat(days := first_days(cells.tolist())).any():
-            raise column.error(np.isnat(days), _UNREADABLE)
-        return days[codes]
-    if column.is_text and _usual_spelling(cells[0]) != cells[0]:
-        cells = np.array([_usual_spelling(cell) for cell in cells.tolist()], TEXT)
-        column = dataclasses.replace(column, cells=cells)
+        return read_dates(column, time_format)[codes]
     if column.is_text and all(map(_DAYS_AND_CLOCK.fullmatch, cells)):  # as pandas writes durations
         with contextlib.suppress(OverflowError, ValueError):
             return (pd.to_timedelta(cells.astype(object)).to_numpy() / np.timedelta64(1, "s"))[codes]
-    if column.is_text and 2 * sum(map(is_time_of_day, cells[:9])) > len(cells[:9]):
+    if (
+        column.is_text
+        and 2 * sum(map(is_time_of_day, cells[:9])) > len(cells[:9])
+        and not _YEAR_AND_MONTH.fullmatch(cells[0])
+    ):
         return _times_of_day(column, _clock_form(column, time_format), last=codes[-1])[codes]
     if column.is_text and 2 * sum(map(is_number, cells[:9])) <= len(cells[:9]) - is_number(cells[0]):
-        return _dates(column, _likely_formats(cells))[codes]
+        return read_dates(column)[codes]
+    if _CALENDAR_NAME.search(column.key) and np.ptp(np.strings.str_len(cells.astype(TEXT))) == 0:
+        with contextlib.suppress(InputError):  # such as 2020.01, which is otherwise a number
+            return read_dates(column)[codes]
     return _numeric(column)[codes]
-
-
-def _usual_spelling(cell: str) -> str:
-    """Of an interval "start - end" the start, and colons in a clock written as in a file's name."""
-    cell = _INTERVAL_END.sub("", cell)
-    return _ODD_CLOCK.sub(r" \1:\2:\3", cell)
 
 
 def serial_form(days: Clock | None) -> str | None:
@@ -113,17 +91,6 @@ def open_hours(column: Column, time_format: str | None) -> int | None:
     if not column.is_text or _clock_form(column, time_format):
         return None
     return next(iter(np.flatnonzero(np.strings.count(column.cells, ":") == 1).tolist()), None)
-
-
-def read_zone(column: Column) -> str | None:
-    """The zone in which to show the column's times: its own, its one offset, or UTC if it has several."""
-    if not column.is_text or column.numbers is not None:
-        return column.timezone
-    cells = column.distinct()[1].cells
-    if not (offsets := {found[1] for cell in cells.tolist() if (found := _OFFSET.search(cell))}):
-        return None
-    offset = offsets.pop().replace(":", "")
-    return f"UTC{offset[:3]}:{offset[3:] or '00'}" if not offsets and offset.strip("+-0ZUTCGM") else "UTC"
 
 
 def read_start(
@@ -146,7 +113,7 @@ def read_start(
         raise InputError(
             f"The start must be a {kind}, as the first time ({clock.min()}) is; got {quoted(text)}."
         )
-    if dated and timezone is not None and not _OFFSET.search(text):
+    if dated and timezone is not None and not OFFSET.search(text):
         return pd.Timestamp(moment).tz_localize(timezone, ambiguous=True, nonexistent="shift_forward").asm8
     return moment
 
@@ -213,64 +180,7 @@ def _numeric(column: Column) -> Clock:
     first, last = str(values.min()), str(values.max())
     earliest = "1900" if len(first) == 10 else "1600"  # Unix time has ten digits too, from 10 to 18
     if len(first) == len(last) and len(first) in _DIGITS and earliest <= first[:4] <= last[:4] <= "2100":
-        dates = _in_format(values.astype(TEXT), _DIGITS[len(first)])
+        dates = in_form(values.astype(TEXT), _DIGITS[len(first)])
         few_months = len(first) == 6 and len(np.unique(values % 100)) < 2
         return values if np.isnat(dates).any() or few_months else dates
     return values
-
-
-def _likely_formats(cells: Shaped[np.ndarray, " rows"]) -> list[str]:
-    """ISO 8601, and the forms that some cells suggest, with the day both before and after the month."""
-    formats = ["ISO8601"]
-    for whole in cells[:: max(1, len(cells) // 8)]:
-        cell = re.sub(r"(?i) ?[ap]m$", "", whole)  # pandas cannot guess the form of 12 AM or 1 PM
-        with warnings.catch_warnings(action="ignore"):
-            found = guess_datetime_format(cell) if len(cell) < 60 and is_date(cell) else None
-        if short := re.fullmatch(r"\d\d?([-/.])(\d\d?|[A-Za-z]{3})\1\d\d( \d+:\d\d(:\d\d)?)?", cell):
-            clock = " %H:%M:%S" if short[4] else " %H:%M" if short[3] else ""
-            found = short[1].join(["%d", "%m" if short[2].isdigit() else "%b", "%y"]) + clock
-            if short[1] == "-" and short[2].isdigit():  # ISO 8601 without the century looks the same
-                formats.append("%y-%m-%d" + clock)
-        if found:
-            found = found if cell == whole else found.replace("%H", "%I") + whole[len(cell) : -2] + "%p"
-            formats.append(found)
-            if not found.startswith("%Y") and "%m" in found and "%d" in found:
-                formats.append(found.replace("%m", "\0").replace("%d", "%m").replace("\0", "%d"))
-    return list(dict.fromkeys(formats))
-
-
-def _dates(column: Column, formats: list[str]) -> Clock:
-    readings = {form: _in_format(column.cells.astype(TEXT), form) for form in formats}
-    whole = {form: dates for form, dates in readings.items() if not np.isnat(dates).any()}
-    if not whole:
-        failed = min((np.isnat(dates) for dates in readings.values()), key=np.sum)
-        if not re.search(r"\d", str(column.cells[failed.argmax()])):
-            raise column.error(failed, "cannot be read as a time. Correct it or delete the row.")
-        raise column.error(failed, _UNREADABLE)
-    (form, dates), *others = whole.items()
-    for other, rival in others:
-        if form != "ISO8601" and (differ := dates != rival).any():
-            parts = "the year first or last" if form.startswith("%y") else "the day or the month first"
-            raise column.error(differ, f"may have {parts}. Give time_format={form!r} or {other!r}.")
-    cells = column.cells.astype(TEXT).tolist()
-    zoned = np.array([_OFFSET.search(cell) is not None for cell in cells])
-    if not zoned.any() or zoned.all():
-        return dates
-    if (bare := ~zoned & np.array([":" in cell or "T" in cell for cell in cells])).any():
-        raise column.error(bare, "has no time zone, though other times do. Write all alike.")
-    offset = pd.Timestamp(0, tz=read_zone(column)).utcoffset()  # a bare day starts at the others' midnight
-    return np.where(zoned, dates, dates - np.timedelta64(offset, "us"))
-
-
-def _in_format(cells: Shaped[np.ndarray, " rows"], form: str) -> Clock:
-    """NaT for the cells that have another form. Loggers end a day at 24:00."""
-    if (late := np.strings.find(cells, " 24:00") > 0).any():
-        cells = np.strings.replace(cells, " 24:00", " 00:00")
-    try:
-        dates = pd.to_datetime(cells.astype(object), format=form, errors="coerce", utc=True)
-    except (ValueError, re.error) as error:
-        raise InputError(f"Cannot read times in the form {form!r}: {error}.") from error
-    found = as_dates(dates.tz_localize(None).to_numpy()) + late * np.timedelta64(1, "D")
-    relative = (cells == "now") | (cells == "today")  # pandas reads these in any form
-    found[relative] = np.datetime64("NaT", "us")
-    return found

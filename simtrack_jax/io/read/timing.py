@@ -5,14 +5,15 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
+import pandas as pd
 from jaxtyping import Float
 
 from simtrack_jax.data.axes import looks_like_unix_time
+from simtrack_jax.io.read.dates import MONTHS, is_date, read_zone
 from simtrack_jax.io.read.names import DATE_PARTS, date_part, is_usual, names_a_clock, names_a_counter
-from simtrack_jax.io.read.periods import MONTHS, in_full
-from simtrack_jax.io.read.roles import named, repeats, without
+from simtrack_jax.io.read.roles import named, repeats, stretches, without
 from simtrack_jax.io.read.table import TEXT, Column
-from simtrack_jax.io.read.times import is_date, read_times, read_zone
+from simtrack_jax.io.read.times import read_times
 
 _DOTTED_CLOCK = re.compile(r"[0-2]?\d\.[0-5]\d\.[0-5]\d")
 _FEWEST_STEPS = 9  # fewer may be equal, or all rise, by chance
@@ -143,8 +144,11 @@ def _date_parts(table: Sequence[Column]) -> dict[str, Column]:
         role = "minute" if column.key == "mm" and "hour" in parts else date_part(column.name)
         if role and role not in parts and _part_values(column, role) is not None:
             parts[role] = column
-    if len(parts) > 1 or table[0].numbers is None or not 1500 < table[0].numbers[0] < 2200:
+    years = [at for at, c in enumerate(table[:3]) if c.numbers is not None and 1500 < c.numbers[0] < 2200]
+    if len(parts) > 1 or years[:1] not in ([0], [2]):
         return parts
+    if years[0]:  # the year is last, and the month is the one of the other two that changes less often
+        table = [table[2], *sorted(table[:2], key=stretches), *table[3:]]
     stamps, leading = np.zeros(len(table[0].cells)), dict[str, Column]()
     for role, column in zip(("year", "month", "day", "hour", "minute"), table[:-2], strict=False):
         if (values := _part_values(column, role)) is None:
@@ -169,7 +173,12 @@ def _part_values(column: Column, role: str) -> np.ndarray | None:
             str(MONTHS.index(cell[:3]) + 1) if cell[:3] in MONTHS else cell.lstrip("mqw") for cell in cells
         ]
         values = np.array([int(cell) if cell.isdecimal() else np.nan for cell in digits], float)[codes]
-    fits = (values >= 0) & (values <= DATE_PARTS[role][0]) & (values == np.floor(values))
+    if role == "year":  # a spreadsheet may state it once, in its first row
+        values = pd.Series(values).ffill().to_numpy()
+    fits = (values >= 0) & (values <= DATE_PARTS[role][0])
+    if role == "hour" and date_part(column.name, surely=True) and fits.all() and values.max() <= 24:
+        return values  # perhaps with decimals
+    fits &= values == np.floor(values)
     if role == "hour" and fits.all() and values.max() > 24:
         fits &= (values % 100 < 60) & (values.max() >= 1000)  # as 930 and 1000, and not a heart rate
     return values.astype(np.int64) if fits.all() else None
@@ -177,12 +186,12 @@ def _part_values(column: Column, role: str) -> np.ndarray | None:
 
 def _from_parts(parts: dict[str, Column]) -> tuple[Column, list[Column]]:
     """The days that a year names with its finest parts."""
-    chains: list[list[str]] = [["month", "day"], ["yearday"], ["week"], ["month"], ["quarter"], []]
+    chains: list[list[str]] = [["month", "day"], ["yearday"], ["week"], ["month"], ["quarter"], ["half"], []]
     roles = ["year", *next(chain for chain in chains if set(chain) <= set(parts))]
     if roles == ["year"] and "day" in parts:
         roles, parts = ["year", "yearday"], parts | {"yearday": parts["day"]}
     year, *rest = (np.asarray(_part_values(parts[role], role)) for role in roles)
-    text = in_full(year).astype(TEXT)
+    text = np.where(year < 100, (year - 69) % 100 + 1969, year).astype(TEXT)  # POSIX's century
     form = {"day": "%Y-%m-%d", "yearday": "%Y-%j"}.get(roles[-1], None if rest else "%Y")
     for role, values in zip(roles[1:], rest, strict=True):
         text = text + ("-" if form else role[0].upper()) + values.astype(TEXT)

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from simtrack_jax.io.read.dates import is_date
 from simtrack_jax.io.read.names import DATED_NAME, is_usual
 from simtrack_jax.io.read.numbers import is_number, read_numbers, with_numbers
 from simtrack_jax.io.read.roles import is_row_numbers, repeats
 from simtrack_jax.io.read.table import TEXT, Column, as_label
-from simtrack_jax.io.read.times import is_date
 from simtrack_jax.notes import Notes, quoted
 
 _MANY_YEARS = 10  # so many do not number the nodes by chance

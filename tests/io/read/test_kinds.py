@@ -64,7 +64,20 @@ def followed(read, content, *reader, **options):
     [
         *[("period", form, MONTHS) for form in ("%YM%m", "%Y-%m", "%b %Y", "%b-%y", "%m/%Y", "%Y%m")],
         *[("", form, QUARTERS) for form in ("%YQ%q", "%Y-Q%q", "Q%q %Y", "%Y:%q", "Q%q-%y")],
-        ("week", "%G-W%V", WEEKS),
+        *[("date", form, MONTHS) for form in ("%YMM%m", "%Y.%m", "%m.%Y", "%y-%b", "%b %y", "%Y年%m月")],
+        *[("date", form, DAYS) for form in ("%d%b%Y", "%YM%mD%d", "%Y-%j", "%Y%j", "%A %d %B %Y")],
+        *[("week", form, WEEKS) for form in ("%G-W%V", "%G-W%V-%u", "%G-%V", "%G%V")],
+        *[
+            ("taken", form, MINUTES)
+            for form in (
+                "%Y%m%d_%H%M%S",
+                "%d/%b/%Y:%H:%M",
+                "%a %b %d %H:%M:%S %Y",
+                "%Y-%m-%d %I:%M %p GMT+00",
+            )
+        ],
+        ("D,M,Y", "%d,%m,%Y", DAYS),
+        ("M,D,Y", "%m,%d,%Y", DAYS),
         ("Year,Month", "%Y,%b", MONTHS),
         ("Year,Period", "%Y,M%m", MONTHS),
         ("YEAR,DOY", "%Y,%j", DAYS),
@@ -92,6 +105,21 @@ def test_fiscal_years_and_serial_dates(read):
     assert_signals(read(table("year", [f"{year}/{year % 100 + 1:02}" for year in YEARS.year])), YEARS)
     assert_signals(read(table("date", 36892 + ROW)), DAYS)
     assert_signals(followed(read, table("time", (36892 + ROW / 24).round(8)), window="1h"), HOURS)
+
+
+def test_parts_of_a_date_as_spreadsheets_hold_them(read):
+    months = [f"{month.year if month.month == 1 else ''},{month:%b}" for month in MONTHS]
+    assert_signals(read(table("Year,Month", months)), MONTHS)
+    hours = [f"{time:%Y,%j},{time.hour + time.minute / 60:.6f}" for time in MINUTES]
+    assert_signals(read(table("Year,DoY,Hour", hours)), MINUTES)
+    halves = [f"{2001 + at // 2},{1 + at % 2}" for at in ROW]
+    assert_signals(read(table("year,semester", halves)), pd.date_range("2001", periods=SIZE, freq="6MS"))
+
+
+@pytest.mark.parametrize("form", ["%d/%m %H:%M", "%d-%b", "%b %d %H:%M:%S"])
+def test_no_field_is_taken_for_a_missing_year(read, form):
+    with pytest.raises(InputError, match="cannot be read as a time"):
+        read(table("time", DAYS.strftime(form)))
 
 
 @pytest.mark.parametrize(
@@ -155,6 +183,7 @@ def test_a_node_in_each_row(read, names, times):
         lying([], "abc"),
         lying(["roi", *(f"t{at}" for at in ROW)], "abc"),
         lying(["", *ROW], "abc"),
+        lying(["time", *ROW / 2], "abc"),
         table("time,flag", [f"{day},{'ok' if day.day % 3 else 'est'}" for day in DAYS]),
         table("time,", [f"{day},{value}" for day, value in zip(DAYS, RNG.normal(size=SIZE), strict=True)]),
     ],
