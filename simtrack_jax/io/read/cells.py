@@ -9,11 +9,9 @@ import numpy as np
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.headers import Head, find_head, is_comment, is_value
 from simtrack_jax.io.read.numbers import MISSING
-from simtrack_jax.io.read.table import TEXT, Column, Row, Rows, filled
-from simtrack_jax.memory import require_memory
+from simtrack_jax.io.read.table import SAMPLE_ROWS, TEXT, Column, Row, Rows, filled, require_room
 from simtrack_jax.notes import Notes, quoted
 
-_SAMPLE_ROWS = 200
 _CELLS_AT_ONCE = 50_000
 _BYTES_PER_CELL = 48
 _FEWEST_ROWS = 5  # of numbers above the header; fewer may be settings
@@ -24,14 +22,14 @@ def read_cells(source: Rows, notes: Notes, *, header: bool | None, missing: Sequ
     """The table's columns, without its title, comments and empty rows."""
     name, empty = source.name, list[int]()
     rows = _not_blank(source, empty)
-    if not (top := list(itertools.islice(rows, _SAMPLE_ROWS))):
+    if not (top := list(itertools.islice(rows, SAMPLE_ROWS))):
         raise InputError(f"{name} is empty.")
     head = find_head(top, name, notes, header=header, missing=missing)
     origin = f"{name}, {'line' if source.separator else 'row'}"
     if sum(len(row) > 1 and all(map(is_value, filled(row))) for _, row in head.skipped) >= _FEWEST_ROWS:
         raise second_table(origin, head.last_line or head.data[0][0])
     names = head.names or [str(place) for place in range(max(len(filled(cells)) for _, cells in head.data))]
-    require_memory(source.most * len(names) * _BYTES_PER_CELL, f"Reading {name}", "Split the file.")
+    require_room(name, len(names), source.most * _BYTES_PER_CELL)
     cells, lines, count = np.empty((source.most, len(names)), TEXT), np.empty(source.most, np.int32), 0
     body = _body(itertools.chain(head.data, rows), origin, source.separator is None, head, len(names))
     while block := list(itertools.islice(body, 1 + _CELLS_AT_ONCE // len(names))):
@@ -48,7 +46,9 @@ def read_cells(source: Rows, notes: Notes, *, header: bool | None, missing: Sequ
     kept = [
         at for at, title in enumerate(names) if (title and not numbered) or (cells[:count, at] != "").any()
     ]
-    first, last = head.last_line if head.names else head.data[0][0], lines[:count].max(initial=0)
+    # Above a table without a header, empty rows are a margin only in a sheet or below a title.
+    margin = source.separator is None or any(line < lines[0] for line, _ in head.skipped)
+    first, last = head.last_line if head.names else lines[0] * margin, lines[:count].max(initial=0)
     gaps: Any = {
         "empty_lines": tuple(line for line in empty if first < line < last),
         "break_line": next(
@@ -74,7 +74,7 @@ def _not_blank(source: Rows, empty: list[int]) -> Iterator[Row]:
     for line, cells in source.rows:
         if "".join(cells).strip():
             if blank:
-                empty += blank * (len(blank) > 2)
+                empty += blank * (len(blank) > 2 and blank[0] > 1)
                 blank = []
             yield line, cells
         else:

@@ -133,9 +133,10 @@ def _refuse_text(columns: list[Column], time: Column | None, excluded: list[str]
         return
     first, doubts = text[0], ""
     if time is None and first is columns[0] and not repeats(first):
-        doubts = " If each row is a node, give layout='transposed'."
-        if len(re.findall(r"\d", first.cells[0])) > 3:
-            doubts += " If these are times, give time= and their strptime form with time_format=."
+        if timelike := len(re.findall(r"\d", first.cells[0])) > 3:
+            doubts = " If these are times, give time= and their strptime form with time_format=."
+        if not timelike or re.search(r"\d", columns[-1].name):  # then the header may number the samples
+            doubts += " If each row is a node, give layout='transposed'."
     elif _SHORTEST_RUN * stretches(first) <= len(first.cells):
         doubts = " If it names recordings, use st.track_many(table, by=...) or --by."
     raise InputError(
@@ -302,12 +303,13 @@ def _layout(time: Column | None, others: list[Column]) -> str:
         return "wide"
 
     def ambiguous(stamps: Column) -> InputError:
+        pairs = itertools.combinations([c for c in without(table, stamps) if c.holds_labels][:6], 2)
+        links = ", with layout='flows' and both ends for links" * any(overlap(*pair) for pair in pairs)
         return InputError(
             f"The times in {quoted(stamps.name)} repeat, as in long form. Name the time, node and value "
-            f"columns in that order with columns= (the table has {some((c.name for c in table), 12)}), "
-            "with layout='flows' and both ends for links. If it holds several recordings, use "
-            "st.track_many(table, by=...) or --by. If each row is a sample and each column a node, "
-            "give layout='wide'."
+            f"columns in that order with columns= (the table has {some((c.name for c in table), 12)})"
+            f"{links}. If it holds several recordings, use st.track_many(table, by=...) or --by. "
+            "If each row is a sample and each column a node, give layout='wide'."
         )
 
     if 1.5 * len(table[0].distinct()[1].cells) <= len(table[0].cells):

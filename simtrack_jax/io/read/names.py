@@ -36,16 +36,18 @@ _RECORDING = re.compile(
 )
 # A year or a date in digits as a column's name, with what R, the FAO and the World Bank put round it.
 DATED_NAME = re.compile(r"(?:[XYF]|YR)?((?:1[5-9]|2[01])\d\d(?:\.?[01]\d(?:\.?[0-3]\d)?)?)(?: \[YR\d+\])?")
+_NOT_OF_A_KEY = re.compile(r"\s*[(\[].*|[\W_]")
 _SHEET_ERROR = re.compile(r"#[A-Z/0_]+[!?]|#N/A|#{3,}|Err:\d+")
 
 
 def name_key(name: object) -> str:
     """The name without case, a unit or punctuation."""
-    return re.sub(r"\s*[(\[].*|[\W_]", "", str(name).lower())
+    return _NOT_OF_A_KEY.sub("", str(name).lower())
 
 
 def is_usual(name: object, *roles: str) -> bool:
-    return any(name_key(name) in USUAL_NAMES[role] for role in roles)
+    key = name_key(name)
+    return any(key in USUAL_NAMES[role] for role in roles)
 
 
 def words_of(name: str) -> set[str]:

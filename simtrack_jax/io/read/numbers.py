@@ -39,7 +39,7 @@ def is_number(cell: str) -> bool:
 
 def is_amount(cell: str) -> bool:
     """Whether a cell is a number, perhaps as a spreadsheet shows it: (12.5), 12.5-, $12.50, 12 % or TRUE."""
-    return is_number(_without_symbols(cell)) or cell.lower() in _TRUTH
+    return bool(_NUMBER["."].fullmatch(cell)) or is_number(_without_symbols(cell)) or cell.lower() in _TRUTH
 
 
 def is_word(cell: str) -> bool:

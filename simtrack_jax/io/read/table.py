@@ -1,6 +1,7 @@
 """Rows of text, and named columns of cells that know where they came from."""
 
 import dataclasses
+import functools
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
@@ -12,10 +13,14 @@ from jaxtyping import Bool, Int, Real, Shaped
 
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.io.read.names import is_sheet_error, name_key
+from simtrack_jax.memory import require_memory
 from simtrack_jax.notes import Notes, quoted, some
 
 TEXT = np.dtypes.StringDType()
 _CELLS_AT_ONCE = 200_000
+_BYTES_PER_COLUMN = 2500
+
+SAMPLE_ROWS = 200  # among which the header is sought
 
 Row = tuple[int, list[str]]  # a line's number and its cells
 
@@ -70,7 +75,7 @@ class Column:
     def is_text(self) -> bool:
         return self.cells.dtype.kind == "T"
 
-    @property
+    @functools.cached_property
     def key(self) -> str:
         """The name without case, a unit or punctuation, to compare with usual names."""
         return name_key(self.name)
@@ -106,6 +111,12 @@ class Column:
         else:
             codes[:] = pd.factorize(self.cells, use_na_sentinel=False)[0]
         return codes, self[np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))]
+
+
+def require_room(name: str, columns: int, bytes_in_each: int) -> None:
+    """Refuse a table before its cells are split or typed."""
+    work = f"Reading {name}, with {columns:,} columns,"
+    require_memory(columns * (_BYTES_PER_COLUMN + bytes_in_each), work, "Split it by rows or by columns.")
 
 
 def as_dates(dates: Shaped[np.ndarray, " rows"]) -> Shaped[np.ndarray, " rows"]:

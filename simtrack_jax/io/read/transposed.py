@@ -1,6 +1,7 @@
 """A table that has a row for each node and a column for each time."""
 
 import dataclasses
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -20,7 +21,8 @@ def is_transposed(table: Sequence[Column]) -> bool:
     dates = sum(is_date(column.name) for column in table)
     years = sum(DATED_NAME.fullmatch(column.name) is not None for column in table)
     others = [c for c in table if not is_date(c.name) and not DATED_NAME.fullmatch(c.name)]
-    if any(is_usual(c.name, "time") or is_date(str(c.cells[0])) or is_number(c.name) for c in others):
+    timed = any(is_usual(c.name, "time") and re.search(r"\d\d\d\d|^\d", str(c.cells[0])) for c in others)
+    if timed or any(is_date(str(c.cells[0])) or is_number(c.name) for c in others):
         return False
     labelled = any(c.numbers is None or (years >= _MANY_YEARS and c.holds_labels) for c in others)
     return dates > 1 or (years > 2 and labelled)

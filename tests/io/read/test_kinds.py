@@ -73,7 +73,7 @@ def followed(read, content, *reader, **options):
                 "%Y%m%d_%H%M%S",
                 "%d/%b/%Y:%H:%M",
                 "%a %b %d %H:%M:%S %Y",
-                "%Y-%m-%d %I:%M %p GMT+00",
+                "%Y-%m-%d %I:%M %p GMT+0000",
             )
         ],
         ("D,M,Y", "%d,%m,%Y", DAYS),
@@ -162,6 +162,12 @@ def test_an_empty_row_without_times_is_a_missing_sample(read, gap):
     np.testing.assert_array_equal(data.node_signals[..., 0], np.insert(VALUES, [10] * 5, np.nan, axis=0))
 
 
+@pytest.mark.parametrize("header", [[], ["a,b,c"]])
+def test_empty_rows_at_the_start_keep_the_others_in_their_places(read, header):
+    data = read("\n".join([*header, ",,", ",,", *ROWS]))
+    np.testing.assert_array_equal(data.node_signals[..., 0], np.insert(VALUES, [0, 0], np.nan, axis=0))
+
+
 @pytest.mark.parametrize(
     ("names", "times"),
     [
@@ -174,6 +180,7 @@ def test_an_empty_row_without_times_is_a_missing_sample(read, gap):
 )
 def test_a_node_in_each_row(read, names, times):
     assert_signals(read(lying(["geo", *names], "abc")), times)
+    assert_signals(read(lying(["date", *names], "abc")), times)
     assert_signals(read(lying(["geo", "lat", *names], ["a,1.5", "b,2.5", "c,0.5"])), times)
 
 
@@ -187,7 +194,7 @@ def test_a_node_in_each_row(read, names, times):
         table("time,flag", [f"{day},{'ok' if day.day % 3 else 'est'}" for day in DAYS]),
         table("time,", [f"{day},{value}" for day, value in zip(DAYS, RNG.normal(size=SIZE), strict=True)]),
     ],
-    ids=["no header", "numbered names", "numbers", "flags", "no name"],
+    ids=["no header", "numbered names", "numbers", "times", "flags", "no name"],
 )
 def test_advice_on_the_layout_works(read, content):
     assert_signals(followed(read, content))

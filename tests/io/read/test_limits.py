@@ -28,6 +28,8 @@ rng = np.random.default_rng(0)
 for attempt in [
     lambda: st.io.read_signals("bomb.csv.gz"),
     lambda: st.io.read_signals("claim.npy"),
+    lambda: st.io.read_signals("wide.csv"),
+    lambda: st.io.read_signals(np.zeros((2, 10**6))),
     lambda: st.io.read_contacts("deep.json"),
     lambda: st.io.read_contacts("crowd.txt"),
     lambda: st.io.read_contacts(pd.DataFrame([(0, 1, 2), (10**12, 1, 2)]), window=1),
@@ -53,6 +55,7 @@ def test_oversized_input_is_refused_under_a_cap(tmp_path, monkeypatch):
         np.lib.format.write_array_header_1_0(
             file, {"descr": "<f8", "fortran_order": False, "shape": (10**6,) * 2}
         )
+    (tmp_path / "wide.csv").write_text(("12," * 299_999 + "12\n") * 60)
     (tmp_path / "deep.json").write_text('{"incidences": ' + "[" * 10**6)
     (tmp_path / "crowd.txt").write_text("{}\n" + ",".join(map(str, range(5000))) + ' {"time": 1}')
     run = subprocess.run([sys.executable, "-c", CAPPED], cwd=tmp_path, capture_output=True, text=True)
@@ -60,6 +63,8 @@ def test_oversized_input_is_refused_under_a_cap(tmp_path, monkeypatch):
     causes = [
         "once unpacked",
         "claim.npy",
+        "300,000 columns",
+        "1,000,000 columns",
         "nested over 100",
         "triples, over the limit",
         "windows, over the limit",

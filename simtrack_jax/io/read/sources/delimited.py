@@ -7,10 +7,11 @@ import re
 from collections.abc import Iterable, Iterator
 
 from simtrack_jax.errors import InputError
-from simtrack_jax.io.read.table import Row, Rows
+from simtrack_jax.io.read.table import SAMPLE_ROWS, Row, Rows, require_room
 
 _SEPARATORS = "\t;|, "  # the first that a row holds wins: commas and spaces also occur inside cells
 _SAMPLE_LINES = 1000
+_BYTES_PER_STRING = 120  # with the lists that hold it
 
 
 def read_delimited(text: str, name: str) -> Rows:
@@ -31,6 +32,9 @@ def read_delimited(text: str, name: str) -> Rows:
         separator = " "
     lines.seek(0)
     most = 1 + text.count("\n") + text.count("\r") - text.count("\r\n")
+    require_room(
+        name, 1 + max(line.count(separator) for line in ranked), min(most, SAMPLE_ROWS) * _BYTES_PER_STRING
+    )
     return Rows(name, _rows(lines, separator, name), most, separator)
 
 

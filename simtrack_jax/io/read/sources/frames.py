@@ -11,7 +11,7 @@ from jaxtyping import Shaped
 from simtrack_jax.data.axes import zone_name
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.names import names_a_recording
-from simtrack_jax.io.read.table import TEXT, Column, as_dates, as_label
+from simtrack_jax.io.read.table import TEXT, Column, as_dates, as_label, require_room
 
 Cells = tuple[Shaped[np.ndarray, " rows"], str | None]  # and the zone of dates, which are then in UTC
 
@@ -54,6 +54,7 @@ def from_frame(source: Any, name: str) -> list[Column] | None:
 def from_array(array: np.ndarray) -> list[Column]:
     if array.ndim != 2 or not array.size:
         raise InputError(f"A table has rows and columns; got an array of shape {array.shape}.")
+    require_room("the array", array.shape[1], 8 * len(array))
     lines = np.arange(len(array), dtype=np.int32)
     return [Column(str(place), cells, "The array, row", lines) for place, cells in enumerate(array.T)]
 
