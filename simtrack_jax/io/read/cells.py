@@ -72,7 +72,7 @@ def _not_blank(source: Rows, empty: list[int]) -> Iterator[Row]:
     """The rows that hold something. Rows of empty cells go to `empty`; a blank line or two only make room."""
     blank: list[int] = []
     for line, cells in source.rows:
-        if "".join(cells).strip():
+        if (cells and cells[0].strip()) or "".join(cells).strip():
             if blank:
                 empty += blank * (len(blank) > 2 and blank[0] > 1)
                 blank = []

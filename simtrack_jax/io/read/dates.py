@@ -87,8 +87,9 @@ def read_zone(column: Column) -> str | None:
     """The zone in which to show the column's times: its own, its one offset, or UTC if it has several."""
     if not column.is_text or column.numbers is not None:
         return column.timezone
-    if not (offsets := {found[1] for cell in set(column.cells.tolist()) if (found := OFFSET.search(cell))}):
-        return None
+    if not OFFSET.search(next((cell for cell in column.cells if ":" in cell or "T" in cell), "")):
+        return None  # either all clocks have a zone, or none has
+    offsets = {found[1] for cell in set(column.cells.tolist()) if (found := OFFSET.search(cell))}
     offset = offsets.pop().replace(":", "")
     return f"UTC{offset[:3]}:{offset[3:] or '00'}" if not offsets and offset.strip("+-0ZUTCGM") else "UTC"
 

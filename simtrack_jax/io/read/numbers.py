@@ -79,7 +79,7 @@ def read_numbers(
     columns: Sequence[Column], notes: Notes, *, missing: Sequence[str] = ()
 ) -> Float[np.ndarray, "rows columns"]:
     """The typed columns as finite numbers, with NaN for what is missing."""
-    values = np.empty((len(columns[0].cells), len(columns)))
+    values = np.empty((len(columns[0].cells), len(columns)), order="F")  # later passes go by column
     for place, column in enumerate(columns):
         if column.numbers is None:
             raise InputError(column.fault)

@@ -106,8 +106,7 @@ class Column:
             seen: dict[str, int] = {}
             for start in range(0, len(codes), _CELLS_AT_ONCE):  # Python strings are large
                 block = slice(start, start + _CELLS_AT_ONCE)
-                local, found = pd.factorize(self.cells[block].astype(object))
-                codes[block] = np.array([seen.setdefault(cell, len(seen)) for cell in found])[local]
+                codes[block] = [seen.setdefault(cell, len(seen)) for cell in self.cells[block].tolist()]
         else:
             codes[:] = pd.factorize(self.cells, use_na_sentinel=False)[0]
         return codes, self[np.flatnonzero(np.diff(np.maximum.accumulate(codes), prepend=-1))]

@@ -35,11 +35,12 @@ def read_delimited(text: str, name: str) -> Rows:
     require_room(
         name, 1 + max(line.count(separator) for line in ranked), min(most, SAMPLE_ROWS) * _BYTES_PER_STRING
     )
-    return Rows(name, _rows(lines, separator, name), most, separator)
+    joined = "\ufeff" in text or "\x1a" in text  # marks left by joining files
+    unmarked = (line.lstrip("\ufeff").rstrip("\x1a") for line in lines) if joined else lines
+    return Rows(name, _rows(unmarked, separator, name), most, separator)
 
 
 def _rows(lines: Iterable[str], separator: str, name: str) -> Iterator[Row]:
-    lines = (line.lstrip("\ufeff").rstrip("\x1a") for line in lines)  # marks left by joining files
     if separator == " ":
         lines = (line.replace("\t", " ").strip() for line in lines)
     reader, line = csv.reader(lines, delimiter=separator, skipinitialspace=True), 0
