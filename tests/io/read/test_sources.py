@@ -2,6 +2,7 @@
 
 import datetime
 import decimal
+import gzip
 import random
 import struct
 import sys
@@ -354,3 +355,12 @@ def test_a_damaged_type_code_does_not_end_the_process(tmp_path, code):
     (tmp_path / "a.mat").write_bytes(content.replace(tag, struct.pack("<II", code, VALUES.nbytes)))
     with pytest.raises(InputError, match="damaged"):
         read(tmp_path / "a.mat")
+
+
+@pytest.mark.parametrize("version", ["7", "7.3"])
+def test_a_packed_mat_file(tmp_path, version):
+    values = np.random.default_rng(0).normal(size=(9, 3))
+    content = write_mat(tmp_path / "a.mat", {"signals": values}, version).read_bytes()
+    (tmp_path / "b.mat.gz").write_bytes(gzip.compress(content))
+    data = read_signals(tmp_path / "b.mat.gz", window=1, standardise=False)
+    np.testing.assert_array_equal(data.node_signals[..., 0], values)

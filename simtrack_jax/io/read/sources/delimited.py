@@ -26,8 +26,9 @@ def read_delimited(text: str, name: str) -> Rows:
     ranked = sorted(sample, key=lambda line: sum(map(line[:1000].count, "0123456789"))) or [""]
     sniffer = csv.Sniffer()
     sniffer.preferred = list(_SEPARATORS)
+    typical = re.sub('"[^"]*"', "0", ranked[len(ranked) // 2])[-1000:].strip()
     try:
-        separator = sniffer.sniff(ranked[len(ranked) // 2][-1000:].strip(), _SEPARATORS).delimiter
+        separator = sniffer.sniff(typical, _SEPARATORS).delimiter
     except csv.Error:  # one column
         separator = " "
     lines.seek(0)

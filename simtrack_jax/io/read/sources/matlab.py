@@ -2,8 +2,10 @@
 
 import math
 import struct
+import tempfile
 import zlib
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -32,9 +34,10 @@ def read_matlab(content: bytes, name: str, options: ReadOptions, notes: Notes) -
     """The matrix that `options` name, or the only one; failing that, the vectors as columns."""
     from pymatreader import read_mat  # which loads SciPy's readers and h5py
 
-    with reading(name):
-        check_unpacked(sum(_stated_sizes(content, name)), name)
-        loaded = read_mat(name)
+    with reading(name), tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, "unpacked.mat")).write_bytes(content)  # the library takes only a path
+        check_unpacked(sum(_stated_sizes(content, path, name)), name)
+        loaded = read_mat(path)
         leaves = [leaf for key in loaded if key[:2] != "__" for leaf in _leaves(key, loaded[key], name)]
     # Version 7.3, which has no header, keeps no order of its variables.
     variables = dict(leaves if "__header__" in loaded else sorted(leaves, key=lambda leaf: leaf[0]))
@@ -110,12 +113,12 @@ def _leaves(key: str, value: Any, name: str) -> Iterator[tuple[str, np.ndarray]]
         yield key, np.asarray(np.strings.strip(array)) if array.dtype.kind == "U" else array
 
 
-def _stated_sizes(content: bytes, name: str) -> Iterator[int]:
+def _stated_sizes(content: bytes, path: Path, name: str) -> Iterator[int]:
     """The unpacked bytes of each compressed variable, which the libraries allocate unasked."""
     import h5py
 
-    if h5py.is_hdf5(name):
-        with h5py.File(name) as file:
+    if h5py.is_hdf5(path):
+        with h5py.File(path) as file:
             items: list[Any] = []
             file.visititems(lambda _, item: items.append(item))
             for item in items:
