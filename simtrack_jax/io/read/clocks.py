@@ -77,22 +77,22 @@ def _warn_if_minutes(column: Column, clock: Clock, form: str | None, window: Any
 def _check_seconds(column: Column, clock: Clock, window: Any, decimal: str | None, notes: Notes) -> None:
     """Plain numbers count seconds, unless the user says otherwise. These may count something else."""
     first = column.cell_at(0)
-    swallowed = window is not None and 0 < clock.max() - clock.min() < window
+    in_one_window = window is not None and 0 < clock.max() - clock.min() < window
     for unit, spellings in _UNIT_NAMES.items():
         if window and re.search(rf"(?i)(^(?=..)|[\s_(\[/])({spellings})[)\]]?$", column.name):
             raise InputError(
                 f"{first} does not seem to count seconds. Give time_unit={unit!r}, or rename the column."
             )
-    years = swallowed and window >= SECONDS["d"] and _YEARS[0] <= clock.min() and clock.max() <= _YEARS[1]
+    years = in_one_window and window >= SECONDS["d"] and _YEARS[0] <= clock.min() and clock.max() <= _YEARS[1]
     if years or (window and column.key == "year"):
         raise InputError(f"{first} is a year. Give window= as a plain number, without a unit.")
     if window and column.is_text and decimal is None and _may_be_thousands(column):
         doubt = f"{first} may have decimals or thousands. Name the decimal mark: decimal=',' or decimal='.'."
-        if swallowed:
+        if in_one_window:
             raise InputError(doubt)
         if column.doubt and not column.caveat:
             notes.warn(doubt)
-    if (form := serial_form(clock)) and ((fractions := _are_clock_readings(clock)) or swallowed):
+    if (form := serial_form(clock)) and ((fractions := _are_clock_readings(clock)) or in_one_window):
         offer = f"{first} may be a serial date, which counts days. Give time_format={form!r} if it is"
         if window and (fractions or window >= SECONDS["d"] or clock.dtype.kind == "f"):
             raise InputError(f"{offer}, or window= without a unit if it counts seconds.")

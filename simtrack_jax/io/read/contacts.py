@@ -1,20 +1,18 @@
 """Contact lists and timed groups, as one complex for each window of time."""
 
 import dataclasses
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Int
 
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.io.containers import Dataset
 from simtrack_jax.io.read.columns import read_columns, typed
 from simtrack_jax.io.read.contact_roles import contact_columns
 from simtrack_jax.io.read.groups import holds_json, is_scholp, read_json_groups, read_scholp
-from simtrack_jax.io.read.meetings import Meetings, distinct_rows, from_pairs, from_spells
+from simtrack_jax.io.read.meetings import Meetings, from_pairs, from_spells
 from simtrack_jax.io.read.names import is_usual
 from simtrack_jax.io.read.roles import assign
 from simtrack_jax.io.read.sources import is_path, open_file
@@ -31,11 +29,8 @@ from simtrack_jax.io.read.times import read_start
 from simtrack_jax.memory import require_memory
 from simtrack_jax.notes import Notes, some
 from simtrack_jax.options import ReadOptions
-from simtrack_jax.preprocess.durations import Clock, check_steps, find_stray, read_duration, steps_from
-from simtrack_jax.topology import Candidates
-
-_MOST_CELLS_FOR_ALL = 10**9  # windows × triples
-_MOST_NODES_FOR_ALL = 300
+from simtrack_jax.preprocess.contacts import contact_candidates, contact_windows, distinct_rows, presence
+from simtrack_jax.preprocess.durations import Clock, find_stray, read_duration
 
 
 def read_contacts(
@@ -91,7 +86,7 @@ def read_contacts(
         return stamps[0] if start is None else read_start(start, stamps, zone, time_unit, time_format)
 
     def window_starts(stamps: Clock, zone: str | None) -> Clock:
-        return _windows(stamps, window, first_of(stamps, zone), steps, time_unit)[0]
+        return contact_windows(stamps, window, first_of(stamps, zone), steps, time_unit)[0]
 
     met = _read_meetings(source, columns, window_starts, notes, options)
     met = met.among(_chosen_nodes(met, metadata, as_names(group), notes))
@@ -101,12 +96,12 @@ def read_contacts(
         )
     first = first_of(met.stamps, met.timezone)
     _warn_of_stray(met, window, first, time_unit, notes, bounded=start is not None and steps is not None)
-    times, step = _windows(met.stamps, window, first, steps, time_unit)
-    candidates = _candidates(met, len(times), pairs, notes)
+    times, step = contact_windows(met.stamps, window, first, steps, time_unit)
+    candidates = contact_candidates(met.pairs[:, 1:], len(met.labels), len(times), pairs, notes)
     cells = len(times) * (candidates.num_edges + candidates.num_triangles)
     require_memory(2 * cells, f"Holding {len(times):,} windows", "Use a longer window=, or fewer steps=.")
-    edges = _presence(met.pairs, step, len(times), candidates.edge_nodes, len(met.labels))
-    triangles = _presence(met.triples, step, len(times), candidates.triangle_nodes, len(met.labels))
+    edges = presence(met.pairs, step, len(times), candidates.edge_nodes, len(met.labels))
+    triangles = presence(met.triples, step, len(times), candidates.triangle_nodes, len(met.labels))
     if not edges.any():
         raise InputError(
             f"No contact falls in the windows from {times[0]}. The file runs from {met.stamps[0]} to "
@@ -197,56 +192,3 @@ def _warn_of_stray(met: Meetings, window: Any, first: Any, unit: str, notes: Not
     length = None if window is None else read_duration(window, met.stamps, time_unit=unit)
     if not bounded and (stray := find_stray(met.stamps[before:], length, margin=1 if window else 100)):
         notes.warn(f"{met.places.origin} {met.places.lines[before + stray[0]]}: {stray[1]}")
-
-
-def _windows(
-    stamps: Clock, window: Any, first: Any, steps: int | None, time_unit: str
-) -> tuple[Clock, Int[np.ndarray, " stamps"]]:
-    """The windows' starts, and each stamp's window: outside 0 to K − 1 if it has none."""
-    if steps is not None and (not isinstance(steps, int | np.integer) or steps < 1):
-        raise InputError(f"steps must be a whole number, at least 1; got {steps!r}.")
-    if first > stamps[-1]:
-        raise InputError(
-            f"The start {first} is after the last contact, at {stamps[-1]}. Give an earlier start=."
-        )
-    if window is None:
-        times = stamps[stamps >= first][:steps]
-        check_steps(len(times))
-        return times, np.arange(len(stamps)) - (stamps < first).sum()
-    length = read_duration(window, stamps, time_unit=time_unit)
-    count = check_steps((stamps[-1] - first) / length + 1 if steps is None else steps)
-    starts = steps_from(first, length, count + 1)
-    return starts[:-1], np.searchsorted(starts, stamps, side="right") - 1
-
-
-def _candidates(met: Meetings, steps: int, pairs: str | None, notes: Notes) -> Candidates:
-    size = len(met.labels)
-    if pairs is None:
-        small = size <= _MOST_NODES_FOR_ALL and steps * math.comb(size, 3) <= _MOST_CELLS_FOR_ALL
-        pairs = "all" if small else "seen"
-        if not small:
-            notes.warn(
-                f"With {size:,} nodes and {steps:,} windows, only pairs that ever meet are candidates."
-            )
-    if pairs not in ("all", "seen"):
-        raise unknown_name("choice of pairs", pairs, ("all", "seen"))
-    if pairs == "all":
-        return Candidates.complete(size)
-    return Candidates.from_edges(distinct_rows(met.pairs[:, 1:]), num_nodes=size)
-
-
-def _presence(
-    timed: Int[np.ndarray, "R _"],
-    step: Int[np.ndarray, " stamps"],
-    steps: int,
-    simplices: np.ndarray,
-    size: int,
-) -> Bool[np.ndarray, "K S"]:
-    """Which of the `simplices`, in lexicographic order, occur in each window."""
-    timed = timed[((step >= 0) & (step < steps))[timed[:, 0]]]
-    present = np.zeros((steps, len(simplices)), bool)
-    if len(timed):
-        shape = (size,) * simplices.shape[1]
-        keys, found = (np.ravel_multi_index(tuple(rows.T), shape) for rows in (simplices, timed[:, 1:]))
-        present[step[timed[:, 0]], np.searchsorted(keys, found)] = True
-    return present

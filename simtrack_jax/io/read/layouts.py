@@ -14,7 +14,6 @@ from simtrack_jax.io.read.clocks import read_clock
 from simtrack_jax.io.read.names import is_usual, names_a_recording
 from simtrack_jax.io.read.numbers import is_amount, is_word, read_numbers
 from simtrack_jax.io.read.order import sample_times
-from simtrack_jax.io.read.recordings import from_flows, from_long, from_wide
 from simtrack_jax.io.read.roles import (
     assign,
     is_row_numbers,
@@ -36,7 +35,8 @@ from simtrack_jax.io.read.timing import (
 )
 from simtrack_jax.io.read.transposed import is_transposed, transposed
 from simtrack_jax.notes import Notes, quoted, some
-from simtrack_jax.options import ReadOptions
+from simtrack_jax.options import TWO_WAY, ReadOptions
+from simtrack_jax.preprocess.assembly import from_flows, from_long, from_wide
 from simtrack_jax.preprocess.durations import Clock
 from simtrack_jax.preprocess.recording import Origin, Recording
 
@@ -81,7 +81,9 @@ def read_recording(
     channels = nodes[:, 0].astype(np.int64) * len(labels) + nodes[:, -1]
     times = sample_times(time, times, readings[:, None], channels, notes, may_tie=not unused)
     if layout == "flows":
-        recording = from_flows(labels, times, nodes, readings, options.get("two_way"), notes)
+        if (two_way := options.get("two_way")) not in (None, *TWO_WAY):
+            raise unknown_name("meaning of two_way", two_way, TWO_WAY)
+        recording = from_flows(labels, times, nodes, readings, two_way, notes)
     else:
         recording = from_long([(label,) for label in labels], times, nodes[:, 0], readings, notes)
     return _stamped(

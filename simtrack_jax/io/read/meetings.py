@@ -16,8 +16,8 @@ from simtrack_jax.io.read.times import read_times
 from simtrack_jax.memory import require_memory
 from simtrack_jax.notes import Notes, quoted
 from simtrack_jax.options import ReadOptions
+from simtrack_jax.preprocess.contacts import closed_triples, distinct_rows
 from simtrack_jax.preprocess.durations import Clock, seconds_in
-from simtrack_jax.topology import Candidates
 
 MAX_TRIPLES = 50_000_000
 _BYTES_PER_ROW = 100
@@ -61,7 +61,7 @@ def from_pairs(time: Column, ends: Sequence[Column], notes: Notes, options: Read
     pairs = distinct_rows(np.column_stack([stamp, nodes])[kept])
     if repeats := kept.sum() - len(pairs):
         notes.warn(f"{repeats:,} contact(s) repeat another at the same time, and count once.")
-    return Meetings(labels, stamps, pairs, _closed_triples(pairs, len(labels)), time[rows], zone)
+    return Meetings(labels, stamps, pairs, closed_triples(pairs, len(labels)), time[rows], zone)
 
 
 def from_spells(
@@ -102,7 +102,7 @@ def from_spells(
     order = np.argsort(starts)
     rows = order[np.searchsorted(starts[order], stamps, "right") - 1]
     notes.append(f"Each contact lasts from {quoted(time.name)}, as long as {quoted(until.name)} says.")
-    return Meetings(labels, stamps, pairs, _closed_triples(pairs, len(labels)), time[rows], zone)
+    return Meetings(labels, stamps, pairs, closed_triples(pairs, len(labels)), time[rows], zone)
 
 
 def _two_nodes(
@@ -143,22 +143,3 @@ def from_groups(
             found.append(np.column_stack([np.repeat(stamp[sizes == size], len(subsets)), corners]))
         faces.append(np.concatenate(found))
     return Meetings(labels, stamps, faces[0], faces[1], time[rows], zone)
-
-
-def distinct_rows(rows: Int[np.ndarray, "R W"]) -> Int[np.ndarray, "S W"]:
-    """As `np.unique(rows, axis=0)`, which is many times slower."""
-    rows = rows[np.lexsort(rows.T[::-1])]
-    return rows[np.diff(rows, axis=0, prepend=-1).any(axis=1)]
-
-
-def _closed_triples(pairs: Int[np.ndarray, "P 3"], num_nodes: int) -> Int[np.ndarray, "Q 4"]:
-    """The 3-cliques of a graph that has a copy of each node for each stamp."""
-    found = [np.empty((0, 4), np.int64)]
-    cuts = np.unique(np.searchsorted(pairs[:, 0], pairs[::1_000_000, 0]))  # between stamps
-    for block in filter(len, np.split(pairs, cuts)):
-        copies, ends = np.unique(block[:, :1] * num_nodes + block[:, 1:], return_inverse=True)
-        stamp, corners = np.divmod(
-            copies[Candidates.from_edges(ends.reshape(-1, 2)).triangle_nodes], num_nodes
-        )
-        found.append(np.column_stack([stamp[:, 0], corners]))
-    return np.concatenate(found)

@@ -9,7 +9,7 @@ from simtrack_jax.io.read.table import Column
 from simtrack_jax.notes import Notes
 from simtrack_jax.preprocess.durations import Clock
 
-_CUTS_A_MOVE = 3  # putting a row or a block of rows in its place parts so many pairs of neighbours
+_CUTS_PER_MOVED_BLOCK = 3  # of the row order: one block out of place is cut at both ends and where it belongs
 
 
 def sample_times(
@@ -48,10 +48,10 @@ def sample_times(
         # A shuffled table, or one with a block out of place, can be sorted. Two takes would be interleaved.
         cuts = np.count_nonzero(np.diff(np.argsort(order[starts])) != 1)
         firsts = np.flatnonzero(np.append(True, ~inside))
-        stopwatch = times.dtype.kind != "M" and not looks_like_unix_time(times)
-        restarts = stopwatch and (order[firsts] > firsts + 1).any()
+        elapsed = times.dtype.kind != "M" and not looks_like_unix_time(times)
+        restarts = elapsed and (order[firsts] > firsts + 1).any()
         apart = (tied & (np.diff(order) != 1) & differ.repeat(sizes)[1:]).any()
-        if apart or (4 * back.sum() < on.sum() and (restarts or cuts > _CUTS_A_MOVE * back.sum())):
+        if apart or (4 * back.sum() < on.sum() and (restarts or cuts > _CUTS_PER_MOVED_BLOCK * back.sum())):
             raise _step_back(column, int(np.maximum(rows[:-1], rows[1:])[back].min()), times, wide=wide)
         notes.append("The rows were sorted by time.")
     if not differ.any():
@@ -81,9 +81,9 @@ def sample_times(
 
 
 def _step_back(column: Column, row: int, times: Clock, *, wide: bool) -> InputError:
-    autumn = times.dtype.kind == "M" and abs(times[row - 1] - times[row]) < np.timedelta64(1, "h")
-    autumn = autumn and str(times[row])[11:13] in ("01", "02", "03") and not column.timezone
-    zone = " If summer time ends there, name the zone with timezone=." * bool(autumn and wide)
+    within_hour = times.dtype.kind == "M" and abs(times[row - 1] - times[row]) < np.timedelta64(1, "h")
+    at_night = within_hour and str(times[row])[11:13] in ("01", "02", "03") and not column.timezone
+    zone = " If summer time ends there, name the zone with timezone=." * bool(at_night and wide)
     return InputError(
         f"{column.cell_at(row)} steps back in time, and sorting would mix the rows. If the clock restarts or "
         "a second table begins, split the file there; st.track_many takes the parts. If the times are right, "

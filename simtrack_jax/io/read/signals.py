@@ -15,7 +15,6 @@ from simtrack_jax.io.containers import Dataset
 from simtrack_jax.io.loading import load
 from simtrack_jax.io.read.columns import read_columns, read_source
 from simtrack_jax.io.read.layouts import read_recording
-from simtrack_jax.io.read.recordings import joined
 from simtrack_jax.io.read.roles import without
 from simtrack_jax.io.read.sources import is_path
 from simtrack_jax.io.read.sources.files import archive_members, choose
@@ -23,6 +22,7 @@ from simtrack_jax.io.read.table import as_names, in_natural_order, typed_labels
 from simtrack_jax.model.signals import Signals
 from simtrack_jax.notes import Notes
 from simtrack_jax.options import READING, ReadOptions
+from simtrack_jax.preprocess.assembly import joined
 from simtrack_jax.preprocess.recording import Recording
 from simtrack_jax.preprocess.windows import Stream, cut, extend_stream, start_stream
 from simtrack_jax.topology import Candidates

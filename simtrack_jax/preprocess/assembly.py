@@ -1,21 +1,18 @@
-"""Samples over time, from a table in wide form, in long form, or of flows."""
+"""A recording from arrays of readings in wide form, in long form, or of flows."""
 
 import dataclasses
 
 import numpy as np
 from jaxtyping import Float, Int
 
-from simtrack_jax.errors import InputError, unknown_name
+from simtrack_jax.errors import InputError
 from simtrack_jax.memory import require_memory
 from simtrack_jax.notes import Notes, quoted
-from simtrack_jax.options import TWO_WAY
 from simtrack_jax.preprocess.durations import Clock
 from simtrack_jax.preprocess.recording import Channel, Recording, named
 
 _SURELY_QUOTES = 0.02  # a link's mismatch; independent flows of either sign have 0.7
-_TYPICAL_OF_QUOTES = (
-    0.2  # the table's median, so that a small flow with a wide spread is read as the others are
-)
+_TYPICAL_OF_QUOTES = 0.2  # the table's median, so that a small flow with a wide spread is read like the rest
 
 
 def from_wide(
@@ -95,8 +92,6 @@ def _fold(pairs: dict[Channel, tuple[np.ndarray, np.ndarray]], two_way: str | No
 
     They are either one flow quoted from both ends, and so nearly opposite, or two flows to be netted.
     """
-    if two_way not in (None, *TWO_WAY):
-        raise unknown_name("meaning of two_way", two_way, TWO_WAY)
     mismatch = {link: _mismatch(*pair) for link, pair in pairs.items()}
     typical = np.median([share for share in mismatch.values() if share] or [0])
     averaged, netted, unpaired = [], [], 0
