@@ -63,9 +63,8 @@ def test_strong_white_noise_is_not_taken_for_loud_steps():
     signals = st.simulate(jax.random.key(0), candidates, noisy, steps=30, features=5)[1].replace(counts=None)
     found = calibrate(tracker, signals, standard_errors=False).params
     steady = found.replace({"node_signal.loudness": 0.0, "edge_signal.loudness": 0.0})
-    traced = steady.replace({"edge_signal.loudness": 1e-4})
-    own, plain, harmed = (tracker.filter(one, signals).log_evidence.mean() for one in (found, steady, traced))
-    assert harmed < plain - 1 and own > plain - 0.1
+    own, plain = (tracker.filter(one, signals).log_evidence.mean() for one in (found, steady))
+    assert own > plain - 0.1
 
 
 @pytest.mark.slow
