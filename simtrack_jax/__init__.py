@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from simtrack_jax.api import change_test, compare_models, find_states, surrogate_test, track, track_many
     from simtrack_jax.api.containers import ChangeTest, FlowParts, Result, States, Study, Trajectories, load
     from simtrack_jax.errors import ComputationError, DataWarning, InputError
-    from simtrack_jax.filters import Calibration, Estimate, Method, Status, gaussian
+    from simtrack_jax.filters import Calibration, Estimate, ForwardPass, Method, Status, gaussian
     from simtrack_jax.filters.belief import Belief
     from simtrack_jax.io.containers import Dataset
     from simtrack_jax.learning import fit, losses
@@ -29,8 +29,9 @@ if TYPE_CHECKING:
         moments,
         simulate,
     )
+    from simtrack_jax.model.params import sections
     from simtrack_jax.topology import Candidates, Complex, metrics
-    from simtrack_jax.tracking import Track, Tracker, batch
+    from simtrack_jax.tracking import State, Track, Tracker, batch
 
 # Names load on first use, so that `simtrack --help` does not wait for JAX.
 _HOMES = {
@@ -38,7 +39,7 @@ _HOMES = {
     ".api": ("change_test", "compare_models", "find_states", "surrogate_test", "track", "track_many"),
     ".api.containers": ("ChangeTest", "FlowParts", "Result", "States", "Study", "Trajectories", "load"),
     ".errors": ("ComputationError", "DataWarning", "InputError"),
-    ".filters": ("Calibration", "Estimate", "Method", "Status", "gaussian"),
+    ".filters": ("Calibration", "Estimate", "ForwardPass", "Method", "Status", "gaussian"),
     ".filters.belief": ("Belief",),
     ".io.containers": ("Dataset",),
     ".learning": ("fit", "losses"),
@@ -55,8 +56,9 @@ _HOMES = {
         "moments",
         "simulate",
     ),
+    ".model.params": ("sections",),
     ".topology": ("Candidates", "Complex", "metrics"),
-    ".tracking": ("Track", "Tracker", "batch"),
+    ".tracking": ("State", "Track", "Tracker", "batch"),
 }
 
 __all__ = [
@@ -72,6 +74,7 @@ __all__ = [
     "Estimate",
     "Evidence",
     "FlowParts",
+    "ForwardPass",
     "InputError",
     "Measurement",
     "Method",
@@ -80,6 +83,7 @@ __all__ = [
     "Prior",
     "Result",
     "Signals",
+    "State",
     "States",
     "Status",
     "Study",
@@ -101,6 +105,7 @@ __all__ = [
     "metrics",
     "moments",
     "plot",
+    "sections",
     "simulate",
     "surrogate_test",
     "track",

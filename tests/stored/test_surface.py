@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+import simtrack_jax as st
 from docs import reference
 from simtrack_jax.cli.arguments import build_parser
 from simtrack_jax.io.read.signals import ReadOptions
@@ -65,3 +66,17 @@ def test_the_pinned_calls_and_flags_still_work():
     pins = [(key.partition(" #")[0], old) for key, old in PINNED.items()]
     assert not [name for name, old in pins if name not in now or not still_works(old, now[name])]
     assert not now.keys() - PINNED.keys(), "A new public name is a promise: pin it in surface.json."
+
+
+def classes_in(annotation):
+    parts = annotation if isinstance(annotation, list) else typing.get_args(annotation)
+    return {annotation} if inspect.isclass(annotation) else set().union(*map(classes_in, parts))
+
+
+@pytest.mark.parametrize("part", ["filters", "tracking", "learning", "topology"])
+def test_the_types_in_the_signatures_of_the_numerics_are_exported(part):
+    public = [getattr(value, "fget", value) for value in reference.public_objects().values()]
+    own = [one for one in public if f"{st.__name__}.{part}" in getattr(one, "__module__", "")]
+    hints = [hint for one in own for hint in typing.get_type_hints(one).values()]
+    named = {kind for kind in classes_in(hints) if kind.__module__.startswith(st.__name__)}
+    assert named and not [kind for kind in named if kind not in public]

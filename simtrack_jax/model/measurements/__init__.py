@@ -4,7 +4,14 @@ from collections.abc import Callable
 from functools import partial
 
 from simtrack_jax.errors import InputError, unknown_name
-from simtrack_jax.model.measurements.protocol import Evidence, Likelihood, LinearMeasurement, Measurement
+from simtrack_jax.model.measurements.protocol import (
+    Evidence,
+    Extension,
+    Likelihood,
+    LinearMeasurement,
+    Measurement,
+    Unit,
+)
 from simtrack_jax.model.measurements.smoothness import Curl, Similarity
 from simtrack_jax.model.measurements.smoothness.fusion import Fusion
 from simtrack_jax.model.measurements.strengths import Strengths
@@ -13,12 +20,14 @@ from simtrack_jax.model.measurements.structural import StructuralEquation, Volte
 __all__ = [
     "Curl",
     "Evidence",
+    "Extension",
     "Likelihood",
     "LinearMeasurement",
     "Measurement",
     "Similarity",
     "Strengths",
     "StructuralEquation",
+    "Unit",
     "Volterra",
 ]
 

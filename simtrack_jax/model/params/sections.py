@@ -10,6 +10,8 @@ from jaxtyping import Array, Float
 
 from simtrack_jax.model.params.declarations import Domain, Prior, Scalar, as_leaf, parameter
 
+__all__ = ["Barrier", "Dynamics", "EdgeSignal", "Initial", "NodeSignal", "Variance"]
+
 Rate = Float[Array, "*S"]
 """One number, or one for each simplex of its level."""
 
