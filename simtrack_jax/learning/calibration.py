@@ -121,6 +121,11 @@ def _by_the_filter(
     if not (rest := [key for key in keys if key not in optional]):
         return objective, descend(params.replace(start or {}), keys, steps=_ITERATIONS)
     margin = _NATS_TO_BELIEVE / objective.steps + _ERROR_A_NODE * tracker.candidates.num_nodes
+    values, bounds = params.to_dict(), {key: one.faint for key, one in tracker.parameters().items()}
+    faint = {key: values[key] for key in rest if bounds.get(key) and np.all(values[key] < bounds[key])}
+    if faint and (others := [key for key in rest if key not in faint]):
+        settled = descend(params.replace(dict.fromkeys(faint, 0.0)), others, steps=_ITERATIONS)
+        params = settled.params.replace(faint)
     plain = descend(params, rest, steps=_ITERATIONS)
     return objective, _extended(descend, tracker.measurement, plain, keys, margin)
 

@@ -45,7 +45,7 @@ def test_white_noise_is_found(signals):
 
 
 @pytest.mark.slow
-def test_the_scale_is_found_under_strong_evidence_and_a_faint_loudness_after_it():
+def test_the_scale_is_found_under_strong_evidence_and_a_faint_loudness_with_it():
     dense = TRUE.replace({"initial.edge": 1.0, "dynamics.edge_survival": 1.0, "initial.fill": 0.1})
     flows = np.asarray(st.simulate(jax.random.key(0), CANDIDATES, dense, steps=12, features=200)[1].edges)
     for spread in (0, 0.08):
@@ -74,6 +74,30 @@ def test_a_large_network_tells_links_from_none_as_a_small_one_does(signals, monk
     linked, empty = (calibrate(TRACKER, st.Signals(nodes)) for nodes in (signals.nodes, unlinked))
     assert linked.params.dynamics.edge_birth == pytest.approx(0.1, abs=0.03)
     assert empty.params.dynamics.edge_birth < 1e-5 and "no evidence of any link" in empty.notes[-1]
+
+
+class Spread(st.Measurement):
+    """Normal samples of variance 1 + excess, whatever the complex."""
+
+    def parameters(self):
+        excess = st.Parameter(0.1, st.Domain.NON_NEGATIVE, faint=0.2)
+        return {"extra.mean": st.Parameter(0.0), "extra.excess": excess}
+
+    def observe(self, candidates, params, signals):
+        spread = (1 + params.extra["excess"]) ** 0.5
+        density = jax.scipy.stats.norm.logpdf(signals.nodes, params.extra["mean"], spread).sum()
+        return st.Evidence(np.zeros(1), np.zeros(0), density)
+
+
+@pytest.mark.slow
+def test_a_faint_parameter_is_fitted_once_the_rest_has_settled():
+    nodes = np.random.default_rng(0).normal(5, 1.2, (20, 2, 25))
+    tracker = st.Tracker(st.Candidates.complete(2), measurement=Spread())
+    found = calibrate(tracker, st.Signals(nodes), learn="extra")
+    assert found.params.extra["mean"] == pytest.approx(nodes.mean(), abs=0.01)
+    assert found.params.extra["excess"] == pytest.approx(nodes.var() - 1, abs=0.02)
+    at_the_mean = -jax.scipy.stats.norm.logpdf(nodes, nodes.mean(), 1.1**0.5).sum() / len(nodes)
+    assert found.losses[0] == pytest.approx(at_the_mean, abs=0.01)
 
 
 def test_standard_errors_come_with_the_fit_unless_declined(signals, fitted):

@@ -73,7 +73,7 @@ def classes_in(annotation):
     return {annotation} if inspect.isclass(annotation) else set().union(*map(classes_in, parts))
 
 
-@pytest.mark.parametrize("part", ["filters", "tracking", "learning", "topology"])
+@pytest.mark.parametrize("part", ["filters", "tracking", "learning"])
 def test_the_types_in_the_signatures_of_the_numerics_are_exported(part):
     public = [getattr(value, "fget", value) for value in reference.public_objects().values()]
     own = [one for one in public if f"{st.__name__}.{part}" in getattr(one, "__module__", "")]

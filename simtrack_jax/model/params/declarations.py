@@ -73,6 +73,7 @@ class Parameter:
         level: "edges" or "triangles", if it is about those alone. A fit skips it where they have no evidence.
         per_simplex: whether it may have one value for each simplex of that level.
         sample_share: whether it is the share of samples that count, which overlapping windows lower.
+        faint: a guess under this may be chance, so the automatic fit first settles the rest with it at 0.
     """
 
     default: Any
@@ -82,6 +83,7 @@ class Parameter:
     level: str | None = None
     per_simplex: bool = False
     sample_share: bool = False
+    faint: float = 0.0
 
     def __post_init__(self) -> None:
         if not isinstance(self.domain, Domain) or not isinstance(self.prior, Prior | None):
