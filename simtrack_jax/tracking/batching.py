@@ -88,7 +88,8 @@ def _batch(function: Callable, trials: PyTree, chunk: int | None, devices: tuple
         return jax.lax.map(run, some, batch_size=chunk if chunk > 1 else None)
 
     # Copies of real trials fill the last chunk: they cannot fail where zeros might.
-    padded = jax.tree.map(lambda leaf: leaf[jnp.arange(parts * rounds * chunk) % count], trials)
+    places = parts * rounds * chunk
+    padded = trials if places == count else jax.tree.map(lambda leaf: leaf[jnp.arange(places) % count], trials)
     if mesh is None:
         results = work(arrays, padded)
     else:
