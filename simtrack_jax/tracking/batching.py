@@ -89,7 +89,9 @@ def _batch(function: Callable, trials: PyTree, chunk: int | None, devices: tuple
 
     # Copies of real trials fill the last chunk: they cannot fail where zeros might.
     places = parts * rounds * chunk
-    padded = trials if places == count else jax.tree.map(lambda leaf: leaf[jnp.arange(places) % count], trials)
+    padded = (
+        trials if places == count else jax.tree.map(lambda leaf: leaf[jnp.arange(places) % count], trials)
+    )
     if mesh is None:
         results = work(arrays, padded)
     else:
