@@ -1,5 +1,6 @@
 """Rates that differ from step to step, as a function of the parameters and of each step's inputs."""
 
+import operator
 from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
@@ -67,7 +68,7 @@ def dynamics_of_move(
         check_shapes(candidates, {key: rate}, {key: declarations[key]})
         possible = declarations[key].domain.holds(rate)
         rate = jnp.where(possible, rate, usual)
-        dynamics = eqx.tree_at(lambda section, name=name: getattr(section, name), dynamics, rate)
+        dynamics = eqx.tree_at(operator.attrgetter(name), dynamics, rate)
         faulty |= ~possible.all()
     return dynamics, faulty
 

@@ -96,7 +96,7 @@ def _check_shapes(candidates: Candidates, given: dict[str, Any], sequence: bool)
         "counts": [("levels", 2)],
         "elapsed": [],
         "known_edges": [edges],
-        "inputs": [("values", None)] * (np.ndim(given.get("inputs")) - sequence),
+        "inputs": [("values", None)] * (np.ndim(given.get("inputs", 0)) - sequence),
     }
     steps = None
     for name, field in given.items():

@@ -169,7 +169,8 @@ class Tracker:
 
     def _resident(self) -> "Tracker":
         """The tracker for an eager call, whose candidates are sent to the device once."""
-        placed = jax.config.jax_default_device is not None or not jax.sharding.get_abstract_mesh().empty
+        device = jax.config.jax_default_device  # type: ignore[attr-defined]
+        placed = device is not None or not jax.sharding.get_abstract_mesh().empty
         if placed or not is_outermost():
             return self
         if "_on_device" not in vars(self):
