@@ -52,8 +52,8 @@ def in_turn(function: Callable[..., Any]) -> Callable[..., Any]:
     @call.def_vmap
     def batched(_: int, is_batched: list[PyTree], *args: PyTree) -> tuple[PyTree, PyTree]:
         (leaves, tree), flags = jax.tree.flatten(list(args)), jax.tree.leaves(is_batched)
-        if not any(flags):  # as when only the tangents of a Hessian are batched
-            results = call(*args)
+        if not any(flags):  # as when only the tangents of a Hessian are batched; `call` would come back here
+            results = function(*args)
             return results, jax.tree.map(lambda _: False, results)
         trials = [leaf if flag else None for leaf, flag in zip(leaves, flags, strict=True)]
 

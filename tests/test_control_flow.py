@@ -40,6 +40,11 @@ def test_factorisations_take_turns_on_a_cpu_alone(platform, loops):
     np.testing.assert_allclose(batched(*arguments), expected)
 
 
+def test_a_call_in_turn_takes_a_batch_of_tangents_alone():
+    roots = in_turn(lambda values: jnp.diagonal(jnp.linalg.cholesky(jnp.diag(values))))
+    np.testing.assert_allclose(jax.jacfwd(roots)(jnp.array([1.0, 4])), np.diag([0.5, 0.25]))
+
+
 def test_blocks_that_do_not_divide_the_rows_give_every_row(monkeypatch):
     monkeypatch.setattr(control_flow, "_VALUES_AT_ONCE", 6)
     rows = np.arange(14.0).reshape(7, 2)
