@@ -70,6 +70,14 @@ def in_turn(function: Callable[..., Any]) -> Callable[..., Any]:
     return call
 
 
+def keeping_rule(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A `custom_jvp` function for its own rule to call, so that second derivatives use that rule too.
+
+    The gradient of a scan would put the function's body in its place, but leaves a checkpoint whole.
+    """
+    return jax.checkpoint(function, prevent_cse=False)
+
+
 def at_once(function: Callable[[PyTree], PyTree], inputs: PyTree) -> tuple[PyTree, PyTree]:
     """`vmap(function)` in two parts for `equinox.combine`: what varies with the inputs, and the rest."""
     varies: list[PyTree] = []

@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from simtrack_jax.control_flow import in_turn
+from simtrack_jax.control_flow import in_turn, keeping_rule
 
 Matrix = Float[Array, "D D"]
 
@@ -32,7 +32,7 @@ def spd_inverse(matrix: Matrix) -> tuple[Matrix, Float[Array, ""]]:
 
 @spd_inverse.defjvp
 def _spd_inverse_jvp(primals: tuple[Matrix], tangents: tuple[Matrix]) -> tuple[tuple, tuple]:
-    inverse, logdet = spd_inverse(*primals)
+    inverse, logdet = keeping_rule(spd_inverse)(*primals)
     (change,) = tangents
     with full_precision():  # a derivative rule is traced outside its caller's context
         return (inverse, logdet), (-inverse @ change @ inverse, (inverse * change).sum())
@@ -46,5 +46,5 @@ def spd_log_determinant(matrix: Matrix) -> Float[Array, ""]:
 
 @spd_log_determinant.defjvp
 def _spd_log_determinant_jvp(primals: tuple[Matrix], tangents: tuple[Matrix]) -> tuple[Array, Array]:
-    inverse, logdet = spd_inverse(*primals)
+    inverse, logdet = keeping_rule(spd_inverse)(*primals)
     return logdet, (inverse * tangents[0]).sum()

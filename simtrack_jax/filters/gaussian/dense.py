@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from simtrack_jax.control_flow import in_turn
+from simtrack_jax.control_flow import in_turn, keeping_rule
 from simtrack_jax.linalg import cholesky
 
 Solve = Callable[[Float[Array, "D *R"]], Float[Array, "D *R"]]
@@ -53,7 +53,7 @@ def inverse(matrix: Float[Array, "D D"]) -> Float[Array, "D D"]:
 
 @inverse.defjvp
 def _inverse_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    result = inverse(*primals)
+    result = keeping_rule(inverse)(*primals)
     return result, -(result @ tangents[0] @ result)
 
 
@@ -67,5 +67,5 @@ def inverse_diagonal(matrix: Float[Array, "D D"]) -> Float[Array, " D"]:
 
 @inverse_diagonal.defjvp
 def _inverse_diagonal_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    result = inverse(*primals)
+    result = keeping_rule(inverse)(*primals)
     return jnp.diagonal(result), -((result @ tangents[0]) * result).sum(axis=1)

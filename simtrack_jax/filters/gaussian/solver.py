@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import Array, Bool, Float, Int
 
-from simtrack_jax.control_flow import in_turn
+from simtrack_jax.control_flow import in_turn, keeping_rule
 from simtrack_jax.filters.gaussian import barriers, constraints, interior_point
 from simtrack_jax.filters.gaussian.interior_point import Outcome
 from simtrack_jax.filters.gaussian.objective import Objective
@@ -71,9 +71,8 @@ def _solve(
 def _solve_jvp(tolerance: float, limit: int, primals: tuple, tangents: tuple) -> tuple[Outcome, Outcome]:
     candidates, objective, weights = primals
     # The scan's checkpoint keeps what has this name, so that the backward pass does not solve again.
-    outcome = jax.tree.map(
-        lambda value: checkpoint_name(value, "solution"), _solve(tolerance, limit, *primals)
-    )
+    outcome = keeping_rule(functools.partial(_solve, tolerance, limit))(*primals)
+    outcome = jax.tree.map(lambda value: checkpoint_name(value, "solution"), outcome)
     x, scaling, *report = outcome
 
     def stationarity(x: Float[Array, " D"], objective: Objective, weights: Barrier | None) -> Array:
