@@ -111,7 +111,7 @@ def _records(timeline: Timeline, step: Step) -> list[tuple[list[Any], dict[str, 
 
     These packages forget the order of a simplex's nodes, so `nodes` keeps the user's direction.
     """
-    records = []
+    records, step = [], timeline.position(step)
     for level, present in zip(timeline.levels, timeline.present(step), strict=True):
         for column in np.flatnonzero(present):
             nodes = timeline.labels[level.nodes[column]].tolist()
@@ -125,5 +125,5 @@ def _records(timeline: Timeline, step: Step) -> list[tuple[list[Any], dict[str, 
 def _about(timeline: Timeline, step: Step | None = None) -> dict[str, Any]:
     about: dict[str, Any] = {"name": timeline.title, "threshold": timeline.threshold}
     if step is not None:
-        about |= {"step": timeline.position(step), "time": timeline.times[step]}
+        about |= {"step": (at := timeline.position(step)), "time": timeline.times[at]}
     return about | ({"note": timeline.caveat} if timeline.caveat else {})

@@ -84,3 +84,9 @@ def test_xgi_can_write_what_it_is_given(tmp_path, times):
     written = json.loads((tmp_path / "a.json").read_text())["metadata"]["time"]
     assert type(times[2])(written) == times[2] == converted["time"]
     assert times[1] < converted["time"] and converted["time"] - times[0] == times[2] - times[0]
+
+
+def test_a_date_names_the_step_to_convert():
+    result = kite(times=pd.date_range("2024-01-01", periods=len(TIMES)))
+    dated, counted = result.to_networkx("2024-01-03"), result.to_networkx(2)
+    assert (dated.graph, dict(dated.edges)) == (counted.graph, dict(counted.edges))

@@ -96,6 +96,7 @@ def test_groups_differ_in_occupancy_and_the_commands_say_so(states, tmp_path, mo
         "states study.csv --by subject --groups arm --like states.npz -o study.npz",
         "states study.csv --by subject --like states.npz --table steps -o steps.csv",
         "contrast study.npz -o contrast.png",
+        "export study.npz -o occupancy.csv",
     ):
         assert cli.main(line.split()) == 0, capsys.readouterr().err
     assert np.mean(pd.read_csv("steps.csv").state == np.concatenate(paths)) > 0.95
