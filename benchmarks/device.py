@@ -18,9 +18,11 @@ import simtrack_jax as st
 from benchmarks import paper_school
 from benchmarks.command import OUT, ROOT, Cost, cold
 from benchmarks.own_files import SIGNALS
-from benchmarks.release import first_release
+from benchmarks.release import release
 from benchmarks.table import header, row, run_jobs
 from benchmarks.volterra.planted import simulated
+
+FIRST = "08fac2f"  # the first release
 
 _SHARE_ON_A_CPU = 1 / 64  # of the trials: there a batch saves little, and the full ones take an hour
 _CHOSEN_PLATFORMS = os.environ.get("JAX_PLATFORMS", "")
@@ -52,7 +54,7 @@ def batches() -> None:
     share = _device()
     header("work", "unit", "now", "first release")
     times = {
-        name: np.array([_case("time", name, share, home) for home in (ROOT, first_release())])
+        name: np.array([_case("time", name, share, home) for home in (ROOT, release(FIRST))])
         for name in ("laplace", "gradient", "belief", "volterra")
     }
     yardstick = _case("time", "cholesky", share)
@@ -80,7 +82,7 @@ def lowered() -> None:
     """Each Cholesky factorisation in the CUDA program, and whether every pass through its loop runs it."""
     header("work", "code", "shape", "loops round it", "runs", "places")
     for name in ("laplace", "belief", "volterra"):
-        for code, home in (("first release", first_release()), ("now", ROOT)):
+        for code, home in (("first release", release(FIRST)), ("now", ROOT)):
             for place, count in _case("lowered", name, 1, home).items():
                 shape, loops, in_a_branch = json.loads(place)
                 row(name, code, shape, loops, "in a branch" if in_a_branch else "always", count)
@@ -92,7 +94,7 @@ def _compare(work: str, now: Cost, other: Cost) -> None:
 
 
 def _beside_the_release(work: str, *arguments: object) -> None:
-    released = cold(*arguments, home=first_release())
+    released = cold(*arguments, home=release(FIRST))
     _compare(work, cold(*arguments), released)
 
 

@@ -1,17 +1,17 @@
 """The default call on other people's recordings, beside its peers.
 
-python -m benchmarks.recordings [graphs] [spliced] [stocks] [switching] [lagged] [tables] [held_out] [cold]
+python -m benchmarks.recordings [bodies] [circuits] [markets] [graphs] [tables] [switching] [lagged] [peers]
 
 It needs ../shared beside the checkout: the public files, and reference/cases.py, which cuts and splices them.
 """
 
+import functools
 import itertools
 import runpy
 import sys
 import warnings
 from collections.abc import Iterator
 
-import jax
 import numpy as np
 import pandas as pd
 from scipy.ndimage import gaussian_filter1d, uniform_filter1d
@@ -20,28 +20,49 @@ from sklearn.metrics import roc_auc_score
 
 import simtrack_jax as st
 from benchmarks import command, graphical_lasso
-from benchmarks.release import first_release
 from benchmarks.table import header, row, run_jobs
-from benchmarks.volterra.heldout import held_out_score
 from benchmarks.volterra.real import read_tables
-from simtrack_jax.learning import comparison, prediction
 
 SHARED = command.ROOT.parent / "shared"
 # Model-labelled.
 SECTORS = "AAPL AMD MSFT; BAC JPM; BBY HD; CVX XOM RRC; GE; JNJ LLY MRK PFE UNH; KO PEP PG WMT"
 
 
+@functools.cache
+def reference() -> dict:
+    return runpy.run_path(str(SHARED / "reference/cases.py"))
+
+
+def stored(name: str) -> dict[str, np.ndarray]:
+    return dict(np.load(SHARED / f"data/truth/{name}.npz"))
+
+
+def track(data: object, **options: object) -> st.Result:
+    result = st.track(data, **options)
+    if result.status.any():
+        sys.exit(f"A step did not settle: {result.summary()}")
+    return result
+
+
+def among(result: st.Result, pairs: np.ndarray) -> np.ndarray:
+    """The columns of these pairs of nodes."""
+    columns = {tuple(ends): at for at, ends in enumerate(result.edge_nodes.tolist())}
+    return np.array([columns[tuple(sorted(ends))] for ends in pairs.tolist()], int)
+
+
+def marked(result: st.Result, pairs: np.ndarray) -> np.ndarray:
+    return np.isin(np.arange(len(result.edge_nodes)), among(result, pairs))
+
+
+def a_step(level: np.ndarray) -> float:
+    return float((level >= 0.5).sum(1).mean())
+
+
 def trials(name: str) -> Iterator[tuple[np.ndarray, np.ndarray, int]]:
     """Each trial's series, its true edges at the middle of each window, and the window."""
-    count, window, draw = runpy.run_path(str(SHARED / "reference/cases.py"))["CASES"][name]
+    count, window, draw = reference()["CASES"][name]
     for series, truth in map(draw, range(count)):
         yield series, truth[window // 2 :: window][: len(series) // window], window
-
-
-def both_ways(data: object, **options: object) -> tuple[st.Result, st.Result]:
-    """The default call with smooth=True, and the filter with the parameters that it found."""
-    smoothed = st.track(data, smooth=True, **options)
-    return smoothed, st.track(data, params=smoothed.params, **options)
 
 
 def auc(ranks: np.ndarray, truth: np.ndarray) -> float:
@@ -60,11 +81,6 @@ def f1(found: np.ndarray, truth: np.ndarray) -> float:
 
 def switches(found: np.ndarray) -> int:
     return int((found[1:] != found[:-1]).sum())
-
-
-def chosen(results: list[st.Result]) -> str:
-    counts = pd.Series([result.measurement for result in results]).value_counts()
-    return ", ".join(name if len(counts) == 1 else f"{name} {count}" for name, count in counts.items())
 
 
 def in_windows(series: np.ndarray, window: int) -> np.ndarray:
@@ -91,47 +107,119 @@ def kernel_auc(cases: list[tuple[np.ndarray, np.ndarray]]) -> float:
     return max(itertools.starmap(score, itertools.product((1, 3, 10, 100), (0.03, 0.3, 1, 3))))
 
 
-def graphs() -> None:
-    """Recordings with a known graph. Each cell is the smoother's score, and then the filter's."""
-    header(
-        "case",
-        "model",
-        "AUC",
-        "F1",
-        "switches",
-        "true switches",
-        "calibration error",
-        "unsettled steps",
-        "peer's AUC",
-    )
-    for name in ("danube", "danube-spliced", "netsim", "netsim-spliced", "unequal"):
-        cases = list(trials(name))
-        runs = [both_ways(series, window=window) for series, _, window in cases]
-        scores = np.mean(
-            [
-                [
-                    (
-                        auc(one.edges, truth),
-                        f1(one.edges >= 0.5, truth),
-                        switches(one.edges >= 0.5),
-                        st.metrics.calibration_error(one.edges, truth),
-                    )
-                    for one in pair
-                ]
-                for pair, (_, truth, _) in zip(runs, cases, strict=True)
-            ],
-            axis=0,
+def bodies() -> None:
+    """A gyroscope and a magnetometer on one turning body: 3 of the 20 triples are products."""
+    header("case", "triangle F1 in motion", "other triangles at rest", "pysindy's F1, tuned on the truth")
+    for name in ("imu_fast", "imu_slow"):
+        series, true, moving = reference()["rotating_body"](name, 95)
+        result = track(series, window=95)
+        found, truth = (
+            result.triangles >= 0.5,
+            np.array([tuple(one) in true for one in result.triangle_nodes.tolist()]),
         )
-        cells = [
-            f"{a:.{digits}f} / {b:.{digits}f}" for a, b, digits in zip(*scores, (3, 3, 1, 3), strict=True)
-        ]
-        true = f"{np.mean([switches(truth) for _, truth, _ in cases]):.1f}"
-        unsettled = sum(int(one.status.astype(bool).sum()) for pair in runs for one in pair)
+        peer = _sindy_f1(series[: 95 * len(moving)][moving.repeat(95)], true)
+        row(name, f1(found[moving], truth), int(found[~moving][:, ~truth].any(0).sum()), peer)
+
+
+def _sindy_f1(series: np.ndarray, true: set[tuple[int, ...]]) -> float:
+    """One quadratic model of the moving samples, at the best of 25 thresholds."""
+    import pysindy
+
+    series, scores = (series - series.mean(0)) / series.std(0), [0.0]
+    for threshold in np.logspace(-4, 0, 25):
+        model = pysindy.SINDy(pysindy.STLSQ(threshold=threshold), pysindy.PolynomialLibrary(2)).fit(
+            series, t=1.0
+        )
+        terms = zip(*np.nonzero(model.coefficients()), strict=True)
+        found = {
+            tuple(sorted({node, *np.flatnonzero(model.feature_library.powers_[at])})) for node, at in terms
+        }
+        found = {nodes for nodes in found if len(nodes) == 3}
+        scores.append(2 * len(found & true) / (len(found) + len(true)))
+    return max(scores)
+
+
+def circuits() -> None:
+    header("case", "true edges", "AUC", "edges a step", "switches", "triangles a step (true: 0)")
+    for name in ("circuit_ring", "electrochemical_uncoupled", "coupled_maps"):
+        case = stored(name)
+        result = track(case["series"].astype(float))
+        ranking = auc(result.edges, marked(result, case["edges"])) if case["edges"].size else ""
+        row(
+            name,
+            len(case["edges"]),
+            ranking,
+            a_step(result.edges),
+            switches(result.edges >= 0.5),
+            a_step(result.triangles),
+        )
+
+
+def markets() -> None:
+    header("case", "measure", "score", "shared causes", "triangles ever")
+
+    def show(case: str, measure: str, score: object, result: st.Result) -> None:
+        row(case, measure, score, result.factors.shape[1], int((result.triangles >= 0.5).any(0).sum()))
+
+    pegs = stored("currency_pegs")
+    result = track(pegs["series"])
+    middles = result.times + (result.times[1] - result.times[0]) // 2
+    found = result.edges[:, among(result, pegs["pairs"])] >= 0.5
+    show("currency pegs", "F1 on the known pairs", f1(found, pegs["present"][middles] > 0), result)
+
+    power = stored("power_prices")
+    result = track(pd.DataFrame(power["series"], pd.to_datetime(power["dates"]), power["labels"]))
+    show("power prices", "AUC", auc(result.edges, marked(result, power["edges"])), result)
+    days = (
+        pd.to_datetime(result.times).to_numpy()[None]
+        - pd.to_datetime(power["dates"][power["changes"]]).to_numpy()[:, None]
+    ) / np.timedelta64(1, "D")
+    courses = result.edge_strengths[:, among(result, power["change_pairs"])].T
+    moves = [
+        one[(since > 0) & (since < 365)].mean() - one[(since < -60) & (since > -425)].mean()
+        for one, since in zip(courses, days, strict=True)
+    ]
+    show(
+        "power prices",
+        "of 4 couplings, moved the right way",
+        int((np.array(moves) * power["change_signs"] > 0.01).sum()),
+        result,
+    )
+
+    prices = pd.read_csv(SHARED / "data/signals/stock_prices.csv.gz", index_col=0, parse_dates=True)
+    sector = {stock: at for at, group in enumerate(SECTORS.split(";")) for stock in group.split()}
+    returns = np.log(prices).diff().iloc[1:]
+    own = returns - np.outer(returns.mean(axis=1), np.polyfit(returns.mean(axis=1), returns, 1)[0])
+    for name, table in (
+        ("stock returns", returns),
+        ("stock prices", prices),
+        ("returns less the market", own),
+    ):
+        result = track(table, window=63)
+        a, b = np.array([sector[label] for label in result.labels])[result.edge_nodes.T]
+        show(name, "AUC for the same sector", auc(result.edges, a == b), result)
+
+    _, truth, window = next(trials("danube"))
+    result = track(stored("danube")["series"].astype(float), window=window)
+    show("Danube discharges", "AUC", auc(result.edges, truth[0]), result)
+
+
+def graphs() -> None:
+    """Recordings with a known graph."""
+    header("case", "AUC", "F1", "switches", "calibration error", "true switches", "peer's AUC")
+    for name in ("danube", "danube-spliced", "netsim", "netsim-spliced", "unequal"):
+        cases, scores = list(trials(name)), []
+        for series, truth, window in cases:
+            edges = track(series, window=window).edges
+            error = st.metrics.calibration_error(edges, truth)
+            scores.append(
+                (auc(edges, truth), f1(edges >= 0.5, truth), switches(edges >= 0.5), error, switches(truth))
+            )
         peer = kernel_auc([(in_windows(series, window), truth) for series, truth, window in cases])
-        row(name, chosen([pair[0] for pair in runs]), *cells[:3], true, cells[3], unsettled, peer)
+        row(name, *map(float, np.mean(scores, 0)), peer)
 
 
-def spliced() -> None:
+def peers() -> None:
     """More peers: regain tuned on the truth of the spliced cases, and a static graphical lasso on NetSim."""
     header("case", "peer", "score")
     for name in ("danube-spliced", "netsim-spliced"):
@@ -151,75 +239,37 @@ def spliced() -> None:
     row("netsim", "GraphicalLassoCV, F1", float(np.mean(found)))
 
 
-def stocks() -> None:
-    prices = pd.read_csv(SHARED / "data/signals/stock_prices.csv.gz", index_col=0, parse_dates=True)
-    sector = {stock: at for at, group in enumerate(SECTORS.split(";")) for stock in group.split()}
-    header(
-        "",
-        "model",
-        "AUC for the same sector",
-        "edges in late 2008 over their mean",
-        "unsettled steps",
-        "peer's AUC",
-    )
-    for way, result in zip(
-        ("smoother", "filter"), both_ways(prices, window=63, difference="log"), strict=True
-    ):
-        a, b = np.array([sector[label] for label in result.labels])[result.edge_nodes.T]
-        counts = pd.Series((result.edges >= 0.5).sum(1), result.times)
-        peer = kernel_auc([(in_windows(np.diff(np.log(prices.to_numpy()), axis=0), 63), a == b)])
-        crisis = float(counts["2008-07":"2008-12"].min() / counts.mean())
-        row(
-            way,
-            result.measurement,
-            auc(result.edges, a == b),
-            crisis,
-            int(result.status.astype(bool).sum()),
-            peer,
-        )
-
-
 def switching() -> None:
     """Two series whose covariance switches: the strength as a test for the state, sample by sample."""
-    stored = np.load(SHARED / "data/truth/tvc_sim4.npz")
-    header(
-        "samples between switches", "model", "window", "smoother", "filter", "best sliding mean of products"
-    )
-    for series, state in zip(stored["series"], stored["state"], strict=True):
-        results, aucs = both_ways(series, window="auto"), []
-        window = int(results[0].times[1] - results[0].times[0])
-        for result in results:
-            course = (result.edges if result.edge_strengths is None else result.edge_strengths)[:, 0].repeat(
-                window
-            )
-            aucs.append(float(roc_auc_score(state[: len(course)], course)))
+    case = stored("tvc_sim4")
+    header("samples between switches", "window", "AUC", "best sliding mean of products")
+    for series, state in zip(case["series"], case["state"], strict=True):
+        result = track(series, window="auto")
+        window = int(result.times[1] - result.times[0])
+        course = result.edge_strengths[:, 0].repeat(window)
         peer = max(
             roc_auc_score(state, uniform_filter1d(series.prod(1), width)) for width in (1, 3, 7, 15, 29, 61)
         )
-        row(f"{len(state) / switches(state):.0f}", results[0].measurement, window, *aucs, float(peer))
+        row(
+            f"{len(state) / switches(state):.0f}",
+            window,
+            float(roc_auc_score(state[: len(course)], course)),
+            float(peer),
+        )
 
 
 def lagged() -> None:
-    header(
-        "case", "", "model", "edge AUC", "edge F1", "triangle F1", "unsettled steps", "lag-1 regression's AUC"
-    )
+    header("case", "edge AUC", "edge F1", "triangle F1", "lag-1 regression's AUC")
     for name, options in (("optoelectronic", {}), ("contagion", {"window": 500})):
-        stored = np.load(SHARED / f"data/truth/{name}.npz")
-        ends = np.triu_indices(len(stored["adjacency"]), 1)
-        truth, runs = (
-            stored["adjacency"][ends] > 0,
-            stored["series"].reshape(-1, *stored["series"].shape[-2:]),
-        )
-        filled = {tuple(sorted(nodes)) for nodes in stored.get("triangles", np.zeros((0, 3))).tolist()}
+        case = stored(name)
+        ends = np.triu_indices(len(case["adjacency"]), 1)
+        truth, runs = case["adjacency"][ends] > 0, case["series"].reshape(-1, *case["series"].shape[-2:])
+        filled = {tuple(sorted(nodes)) for nodes in case.get("triangles", np.zeros((0, 3))).tolist()}
         peer = np.mean([roc_auc_score(truth, _lagged_t(series.astype(float))[ends]) for series in runs])
-        pairs = [both_ways(series, **options) for series in runs]
-        for way, results in zip(("smoother", "filter"), zip(*pairs, strict=True), strict=True):
-            scores = np.mean(
-                [(auc(one.edges, truth), f1(one.edges >= 0.5, truth)) for one in results], axis=0
-            )
-            triangles = float(np.mean([_triangle_f1(one, filled) for one in results])) if filled else ""
-            unsettled = sum(int(one.status.astype(bool).sum()) for one in results)
-            row(name, way, chosen(results), *scores, triangles, unsettled, float(peer))
+        results = [track(series, **options) for series in runs]
+        scores = np.mean([(auc(one.edges, truth), f1(one.edges >= 0.5, truth)) for one in results], axis=0)
+        triangles = float(np.mean([_triangle_f1(one, filled) for one in results])) if filled else ""
+        row(name, *scores, triangles, float(peer))
 
 
 def _lagged_t(series: np.ndarray) -> np.ndarray:
@@ -240,61 +290,17 @@ def _triangle_f1(result: st.Result, filled: set[tuple[int, ...]]) -> float:
 
 def tables() -> None:
     """The fMRI table's left-right pairs and each Brittany station's three nearest."""
-    header("table", "model", "smoother", "filter", "unsettled steps", "peer's AUC")
+    header("table", "AUC", "edges a step", "shared causes", "peer's AUC")
     for name, (data, expected) in read_tables().items():
-        judged, results = ~np.ma.getmaskarray(expected), both_ways(data)
+        judged, result = ~np.ma.getmaskarray(expected), track(data)
         truth = np.asarray(expected)[judged]
         placed = np.unique(data.candidates.edge_nodes[judged])
         peer = kernel_auc([(np.nan_to_num(data.node_signals[:, placed]), truth)])
-        unsettled = sum(int(one.status.astype(bool).sum()) for one in results)
-        row(
-            name,
-            results[0].measurement,
-            *(auc(one.edges[:, judged], truth) for one in results),
-            unsettled,
-            peer,
-        )
-
-
-def held_out() -> None:
-    """The last 5 samples of each window are hidden from the call, and predicted from the other nodes."""
-    cases = {name: data.node_signals for name, (data, _) in read_tables().items()}
-    for name in ("danube-spliced", "netsim-spliced"):
-        series, _, window = next(trials(name))
-        cases[name] = in_windows(series, window)
-    header("case", "model", "the default", "static graph and gains", "no graph")
-    for name, signals in cases.items():
-        held = np.arange(signals.shape[-1]) >= signals.shape[-1] - 5
-        hidden = np.where(held, np.nan, signals)
-        result = st.track(hidden, smooth=True)
-        tracker = st.Tracker(result.candidates, measurement=result.measurement)
-        own = comparison.predictors(tracker, result.params, st.Signals(hidden))[""]
-        densities = prediction.log_densities(
-            result.candidates, signals, np.tile(held, (len(signals), 1)), own
-        )
-        sem = st.track(hidden, measurement="sem", floor=0)
-        static = st.Complex(sem.edges.mean(0, keepdims=True), 0 * sem.triangles[:1])
-        baselines = (
-            held_out_score(signals, held, graph, lag=0, pooled=True)
-            for graph in (static, st.Complex(0 * static.edges, static.triangles))
-        )
-        row(name, result.measurement, float(np.nanmean(densities)), *baselines)
-
-
-def cold() -> None:
-    """The default command on the Danube with no compilation cache, beside the first release's."""
-    series, _, window = next(trials("danube"))
-    np.save(table := command.OUT / "danube.npy", series)
-    arguments = "track", table, f"--window={window}", "--smooth", "-o", command.OUT / "danube.npz"
-    released, now = (command.cold(*arguments, home=home) for home in (first_release(), command.ROOT))
-    header("", "first release", "now", "ratio")
-    for name, before, after in zip(("seconds", "processor seconds"), released, now, strict=False):
-        row(name, f"{before:.0f}", f"{after:.0f}", f"{after / before:.1f}")
+        row(name, auc(result.edges[:, judged], truth), a_step(result.edges), result.factors.shape[1], peer)
 
 
 if __name__ == "__main__":
     if not (SHARED / "data/truth").is_dir():
         sys.exit("The recordings are not in ../shared. docs/data.md says where to get them.")
-    jax.config.update("jax_enable_x64", True)
     warnings.simplefilter("ignore", st.DataWarning)
-    run_jobs(graphs, spliced, stocks, switching, lagged, tables, held_out, cold)
+    run_jobs(bodies, circuits, markets, graphs, tables, switching, lagged, peers)

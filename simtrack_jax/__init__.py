@@ -12,7 +12,15 @@ if TYPE_CHECKING:
     from simtrack_jax.api import change_test, compare_models, find_states, surrogate_test, track, track_many
     from simtrack_jax.api.containers import ChangeTest, FlowParts, Result, States, Study, Trajectories, load
     from simtrack_jax.errors import ComputationError, DataWarning, InputError
-    from simtrack_jax.filters import Calibration, Estimate, ForwardPass, Method, Status, gaussian
+    from simtrack_jax.filters import (
+        Calibration,
+        Estimate,
+        ForwardPass,
+        Method,
+        Status,
+        TermEstimate,
+        gaussian,
+    )
     from simtrack_jax.filters.belief import Belief
     from simtrack_jax.io.containers import Dataset
     from simtrack_jax.learning import fit, losses
@@ -39,7 +47,7 @@ _HOMES = {
     ".api": ("change_test", "compare_models", "find_states", "surrogate_test", "track", "track_many"),
     ".api.containers": ("ChangeTest", "FlowParts", "Result", "States", "Study", "Trajectories", "load"),
     ".errors": ("ComputationError", "DataWarning", "InputError"),
-    ".filters": ("Calibration", "Estimate", "ForwardPass", "Method", "Status", "gaussian"),
+    ".filters": ("Calibration", "Estimate", "ForwardPass", "Method", "Status", "TermEstimate", "gaussian"),
     ".filters.belief": ("Belief",),
     ".io.containers": ("Dataset",),
     ".learning": ("fit", "losses"),
@@ -87,6 +95,7 @@ __all__ = [
     "States",
     "Status",
     "Study",
+    "TermEstimate",
     "Track",
     "Tracker",
     "Trajectories",

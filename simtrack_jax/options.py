@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from simtrack_jax.filters import Method
     from simtrack_jax.model import Measurement, Params
 
-MEASUREMENTS = "curl, similarity, strengths, strengths-lag, sem, volterra, sem-lag or volterra-lag"
+MEASUREMENTS = "terms, a preset of it such as strengths or volterra-lag, curl or similarity"
 TWO_WAY = ("net", "mean")
 
 
@@ -103,6 +103,16 @@ class ModelOptions(TypedDict, total=False):
     fusion: Annotated[
         Any, Option("build edge signals from the node signals", Rule.HELD, by_name=True, metavar="NAME")
     ]
+    lags: Annotated[
+        int | None,
+        Option("the longest lag to look at, in samples (default: 5)", Rule.HELD, type=int, metavar="N"),
+    ]
+    factors: Annotated[
+        int | str | None,
+        Option(
+            "the most hidden causes that all nodes share (default: auto)", Rule.HELD, type=length, metavar="N"
+        ),
+    ]
     learn: Annotated[
         str | Iterable[str] | None,
         Option(
@@ -174,6 +184,15 @@ class ReadOptions(TypedDict, total=False):
     exclude: Annotated[
         Sequence[Any] | None,
         Option("columns or nodes to leave out", Rule.INHERITED, type=names, metavar="A,B"),
+    ]
+    confounds: Annotated[
+        Any,
+        Option(
+            "known causes to take out of every node: columns, or a table of their own",
+            by_name=True,
+            type=lambda text: Path(text) if Path(text).is_file() else names(text),
+            metavar="A,B|FILE",
+        ),
     ]
     standardise: Annotated[
         bool | None,
@@ -259,7 +278,12 @@ class RunOptions(TypedDict, total=False):
         Option("the belief filter fits what it leaves out", Rule.UNRECORDED, type=Path, metavar="P.toml"),
     ]
     smooth: Annotated[
-        bool, Option("use the whole recording for each step (belief only)", action="store_true")
+        bool | None,
+        Option(
+            "judge each step from the whole recording (default, where the method can)",
+            Rule.INHERITED,
+            action=_YES_OR_NO,
+        ),
     ]
     resume: Annotated[
         "Result | PathLike | None",

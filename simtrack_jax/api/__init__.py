@@ -1,7 +1,7 @@
 """The one call for people with data."""
 
 from simtrack_jax.api.changes import change_test
-from simtrack_jax.api.choosing import compare_models
+from simtrack_jax.api.comparing import compare_models
 from simtrack_jax.api.one_call import track
 from simtrack_jax.api.states import find_states
 from simtrack_jax.api.studies import track_many

@@ -9,7 +9,8 @@ import numpy as np
 from simtrack_jax.api import many_nodes
 from simtrack_jax.api.checks import check_node_count
 from simtrack_jax.api.ledger import Ledger, QuietNotes
-from simtrack_jax.api.problem import Problem, build_problem
+from simtrack_jax.api.model_names import settle, with_options
+from simtrack_jax.api.problem import Problem, build_problem, given_values
 from simtrack_jax.api.recordings import own_options
 from simtrack_jax.data.groups import Name
 from simtrack_jax.errors import InputError
@@ -30,8 +31,11 @@ def build_problems(
     """A problem for each usable recording. Nodes that a recording lacks are missing in it."""
     readings = _on_common_nodes(_read(sources, options, ledger, notes), ledger)
     widest, labels, typed = _all_nodes(readings)
+    measurement = with_options(
+        settle(options, widest[0], options["params"], given_values(options["params"])), options
+    )
     pairs_alone = options["candidates"] is None and many_nodes.too_many_triples(
-        widest[0], options, options["floor"], len(widest)
+        widest[0], options, measurement, options["floor"], len(widest)
     )
     if pairs_alone:
         candidates = many_nodes.on_pairs_alone(_on_nodes(widest[0], typed, QuietNotes())).candidates

@@ -16,7 +16,7 @@ from simtrack_jax.io import loading
 from simtrack_jax.io.changes import save_change_test
 from simtrack_jax.io.containers import Dataset, Outputs
 from simtrack_jax.io.exporting import export_table
-from simtrack_jax.io.report import write_study_report
+from simtrack_jax.io.report import write_states_report, write_study_report
 from simtrack_jax.io.saving import save_result
 from simtrack_jax.io.states import save_states
 from simtrack_jax.io.studies import save_study
@@ -147,6 +147,10 @@ class States(bare.States):
     def plot(self, **options: Any) -> "Axes":
         """Draw the path over time. The options are those of `plot.states`."""
         return plot.states(self, **options)
+
+    def report(self, path: PathLike, *, positions: Any = None, name: str | None = None) -> None:
+        """Write one HTML page that works offline, with each state's complex and each recording's path."""
+        write_states_report(path, self, positions, name)
 
 
 def load(path: PathLike) -> Dataset | Result | Study | ChangeTest | States:

@@ -81,7 +81,7 @@ def label(states: States, data: Any, flows: Any, design: tuple, options: dict[st
 
 def _read(
     data: Any, flows: Any, design: tuple, options: dict[str, Any]
-) -> tuple[dict[str, Any], list[Dataset], Views]:
+) -> tuple[dict[str, Any], Sequence[Dataset], Views]:
     refuse_fork()
     notes, reading = Notes(), {key: value for key, value in options.items() if key != "factors"}
     readings, entries = read_trials(data, flows, reading, notes, *design)

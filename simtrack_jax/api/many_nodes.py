@@ -7,52 +7,62 @@ from typing import Any
 import numpy as np
 from jaxtyping import Float
 
-from simtrack_jax.api.model_names import name_of
+from simtrack_jax.api.model_names import is_counted
 from simtrack_jax.api.running import DEFAULT_FLOOR, LARGE_RUN
 from simtrack_jax.io.containers import Dataset
 from simtrack_jax.learning import calibrate
 from simtrack_jax.memory import require_memory
-from simtrack_jax.model import Signals
-from simtrack_jax.model.measurements import MEASUREMENTS
+from simtrack_jax.model import Measurement, Signals
+from simtrack_jax.model.measurements import Terms
+from simtrack_jax.model.measurements.terms.triples import likely_triples
 from simtrack_jax.notes import Notes
 from simtrack_jax.topology.candidates import MAX_TRIANGLES
 from simtrack_jax.topology.cliques import closing_likely_edges
 from simtrack_jax.tracking import Tracker
 
 _MANY_TRIPLES = 3_000_000  # those of 263 nodes, which take 2 GB
+_MANY_PRODUCTS = 250_000  # those of 115 nodes, past which screening them all takes most of a run
 _MOST_TRIANGLES = 1_000_000
-_BYTES_A_PAIR = 100  # to list and index it
+_BYTES_A_PAIR = 1_500  # to list it, and to screen its terms over each stretch of a recording
 
 
-def too_many_triples(data: Dataset, options: Mapping[str, Any], floor: Any, recordings: int = 1) -> bool:
+def too_many_triples(
+    data: Dataset, options: Mapping[str, Any], model: Measurement, floor: Any, recordings: int = 1
+) -> bool:
     """Whether to start from the pairs alone: the triples cannot be listed, or most would not be stored."""
-    unlisted = data.edge_nodes is None and options.get("method") in (None, "belief")
-    counted = options.get("density") is not None or (
-        data.counts is not None if options.get("counts") is None else options["counts"] is not False
-    )
-    if not unlisted or counted or recordings * (triples := math.comb(len(data.labels), 3)) <= _MANY_TRIPLES:
+    if (
+        data.edge_nodes is not None
+        or options.get("method") not in (None, "belief")
+        or is_counted(data, options)
+    ):
         return False
-    name = options.get("measurement")
+    triples = math.comb(len(data.labels), 3)
+    if isinstance(model, Terms):
+        return triples > _MANY_PRODUCTS or recordings * triples > _MANY_TRIPLES
     # Triangles that the signals say nothing about change no edge, so leaving them out changes no result.
-    idle = options.get("fusion") is None and (
-        name in (None, "auto")
-        or (
-            isinstance(name, str)
-            and name in MEASUREMENTS
-            and not MEASUREMENTS[name]().informs_triangles(data.signals)
-        )
-    )
+    idle = not model.informs_triangles(data.signals)
     pruned = recordings * triples * len(data.times) > LARGE_RUN if floor is None else bool(floor)
-    return triples > MAX_TRIANGLES or (idle and pruned)
+    return recordings * triples > _MANY_TRIPLES and (triples > MAX_TRIANGLES or (idle and pruned))
 
 
 def on_pairs_alone(data: Dataset) -> Dataset:
     nodes = len(data.labels)
     advice = "Name the possible edges with candidates=, or use fewer nodes."
-    require_memory(_BYTES_A_PAIR * math.comb(nodes, 2), f"Listing all pairs of {nodes:,} nodes", advice)
+    require_memory(_BYTES_A_PAIR * math.comb(nodes, 2), f"Tracking all pairs of {nodes:,} nodes", advice)
     return data.replace(
         edge_nodes=np.column_stack(np.triu_indices(nodes, 1)), triangle_nodes=np.zeros((0, 3), int)
     )
+
+
+def with_screened_triangles(data: Dataset, notes: Notes) -> Dataset:
+    """All pairs, and the triples that may hold a product."""
+    assert data.node_signals is not None
+    triples = likely_triples(np.asarray(data.node_signals))
+    notes.append(
+        f"Of the {math.comb(len(data.labels), 3):,} triples of nodes, the {len(triples):,} whose signals "
+        "swell and fade together most were tested for products. candidates= can name others."
+    )
+    return data.replace(triangle_nodes=triples)
 
 
 def with_likely_triangles(
@@ -70,13 +80,11 @@ def with_likely_triangles(
     return Tracker(candidates, method=tracker.method, measurement=tracker.measurement)
 
 
-def after_pairwise_run(tracker: Tracker, signals: Signals, overlap: float, notes: Notes) -> Tracker:
-    """For a model that needs its triangles from the start: a run without products finds the edges."""
-    name = name_of(strengths=True, lag=bool(getattr(tracker.measurement, "lag", 0)))
-    scout = Tracker(tracker.candidates, measurement=name)
-    track = scout.smooth(calibrate(scout, signals, overlap=overlap).params, signals)
+def after_pairwise_run(tracker: Tracker, signals: Signals, notes: Notes) -> Tracker:
+    """For a model that needs its triangles from the start: a run of linear terms finds the edges."""
+    scout = Tracker(tracker.candidates, measurement="strengths")
+    track = scout.smooth(calibrate(scout, signals).params, signals)
     notes.warn(
-        f"With so many nodes, a first run with {name!r} chose the candidate triangles. "
-        "A product of nodes that have no link of their own is missed; candidates= can name more."
+        "With so many nodes, only the triangles among likely edges are candidates; candidates= can name more."
     )
     return with_likely_triangles(tracker, np.asarray(track.edges), DEFAULT_FLOOR, notes)

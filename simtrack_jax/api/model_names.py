@@ -4,62 +4,57 @@ import fnmatch
 from collections.abc import Mapping
 from typing import Any
 
+from simtrack_jax.data import Dataset
 from simtrack_jax.errors import InputError
-from simtrack_jax.filters import Method
+from simtrack_jax.filters import resolve_method
 from simtrack_jax.io.read.sources import is_path
-from simtrack_jax.model import Params, Signals
-from simtrack_jax.model.params.tree import declared, stated_version
+from simtrack_jax.model import Measurement, Params
+from simtrack_jax.model.measurements import Terms, resolve_measurement
+from simtrack_jax.model.params.tree import stated_version
 
 AUTO = "auto"
-SWITCHES = tuple(declared("model"))
-
-# The values of model.strengths, model.structural, model.lag and model.products.
-_NAMES = {
-    (0, 0, 0, 0): "curl",
-    (0, 1, 0, 0): "sem",
-    (0, 1, 1, 0): "sem-lag",
-    (0, 1, 0, 1): "volterra",
-    (0, 1, 1, 1): "volterra-lag",
-    (1, 0, 0, 0): "strengths",
-    (1, 0, 1, 0): "strengths-lag",
-    (1, 0, 0, 1): "strengths-products",
-    (1, 0, 1, 1): "strengths-lag-products",
-}
+MARK = "terms.chosen"
 
 
-def name_of(*, strengths: bool, lag: bool, products: bool = False) -> str:
-    return _NAMES[strengths, not strengths, lag, products]
+def marked(params: Params, measurement: Measurement) -> Params:
+    return params.replace({MARK: float(isinstance(measurement, Terms))})
 
 
-def recording(params: Params, measurement: Any) -> Params:
-    """`params`, marked as those of this model. One that is not in the table leaves them unmarked."""
-    values = next((values for values, name in _NAMES.items() if name == measurement), (0, 0, 0, 0))
-    return params.replace(dict(zip(SWITCHES, values, strict=True)))
+def is_counted(data: Dataset, options: Mapping[str, Any]) -> bool:
+    counts = options.get("counts")
+    return options.get("density") is not None or (
+        data.counts is not None if counts is None else counts is not False
+    )
 
 
-def settle(
-    options: Mapping[str, Any], method: Method, signals: Signals, params: Any, given: Mapping[str, Any]
-) -> Any:
-    """The model that the options and the parameters call for, or `AUTO` if the data is to decide."""
-    asked, learn = options.get("measurement"), options.get("learn")
+def settle(options: Mapping[str, Any], data: Dataset, params: Any, given: Mapping[str, Any]) -> Any:
+    """The name or the object of the model that the options, the signals and the parameters call for."""
+    asked, method = options.get("measurement"), resolve_method(options.get("method") or "belief")
     if asked is not None and asked != AUTO:
         return asked
     if options.get("fusion") is not None:
         return "similarity"
-    if signals.nodes is None or signals.edges is not None:
+    if data.node_signals is None or data.edge_signals is not None:
         return "curl"
-    if any(switches := tuple(float(given.get(key, 0)) for key in SWITCHES)):
-        if switches not in _NAMES:
-            raise InputError(
-                f"The section [model] names no model: {switches}. Leave it out, and give measurement=."
-            )
-        return _NAMES[switches]  # type: ignore[index]
-    if (
-        isinstance(params, Params)
-        or learn is not None
-        or signals.counts is not None
-        or not method.offers("calibration")
-    ):
-        return "curl"  # nothing here could be fitted and compared
-    for_curl = fnmatch.filter(given, "node_signal.*") or (is_path(params) and stated_version(params) == 1)
-    return "curl" if for_curl and asked is None else AUTO
+    if given.get(MARK) or any(options.get(name) is not None for name in ("lags", "factors")):
+        return "terms"
+    if isinstance(params, Params) or is_counted(data, options) or not method.offers("calibration"):
+        return "curl"
+    keys = [*given, *(options.get("learn") or ())]
+    if fnmatch.filter(keys, "terms*"):
+        return "terms"
+    for_curl = fnmatch.filter(keys, "node_signal.*") or (is_path(params) and stated_version(params) == 1)
+    return "curl" if options.get("learn") is not None or (for_curl and asked is None) else "terms"
+
+
+def with_options(measurement: Any, options: Mapping[str, Any]) -> Measurement:
+    """The model, with the `lags` and `factors` that were asked for."""
+    model = resolve_measurement(measurement, options.get("fusion"))
+    asked = {name: options[name] for name in ("lags", "factors") if options.get(name) not in (None, AUTO)}
+    if not asked:
+        return model
+    if not isinstance(model, Terms):
+        raise InputError(
+            f"{next(iter(asked))}= belongs to the model of terms, which reads node signals alone."
+        )
+    return Terms(**vars(model) | asked)

@@ -11,7 +11,7 @@ import numpy as np
 from simtrack_jax.api import many_nodes, resuming
 from simtrack_jax.api.checks import check_unit
 from simtrack_jax.api.containers import Result
-from simtrack_jax.api.parameters import Choice, choose_params
+from simtrack_jax.api.parameters import Choice, choose_params, measured
 from simtrack_jax.api.problem import Problem, build_problem
 from simtrack_jax.api.running import DEFAULT_FLOOR, check_status, choose_floor, run
 from simtrack_jax.cache import keeps_compiled_code
@@ -33,9 +33,11 @@ def track(data: Any = None, edge_signals: Any = None, **given: Unpack[TrackOptio
         edge_signals: a (K, E, M) array, or a table of flows.
         method: "belief" (the default), "rls", "cm", "ekf", "iekf", "laplace", or a `Method`.
         measurement: a name or a `Measurement`. The default is "curl" with edge signals, "similarity"
-            with a fusion, and "auto" with node signals alone, which chooses by held-out prediction.
+            with a fusion, and "terms" with node signals alone.
             Fitted parameters bring their own model, and those of the smoothness model mean "curl".
         fusion: a name or a function that builds edge signals from node signals.
+        lags: the longest lag at which a node may follow another: 5 samples, or 0 for the same sample alone.
+        factors: the most hidden causes that all the nodes may share. 0 looks for none.
         params: `Params`, a TOML file or a mapping. The belief filter fits what a file or a mapping
             leaves out, and the other methods take the defaults for it.
         learn: the parameters to fit instead, such as "dynamics.*".
@@ -48,7 +50,8 @@ def track(data: Any = None, edge_signals: Any = None, **given: Unpack[TrackOptio
             take. By default those of `data`, if it has any; False leaves them out.
         density: instead of counts, the shares of the candidate edges and triangles that are present.
             With only the first, d, the second is `initial.fill`·d³.
-        smooth: estimate each step from the whole recording, not only from its past (belief only).
+        smooth: estimate each step from the whole recording, which is the default where the method can.
+            False uses only the past of each step.
         resume: an earlier result to carry on from, with its parameters, scaling, windows and leftover
             samples. The new result holds the new steps.
         floor: leave out the triangles that never reach this value: 0, or 0.01 in a very large run.
@@ -57,13 +60,11 @@ def track(data: Any = None, edge_signals: Any = None, **given: Unpack[TrackOptio
     """
     notes = Notes()
     options = with_defaults(given)
-    params, smooth, resume, progress = (options[name] for name in ("params", "smooth", "resume", "progress"))
-    learn = options["learn"]
+    params, learn, resume, progress = (options[name] for name in ("params", "learn", "resume", "progress"))
     earlier = None if resume is None else resuming.open_earlier(resume, notes)
     if earlier is not None:
         options = resuming.inherit(earlier, options)
-    if smooth:
-        require_smoother(resolve_method(options["method"] or "belief"))
+    smooth = options["smooth"] = is_smoothed(options)
 
     with jax.enable_x64():
         stated = {name: value for name, value in options.items() if name not in RUN}
@@ -72,14 +73,21 @@ def track(data: Any = None, edge_signals: Any = None, **given: Unpack[TrackOptio
         tracker, signals = problem.tracker, problem.signals
         floor = choose_floor(tracker, len(signals), options["floor"], smooth=smooth)
         if earlier is None:
-            problem, fitted = choose_params(problem, params, learn, notes, progress=progress)
-            tracker = problem.tracker
+            problem = measured(problem) if smooth else problem
+            fitted = choose_params([problem], params, learn, notes, progress=progress)
             check_unit(tracker, fitted.params, fitted.learned, signals, notes)
             state = tracker.init(fitted.params)
         else:
             fitted, state = resuming.resume(earlier, tracker, notes, smooth=smooth)
         fields, state = run(
-            tracker, fitted.params, signals, state, smooth=smooth, floor=floor, progress=progress
+            tracker,
+            fitted.params,
+            signals,
+            state,
+            smooth=smooth,
+            floor=floor,
+            progress=progress,
+            measured=problem.measured,
         )
         if problem.triangles_to_follow:
             floor = DEFAULT_FLOOR if options["floor"] is None else floor
@@ -99,6 +107,13 @@ def track(data: Any = None, edge_signals: Any = None, **given: Unpack[TrackOptio
         saved = resuming.to_arrays(problem, state, pruned=floor > 0)
     check_status(fields["status"], time_index(problem.data.times, problem.data.timezone))
     return as_result(problem, fitted, fields | {"resume": saved}, notes, options | {"floor": floor})
+
+
+def is_smoothed(options: Mapping[str, Any]) -> bool:
+    method = resolve_method(options["method"] or "belief")
+    if options["smooth"]:
+        require_smoother(method)
+    return method.offers("smooth") if options["smooth"] is None else bool(options["smooth"])
 
 
 def as_result(

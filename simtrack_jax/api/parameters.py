@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simtrack_jax import learning
-from simtrack_jax.api.choosing import choose_model
-from simtrack_jax.api.model_names import AUTO, recording
+from simtrack_jax.api.model_names import marked
 from simtrack_jax.api.problem import Problem, given_values
+from simtrack_jax.learning.em import fit_terms
 from simtrack_jax.model import Params
 from simtrack_jax.notes import Notes
+from simtrack_jax.tracking import whole
 
 
 class Choice(NamedTuple):
@@ -24,44 +25,45 @@ class Choice(NamedTuple):
 
 
 def choose_params(
-    problem: Problem,
+    problems: Sequence[Problem],
     params: Any,
     learn: list[str] | None,
     notes: Notes,
     *,
     progress: bool,
-    others: Sequence[Problem] = (),
-) -> tuple[Problem, Choice]:
-    """The problem with its model settled, and the parameters for it and for any `others` that share them."""
-    given = given_values(params)
-    automatic = problem.tracker.method.offers("calibration") and not isinstance(params, Params)
+) -> Choice:
+    """The parameters that the recordings share. Their model is the first's."""
+    given, tracker = given_values(params), problems[0].tracker
+    automatic = tracker.method.offers("calibration") and not isinstance(params, Params)
     if not automatic and not learn:
-        held = problem.tracker.complete(Params().replace(given))
-        return problem, Choice(recording(held, problem.choices["measurement"]))
-    problem, fitted = fit_to_signals([problem, *others], given, learn, progress=progress)
-    if fitted.learned:
-        values = fitted.params.to_dict()
-        notes.append(f"Fitted to the data: {describe({key: values[key] for key in fitted.learned})}.")
+        return Choice(marked(tracker.complete(Params().replace(given)), tracker.measurement))
+    fitted = fit_to_signals(problems, given, learn, progress=progress)
     notes.extend(fitted.notes)
-    return problem, Choice(fitted.params, tuple(fitted.learned), fitted.losses, fitted.standard_errors)
+    return Choice(fitted.params, tuple(fitted.learned), fitted.losses, fitted.standard_errors)
+
+
+def measured(problem: Problem) -> Problem:
+    """With the statistics of its terms, if its model has any."""
+    if problem.measured is not None or not whole.applies(problem.tracker):
+        return problem
+    return problem._replace(measured=whole.measure(problem.tracker._resident(), problem.signals))
 
 
 def fit_to_signals(
     problems: Sequence[Problem], given: Mapping[str, Any], learn: list[str] | None, *, progress: bool
-) -> tuple[Problem, learning.Fit]:
-    """The first recording with its model settled, and the fit without labels to all of them."""
+) -> learning.Fit:
+    """The fit without labels to all the recordings."""
     first, signals = problems[0], [problem.signals for problem in problems]
-    name, tracker = first.choices["measurement"], first.tracker
-    if name == AUTO:
-        name, tracker, fitted = choose_model(problems, given, progress=progress)
+    tracker = first.tracker
+    if whole.applies(tracker):
+        fitted = fit_terms(tracker, [measured(one).measured for one in problems], given, learn, first.overlap)  # type: ignore[misc]
     elif tracker.method.offers("calibration"):
         fitted = learning.calibrate(
             tracker, signals, given, learn=learn, overlap=first.overlap, progress=progress
         )
     else:
         fitted = learning.fit(tracker, Params().replace(given), signals, learn=learn, progress=progress)
-    settled = first._replace(tracker=tracker, choices=first.choices | {"measurement": name})
-    return settled, dataclasses.replace(fitted, params=recording(fitted.params, name))
+    return dataclasses.replace(fitted, params=marked(fitted.params, tracker.measurement))
 
 
 def describe(values: Mapping[str, Any]) -> str:

@@ -8,10 +8,9 @@ from jaxtyping import Float
 
 from simtrack_jax.api import many_nodes
 from simtrack_jax.api.checks import check_evidence, check_node_count, check_size
-from simtrack_jax.api.model_names import AUTO, settle
+from simtrack_jax.api.model_names import settle, with_options
 from simtrack_jax.data import Result
 from simtrack_jax.errors import InputError
-from simtrack_jax.filters import resolve_method
 from simtrack_jax.forking import refuse_fork
 from simtrack_jax.io.containers import Dataset
 from simtrack_jax.io.read.networks import candidates_among, on_candidates, read_links
@@ -19,14 +18,15 @@ from simtrack_jax.io.read.signals import load_dataset, open_input, read_input
 from simtrack_jax.io.read.sources import is_path
 from simtrack_jax.io.read.table import as_names
 from simtrack_jax.memory import make_room_for_jax
-from simtrack_jax.model import Params, Signals, measurements
+from simtrack_jax.model import Params, Signals
+from simtrack_jax.model.measurements import Terms
 from simtrack_jax.model.params import read_values
 from simtrack_jax.model.signals import as_real
 from simtrack_jax.notes import Notes, some
 from simtrack_jax.options import MODEL
 from simtrack_jax.preprocess.windows import Stream
 from simtrack_jax.topology import Candidates
-from simtrack_jax.tracking import Tracker
+from simtrack_jax.tracking import Tracker, whole
 
 
 class Problem(NamedTuple):
@@ -35,6 +35,7 @@ class Problem(NamedTuple):
     Attributes:
         choices: the options that were settled by looking at the data.
         triangles_to_follow: whether the tracker has the pairs alone, since the triples were too many.
+        measured: the statistics of terms, once they are found. The fit and the smoother share them.
     """
 
     tracker: Tracker
@@ -43,6 +44,7 @@ class Problem(NamedTuple):
     stream: Stream | None
     choices: dict[str, Any]
     triangles_to_follow: bool = False
+    measured: whole.Measured | None = None
 
     @property
     def overlap(self) -> float:
@@ -75,8 +77,12 @@ def build_problem(
     make_room_for_jax()
     start = Params().replace(given := given_values(params))
     data, stream = _read(source, flows, options, notes, earlier)
-    if many := many_nodes.too_many_triples(data, options, floor):
+    measurement = settle(options, data, params, given)
+    model = with_options(measurement, options)
+    if many := many_nodes.too_many_triples(data, options, model, floor):
         data = many_nodes.on_pairs_alone(data)
+        if isinstance(model, Terms) and model.products:
+            data = many_nodes.with_screened_triangles(data, notes)
     check_size(options.get("method") or "belief", data)
     candidates = data.candidates
     if not (candidates.num_triangles or many or pairs_alone):
@@ -96,20 +102,16 @@ def build_problem(
         counts=_counts(data, options.get("counts"), options.get("density"), start, notes),
         known_edges=_known_edges(data, known, notes),
     )
-    measurement = settle(options, resolve_method(method), signals, params, given)
-    provisional = measurements.DEFAULT_FOR_NODES if measurement == AUTO else measurement
-    tracker = Tracker(candidates, method=method, measurement=provisional, fusion=options.get("fusion"))
+    tracker = Tracker(candidates, method=method, measurement=model)
     tracker.check(signals)
     signals, outages = tracker.measurement.prepare(signals)
     for outage in outages:
         notes.warn(outage)
     check_evidence(tracker, signals, notes)
     choices = {"method": method, "measurement": measurement, "known_edges": known}
-    problem = Problem(tracker, signals, data, stream, choices, many)
-    if many and tracker.measurement.informs_triangles(signals):
-        tracker = many_nodes.after_pairwise_run(tracker, signals, problem.overlap, notes)
-        return problem._replace(tracker=tracker, triangles_to_follow=False)
-    return problem
+    if many and not isinstance(model, Terms) and model.informs_triangles(signals):
+        tracker, many = many_nodes.after_pairwise_run(tracker, signals, notes), False
+    return Problem(tracker, signals, data, stream, choices, many and not isinstance(model, Terms))
 
 
 def _read(

@@ -1,6 +1,7 @@
 """What a result keeps so that a later run can carry on from it."""
 
 import datetime
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,7 +9,7 @@ import equinox as eqx
 import jax
 import numpy as np
 
-from simtrack_jax.api.model_names import AUTO, SWITCHES
+from simtrack_jax.api.model_names import AUTO, MARK
 from simtrack_jax.api.parameters import Choice
 from simtrack_jax.api.problem import Problem, given_values
 from simtrack_jax.data import Result
@@ -90,7 +91,7 @@ def inherit(earlier: Result, options: Mapping[str, Any]) -> dict[str, Any]:
     held = given_values(earlier.params)
     for key, value in given_values(options.get("params")).items():
         was_a_start = "learn" in saved and key in earlier.learned
-        if not was_a_start and key not in SWITCHES and not np.array_equal(value, held.get(key, np.nan)):
+        if not was_a_start and key != MARK and not np.array_equal(value, held.get(key, np.nan)):
             raise InputError(f"A resumed run keeps the earlier {key} ({held.get(key)}). Leave out params=.")
     return merged
 
@@ -102,6 +103,15 @@ def resume(earlier: Result, tracker: Tracker, notes: Notes, *, smooth: bool) -> 
     blanks, stored = _by_name(fresh), _named_as_in_version_2(earlier.resume, fresh)
     if KEPT_APART in stored:
         stored |= {name: blank for name, blank in blanks.items() if holds_readings(name)}
+    if not any(name.startswith("state.latent.rates") for name in stored) and "state.latent.rates" in blanks:
+        # Versions 1 and 2 carried other things for these models, so the run remembers no earlier steps.
+        stored |= {
+            name: blank
+            for name, blank in blanks.items()
+            if name.startswith(("state.latent", "state.measurement"))
+        }
+    if "state.latent.0" in stored and "state.latent" in blanks:  # version 2's kinds of edges
+        stored["state.latent"] = stored["state.latent.0"].reshape(2, 2, -1)
     if any(
         name not in stored or (stored[name].shape, stored[name].dtype.kind) != (blank.shape, blank.dtype.kind)
         for name, blank in blanks.items()
@@ -142,15 +152,22 @@ def _check_held(name: str, given: Any, saved: Mapping[str, Any]) -> None:
     before = saved.get(name, OPTIONS[name].implied(saved))
     if _plain(given, name) != before:
         raise InputError(f"A resumed run keeps the earlier {name} ({before}). Leave out {name}=.")
-    now = _fields(given)
-    if changed := {key: value for key, value in (fields or {}).items() if now.get(key) != value}:
+    if changed := {
+        key: value
+        for key, value in (fields or {}).items()
+        if json.loads(json.dumps(getattr(given, key, None))) != value
+    }:
         raise InputError(f"The earlier run's {name} had {changed}. Give it the same settings.")
 
 
 def _fields(value: Any) -> dict[str, Any]:
     """The plain settings of a method or a measurement model."""
     fields = vars(value) if isinstance(value, eqx.Module) else {}
-    return {key: field for key, field in fields.items() if isinstance(field, int | float | str | None)}
+    return {
+        key: field
+        for key, field in fields.items()
+        if isinstance(field, int | float | str | None) or key == "lags"
+    }
 
 
 def _plain(value: Any, name: str) -> Any:

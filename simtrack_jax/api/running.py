@@ -9,12 +9,13 @@ from jaxtyping import Int
 from tqdm import tqdm
 
 from simtrack_jax.data.status import describe_statuses
+from simtrack_jax.data.terms import kept_terms
 from simtrack_jax.errors import ComputationError, InputError
 from simtrack_jax.filters import Status
 from simtrack_jax.memory import require_memory, return_freed_memory
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.notes import Notes
-from simtrack_jax.tracking import State, Tracker
+from simtrack_jax.tracking import State, Track, Tracker, whole
 from simtrack_jax.tracking.scan import FIELDS
 
 LARGE_RUN = 20_000_000  # steps × triangles
@@ -49,27 +50,34 @@ def run(
     smooth: bool,
     floor: float,
     progress: bool,
+    measured: whole.Measured | None = None,
 ) -> tuple[dict[str, Any], State]:
     """The estimates as NumPy fields of a `Result`, and the last state.
 
     Between stretches Python has control, so the bar moves and Ctrl-C takes effect.
     """
     return_freed_memory()
-    steps, fields = len(signals), {}
+    steps, fields, terms = len(signals), {}, []
     stretch = steps if smooth else _stretch(tracker, signals)
     with tqdm(
         total=steps, desc="Tracking", unit="step", disable=not progress, delay=_SECONDS_BEFORE_A_BAR
     ) as bar:
         for start in range(0, steps, stretch):
             now = slice(start, start + stretch)
-            track = (tracker.smooth if smooth else tracker.filter)(params, signals[now], state=state)
+            if measured is None:
+                track = (tracker.smooth if smooth else tracker.filter)(params, signals[now], state=state)
+            else:
+                track = whole.smooth(tracker._resident(), params, state, measured, resumed=False, steps=steps)
             state = track.state
-            for name in FIELDS:
-                if (values := getattr(track, name)) is not None:
-                    if name not in fields:
-                        fields[name] = np.empty((steps, *values.shape[1:]), values.dtype)
-                    fields[name][now] = values
+            for name, values in arrays(track).items():
+                if name not in fields:
+                    fields[name] = np.empty((steps, *values.shape[1:]), values.dtype)
+                fields[name][now] = values
+            terms.append(of_terms(track, start))
             bar.update(len(track.status))
+    fields |= terms[-1] | {
+        name: np.concatenate([part[name] for part in terms]) for name in terms[-1].keys() - {"loadings"}
+    }
     fields["triangle_nodes"] = np.asarray(tracker.candidates.triangle_nodes)
     if floor:
         kept = fields["triangles"].max(axis=0) >= floor
@@ -80,6 +88,25 @@ def run(
             if name in fields
         }
     return fields, state
+
+
+def arrays(track: Track) -> dict[str, Any]:
+    """The fields that have a row for each step."""
+    return {
+        name: values for name in FIELDS if name != "terms" and (values := getattr(track, name)) is not None
+    }
+
+
+def of_terms(track: Track, first_step: int = 0) -> dict[str, Any]:
+    """The fields of a `Result` that hold the terms, and the shared causes at the last step."""
+    if track.terms is None:
+        return {}
+    (rows, values), loadings = kept_terms(track.terms, first_step), np.asarray(track.terms.loadings)[-1]
+    return {
+        "term_rows": rows,
+        "term_values": values,
+        "loadings": loadings[loadings.any(1)].T if loadings.any() else None,
+    }
 
 
 def check_status(status: Int[np.ndarray, " K"], times: pd.Index) -> None:

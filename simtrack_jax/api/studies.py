@@ -1,6 +1,8 @@
 """`track_many`: one fit for all the recordings, and one padded batch through the filter."""
 
+import dataclasses
 import math
+import operator
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Unpack
 
@@ -13,22 +15,20 @@ from simtrack_jax.api.aligning import build_problems
 from simtrack_jax.api.checks import check_unit
 from simtrack_jax.api.containers import Result, Study
 from simtrack_jax.api.ledger import Ledger
-from simtrack_jax.api.one_call import as_result, with_defaults
-from simtrack_jax.api.parameters import choose_params
+from simtrack_jax.api.one_call import as_result, is_smoothed, with_defaults
+from simtrack_jax.api.parameters import choose_params, measured
 from simtrack_jax.api.problem import Problem
 from simtrack_jax.api.recordings import list_recordings
-from simtrack_jax.api.running import choose_floor, seconds_a_step
+from simtrack_jax.api.running import arrays, choose_floor, of_terms, seconds_a_step
 from simtrack_jax.cache import keeps_compiled_code
 from simtrack_jax.data.groups import Name
 from simtrack_jax.errors import InputError, unknown_name
-from simtrack_jax.filters import Status, resolve_method
+from simtrack_jax.filters import Status
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.notes import Notes
 from simtrack_jax.options import OPTIONS, READING, TrackOptions
 from simtrack_jax.stats import relations
-from simtrack_jax.tracking import Tracker, batch
-from simtrack_jax.tracking.scan import FIELDS
-from simtrack_jax.tracking.tracker import require_smoother
+from simtrack_jax.tracking import Track, Tracker, batch, whole
 
 _SECONDS_A_ROUND = 5.0  # between rounds Python has control, so the bar moves and Ctrl-C takes effect
 
@@ -61,8 +61,7 @@ def track_many(
     options, notes = with_defaults(given), Notes()
     if options["resume"] is not None:
         raise InputError("A study cannot be resumed. To track more recordings alike, give its params=.")
-    if options["smooth"]:
-        require_smoother(resolve_method(options["method"] or "belief"))
+    options["smooth"] = is_smoothed(options)
     reading = {name: value for name, value in options.items() if name in READING}
     entries, failed = list_recordings(recordings, by, groups, subjects, reading, notes)
     ledger = Ledger(failed)
@@ -91,19 +90,21 @@ def _track(
     padded = dict(zip(problems, _padded([problem.signals for problem in problems.values()]), strict=True))
     # The fit reads its starting values off the first recording, so that is the one with most readings.
     fullest = max(problems, key=lambda name: _observed(problems[name]).sum())
-    lead, *others = (
-        problems[name]._replace(signals=padded[name]) for name in dict.fromkeys([fullest, *padded])
-    )
-    shared = Notes()
-    lead, fitted = choose_params(
-        lead, options["params"], options["learn"], shared, progress=progress, others=others
+    alike = {
+        name: problems[name]._replace(signals=padded[name]) for name in dict.fromkeys([fullest, *padded])
+    }
+    alike = {name: measured(one) if smooth else one for name, one in alike.items()}
+    lead, shared = alike[fullest], Notes()
+    fitted = choose_params(
+        list(alike.values()), options["params"], options["learn"], shared, progress=progress
     )
     check_unit(lead.tracker, fitted.params, fitted.learned, lead.signals, shared)
     notes.extend(shared)
 
-    def label(name: Name, fields: dict[str, Any]) -> Result:
+    def label(name: Name, track: Track) -> Result:
         problem = problems[name]._replace(tracker=lead.tracker, choices=lead.choices)
-        fields = {key: values[: len(problem.signals)].copy() for key, values in fields.items()}
+        track = jax.tree.map(lambda values: values[: len(problem.signals)].copy(), track)
+        fields = arrays(track) | of_terms(track)
         if broken := sorted(set(fields["status"].tolist()) - {Status.OK, Status.NOT_CONVERGED}):
             raise InputError(Status(broken[0]).advice)
         fields["triangle_nodes"] = np.asarray(lead.tracker.candidates.triangle_nodes)
@@ -112,7 +113,9 @@ def _track(
         )
         return result.prune(floor) if floor else result
 
-    runs = _run(lead.tracker, fitted.params, list(padded.values()), smooth=smooth, progress=progress)
+    runs = _run(
+        lead.tracker, fitted.params, [alike[name] for name in padded], smooth=smooth, progress=progress
+    )
     return ledger.each(label, dict(zip(padded, runs, strict=True)))
 
 
@@ -145,9 +148,25 @@ def _padded(sequences: Sequence[Signals]) -> list[Signals]:
 
 
 def _run(
-    tracker: Tracker, params: Params, sequences: list[Signals], *, smooth: bool, progress: bool
-) -> Iterator[dict[str, np.ndarray]]:
+    tracker: Tracker, params: Params, problems: list[Problem], *, smooth: bool, progress: bool
+) -> Iterator[Track]:
     """Each recording's estimates. Every round has the same shape, so the filter is compiled once."""
+    sequences = [problem.signals for problem in problems]
+    if whole.applies(tracker):  # its programs are compiled already, and each fills the device
+        for one in tqdm(problems, desc="Tracking", unit="recording", disable=not progress, delay=1):
+            if one.measured is None:
+                yield jax.device_get(_filtered(tracker, params, one.signals))
+            else:
+                track = whole.smooth(
+                    tracker._resident(),
+                    params,
+                    tracker.init(params),
+                    one.measured,
+                    resumed=False,
+                    steps=len(one.signals),
+                )
+                yield jax.device_get(_estimates(track))
+        return
     seconds = len(sequences) * len(sequences[0]) * seconds_a_step(tracker, sequences[0])
     size = max(math.ceil(len(sequences) / math.ceil(seconds / _SECONDS_A_ROUND)), jax.device_count())
     function = jax.tree_util.Partial(_smoothed if smooth else _filtered, tracker, params)
@@ -156,21 +175,21 @@ def _run(
             some = sequences[start : start + size]
             stacked = jax.tree.map(lambda *fields: np.stack(fields), *some, *some[:1] * (size - len(some)))
             fields = jax.device_get(batch(function, stacked))
-            yield from ({name: values[at] for name, values in fields.items()} for at in range(len(some)))
+            yield from (jax.tree.map(operator.itemgetter(at), fields) for at in range(len(some)))
             bar.update(len(some))
 
 
-def _filtered(tracker: Tracker, params: Params, signals: Signals) -> dict[str, Any]:
+def _filtered(tracker: Tracker, params: Params, signals: Signals) -> Track:
     return _estimates(tracker.filter(params, signals))
 
 
-def _smoothed(tracker: Tracker, params: Params, signals: Signals) -> dict[str, Any]:
+def _smoothed(tracker: Tracker, params: Params, signals: Signals) -> Track:
     return _estimates(tracker.smooth(params, signals))
 
 
-def _estimates(track: Any) -> dict[str, Any]:
+def _estimates(track: Track) -> Track:
     """Without the last state, which has run on through the padding."""
-    return {name: values for name in FIELDS if (values := getattr(track, name)) is not None}
+    return dataclasses.replace(track, state=None)  # type: ignore[arg-type]
 
 
 def _observed(problem: Problem) -> Bool[np.ndarray, "K E"]:

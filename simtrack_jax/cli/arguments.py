@@ -239,8 +239,10 @@ def _export(parser: argparse.ArgumentParser) -> None:
 
 def _report(parser: argparse.ArgumentParser) -> None:
     """write one HTML page that works offline"""
-    parser.add_argument("source", type=Path, metavar="RESULT.npz|DATA.npz|STUDY.npz")
+    parser.add_argument("source", type=Path, metavar="RESULT.npz|DATA.npz|STUDY.npz|STATES.npz")
     _output(parser, "OUT.html")
+    parser.add_argument("--name", help="the recording's, for the title (default: the file's)")
+    parser.add_argument("--states", type=Path, metavar="STATES.npz", help="show those of simtrack states")
     parser.add_argument("--truth", type=Path, metavar="DATA.npz", help="show this true complex as well")
     parser.add_argument("--changes", type=Path, metavar="TEST.npz", help="mark the dates of simtrack changes")
     parser.add_argument(

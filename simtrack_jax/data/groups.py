@@ -127,7 +127,7 @@ class Grouped:
         return table
 
     def _who(self) -> pd.DataFrame:
-        who = {
+        who: dict[str, Any] = {
             "recording": self.groups.keys(),
             "subject": self.subjects.values(),
             "group": self.groups.values(),

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, Int
 
-from simtrack_jax.data import scoring
+from simtrack_jax.data import scoring, terms
 from simtrack_jax.data.axes import Sizes, time_index
 from simtrack_jax.data.dataset import Dataset
 from simtrack_jax.data.labelled import Labelled
@@ -23,7 +23,7 @@ from simtrack_jax.model.params import Params
 from simtrack_jax.model.signals import as_real
 from simtrack_jax.topology import Candidates
 
-PRIOR_TRIANGLES = "Edges only: the signals hold no evidence about triangles, so those are just the prior's."
+PRIOR_TRIANGLES = "Triangles were not tested: this model finds only edges in such signals."
 _ROUNDING = 1e-6
 _TYPES: dict[str, Any] = {
     "method": str,
@@ -43,6 +43,7 @@ _AXES = {
     "status": ("K",),
     "iterations": ("K",),
     "log_evidence": ("K",),
+    "loadings": ("N", "factors"),
     "losses": ("fitting steps",),
 }
 
@@ -54,6 +55,7 @@ class Result(Labelled):
     Attributes:
         edges, triangles: a value in [0, 1] for each step and row of `edge_nodes` or `triangle_nodes`.
         edge_strengths, triangle_strengths: the signed strength of each, or None where the model has none.
+        term_rows, term_values, loadings: the arrays behind `terms` and `factors`, under the model of terms.
         method, measurement: their names.
         threshold: the value at which a simplex counts as present, unless an output is told otherwise.
         status: each step's `Status`.
@@ -73,6 +75,9 @@ class Result(Labelled):
     triangles: Float[np.ndarray, "K T"]
     edge_strengths: Float[np.ndarray, "K E"] | None = None
     triangle_strengths: Float[np.ndarray, "K T"] | None = None
+    term_rows: Int[np.ndarray, "R 5"] | None = None
+    term_values: Float[np.ndarray, "R 4"] | None = None
+    loadings: Float[np.ndarray, "N F"] | None = None
     method: str = "unknown"
     measurement: str = "unknown"
     threshold: float = 0.5
@@ -108,6 +113,9 @@ class Result(Labelled):
             if (values := getattr(self, name)) is not None and not np.isfinite(values).all():
                 raise InputError(f"{name} must be finite. Give 0 for a simplex without one, or None for all.")
         self._label(sizes, with_candidates=True)
+        if self.term_rows is not None or self.term_values is not None:
+            self._set(term_rows=np.asarray(self.term_rows), term_values=np.asarray(self.term_values))
+            terms.check_terms(self.term_rows, self.term_values, sizes["K"], len(self.labels))  # type: ignore[arg-type]
         status = np.zeros(sizes["K"]) if self.status is None else self.status
         if not np.isin(status, list(Status)).all():
             raise InputError(f"status must hold codes from 0 to {max(Status):d}; got {np.unique(status)}.")
@@ -134,6 +142,25 @@ class Result(Labelled):
         """The simplices that the columns stand for: without the triangles under `triangle_floor`."""
         return vars(self)["candidates"]
 
+    @property
+    def factors(self) -> pd.DataFrame:
+        """Each node's correlation with each hidden cause that the nodes share: a column for each cause."""
+        loadings = np.zeros((len(self.labels), 0)) if self.loadings is None else self.loadings
+        return pd.DataFrame(loadings, self.labels, [f"factor {at + 1}" for at in range(loadings.shape[1])])
+
+    def terms(self, *, threshold: float | None = None) -> pd.DataFrame:
+        """A row for each step and term that is present: `target` follows its `sources`, `lag` samples later.
+
+        Two sources are multiplied. A linear term at lag 0 has no direction, and is listed once. `strength` is
+        its partial correlation if it is present, with a 95 % interval from `low` to `high`.
+        Terms with a `probability` under 0.05 are not kept.
+        """
+        if self.term_rows is None or self.term_values is None:
+            raise InputError("This result has no terms. Track node signals alone, with the default model.")
+        kept = self.term_values[:, 0] >= (self.threshold if threshold is None else as_threshold(threshold))
+        times = time_index(self.times, self.timezone)
+        return terms.as_table(self.term_rows[kept], self.term_values[kept], self.labels, times)
+
     def prune(self, floor: float) -> Self:
         """A copy without the triangles that never reach `floor`."""
         kept = self.triangles.max(axis=0) >= floor
@@ -148,7 +175,7 @@ class Result(Labelled):
         estimate = self._with_every_triangle().at_threshold(threshold)
         scores = scoring.score(estimate, truth_of(truth), dropped_triangles=dropped)
         if not self.triangles_informed and "triangles" in scores.index:
-            scores["note"] = ["", "the prior's triangles, not findings"]
+            scores["note"] = ["", "not tested, so these are guesses from the edges"]
         return scores
 
     def summary(self) -> str:
@@ -160,6 +187,14 @@ class Result(Labelled):
             f"Result of {self.method}: {self._extent()}",
             f"{found} a step, at threshold {self.threshold:g}",
         ]
+        if self.triangles_informed and self.num_candidate_triangles:
+            ever = int((self.triangles >= self.threshold).any(0).sum())
+            tested = f"Of {self.num_candidate_triangles:,} triples that were tested"
+            lines.append(
+                f"{tested}, {ever:,} form a triangle at some step."
+                if ever
+                else f"{tested}, none forms a triangle."
+            )
         return "\n  ".join([*lines, *self._remarks()])
 
     @functools.cached_property
@@ -195,6 +230,11 @@ class Result(Labelled):
 
     def _remarks(self) -> tuple[str, ...]:
         remarks = [] if self.triangles_informed else [PRIOR_TRIANGLES]
+        if count := self.factors.shape[1]:
+            remarks.append(
+                f"Most nodes share {count} hidden cause{'s' * (count > 1)}, such as a market or a reference. "
+                "The links are what is left beside that: see result.factors, or give factors=0."
+            )
         remarks += self._statuses().values()
         if self.triangles_informed and (dropped := self.num_candidate_triangles - len(self.triangle_nodes)):
             remarks.append(f"{dropped:,} triangles never reach {self.triangle_floor:g} and are not stored.")

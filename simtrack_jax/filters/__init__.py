@@ -5,7 +5,7 @@ from collections.abc import Callable
 from simtrack_jax.errors import unknown_name
 from simtrack_jax.filters import gaussian
 from simtrack_jax.filters.belief import Belief
-from simtrack_jax.filters.protocol import Calibration, Estimate, ForwardPass, Method, Status
+from simtrack_jax.filters.protocol import Calibration, Estimate, ForwardPass, Method, Status, TermEstimate
 
 __all__ = [
     "METHODS",
@@ -14,6 +14,7 @@ __all__ = [
     "ForwardPass",
     "Method",
     "Status",
+    "TermEstimate",
     "gaussian",
     "resolve_method",
 ]

@@ -15,6 +15,7 @@ from simtrack_jax.control_flow import in_blocks, when
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.model.component import Component
 from simtrack_jax.model.measurements import Likelihood, Measurement
+from simtrack_jax.model.measurements.terms.catalogue import TermIndex
 from simtrack_jax.model.rates import ParamsInto
 from simtrack_jax.topology import Candidates, Complex
 
@@ -48,6 +49,21 @@ class Status(enum.IntEnum):
         }[self]
 
 
+class TermEstimate(NamedTuple):
+    """The S terms that passed screening. A smoother gives one row of `which` and `loadings` for all.
+
+    Attributes:
+        mean, variance: of Fisher's z of the term's strength, if it is present.
+        loadings: each node's correlation with each shared cause. A row of zeros is no cause.
+    """
+
+    which: TermIndex
+    probability: Float[Array, "*K S"]
+    mean: Float[Array, "*K S"]
+    variance: Float[Array, "*K S"]
+    loadings: Float[Array, "*K R N"]
+
+
 class Estimate(eqx.Module):
     """One step's output.
 
@@ -59,6 +75,7 @@ class Estimate(eqx.Module):
             filters the data are the counts alone.
         edge_variance, triangle_variance: the diagonal of P, from the Gaussian filters.
         edge_strengths, triangle_strengths: signed posterior means, near 0 where absent, if the model has any.
+        terms: those behind the simplices, under the model of terms.
     """
 
     edges: Float[Array, " E"]
@@ -70,6 +87,7 @@ class Estimate(eqx.Module):
     triangle_variance: Float[Array, " T"] | None = None
     edge_strengths: Float[Array, " E"] | None = None
     triangle_strengths: Float[Array, " T"] | None = None
+    terms: TermEstimate | None = None
 
 
 class Calibration(NamedTuple):
@@ -136,6 +154,8 @@ class Method(Component):
     linearises: ClassVar[bool] = False
     """Whether it reads a likelihood through `linearise`, and not through `ratios`."""
 
+    _smooths_terms: ClassVar[bool] = False
+
     def __check_init__(self) -> None:
         if not (self.offers("step") or (self.offers("predict") and self.offers("update"))):
             raise TypeError(f"{type(self).__name__} must define predict and update, or step.")
@@ -193,17 +213,6 @@ class Method(Component):
         """`step` for the state and the latent state together."""
         state, estimate = self.step(candidates, params, states[0], *step)
         return (state, states[1]), estimate
-
-    def _smooth_and_summarise(
-        self, candidates: Candidates, params: Params, forward: ForwardPass
-    ) -> tuple[Estimate, PyTree]:
-        """`smooth`, and statistics from which `_evidence` follows more cheaply than by a run, or None."""
-        return self.smooth(candidates, params, forward), None
-
-    def _evidence(
-        self, candidates: Candidates, params: Params, measurement: Measurement, statistics: PyTree
-    ) -> Float[Array, ""]:
-        raise NotImplementedError
 
     def smooth(self, candidates: Candidates, params: Params, forward: ForwardPass) -> Estimate:
         """Every step's estimate given the whole recording, stacked over time."""

@@ -14,7 +14,7 @@ from simtrack_jax.atomic import PathLike, replacing
 from simtrack_jax.errors import InputError
 from simtrack_jax.memory import require_memory
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_ARRAYS = 10_000
 _MAX_ARRAY_BYTES = 64 * 10**9
 _COPIES_WHILE_CHECKING = 2

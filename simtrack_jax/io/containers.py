@@ -37,14 +37,27 @@ class Outputs(Labelled):
         threshold: float | None = None,
         positions: Any = None,
         changes: Any = None,
+        states: Any = None,
+        name: str | None = None,
     ) -> None:
         """Write one HTML page that works offline.
 
         Args:
             truth: a true complex to show beside the estimate.
             changes: a `change_test` of the same data, whose verdict and dates to show.
+            states: what `find_states` found in the same recording.
+            name: the recording's, for the title.
         """
-        write_report(path, self, truth=truth, threshold=threshold, positions=positions, changes=changes)
+        write_report(
+            path,
+            self,
+            truth=truth,
+            threshold=threshold,
+            positions=positions,
+            changes=changes,
+            states=states,
+            name=name,
+        )
 
 
 class Dataset(dataset.Dataset, Outputs):

@@ -20,6 +20,7 @@ from simtrack_jax.io.containers import Dataset
 from simtrack_jax.io.saving import RESUME_PREFIX
 from simtrack_jax.io.studies import unpack_study
 from simtrack_jax.model.params import Params
+from simtrack_jax.model.params.migration import migrated
 
 _KINDS: dict[str, type[Dataset] | type[Result]] = {"data": Dataset, "result": Result}
 _SCALARS = {
@@ -83,7 +84,7 @@ def _decode(key: str, array: np.ndarray) -> Any:
         raise InputError(f"{key} is not readable JSON: {error}.") from error
     if not isinstance(values, dict):
         raise InputError(f"{key} must be a JSON object.")
-    return Params().replace(values) if key == "params" else values
+    return Params().replace(migrated(values)) if key == "params" else values
 
 
 def _unused(arrays: dict[str, np.ndarray], prefix: str = "") -> str:

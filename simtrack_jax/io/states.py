@@ -36,7 +36,8 @@ def unpack_states(arrays: dict[str, np.ndarray]) -> States:
             "settings": dict(design["settings"]),
             "notes": tuple(design["notes"]),
         }
-        for at, (key, kind) in enumerate(zip(_BY_NAME, (as_name, as_name, dict), strict=True), 1):
+        kinds: list[Any] = [as_name, as_name, dict]
+        for at, (key, kind) in enumerate(zip(_BY_NAME, kinds, strict=True), 1):
             fields[key] = {as_name(row[0]): kind(row[at]) for row in design["recordings"]}
     except (IndexError, KeyError, RecursionError, TypeError, ValueError) as error:
         raise InputError(f"this file of states is damaged ({error!r}). Write it again.") from error

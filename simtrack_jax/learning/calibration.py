@@ -1,7 +1,6 @@
 """The automatic fit: no labels, no starting values, and a test for any link at all."""
 
 import dataclasses
-import functools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
@@ -10,13 +9,14 @@ import numpy as np
 from simtrack_jax.errors import InputError
 from simtrack_jax.learning import losses, subsampling
 from simtrack_jax.learning.descent import Stopping
-from simtrack_jax.learning.fitting import as_recordings, learnable
+from simtrack_jax.learning.em import fit_terms
+from simtrack_jax.learning.fitting import as_recordings, fit, learnable
 from simtrack_jax.learning.objective import Objective
 from simtrack_jax.learning.outcome import Fit, minimise, noting_undetermined
 from simtrack_jax.learning.priors import LogPrior
 from simtrack_jax.model import Measurement, Params, Signals
 from simtrack_jax.model.params import read_values
-from simtrack_jax.tracking import Tracker
+from simtrack_jax.tracking import Tracker, whole
 
 _ITERATIONS = 120  # BFGS needs a few for each of a dozen parameters
 _PATIENCE = 8  # long enough for the trust region to shrink fifty-fold
@@ -26,8 +26,6 @@ _RIPPLE_PER_CANDIDATE = 2e-4  # nats; the sweeps of a large step leave more than
 _NATS_TO_BELIEVE = 10.0  # chance gives about half a nat for each free parameter
 _ERROR_A_NODE = 0.04  # nats a step; white noise that is not there gains about half of this
 _TRIAL_ITERATIONS = 15  # an extension that has gained nothing by then is given up
-_ROUGH_ITERATIONS = 15  # enough for statistics that depend on the parameters only through the neighbours
-_MOST_TO_SMOOTH_TWICE = 2_000_000  # edges × steps, which take half a minute
 _AS_GOOD_AS_NEVER = 1e-5
 _NULL_NOTES = (
     "The data holds no evidence of any link: an empty complex explains it as well as the best fit. "
@@ -56,7 +54,7 @@ def calibrate(
         given: parameters to hold, nested or under dotted keys.
         learn: the keys or patterns to fit instead. Those in `given` start from there.
         overlap: the stride over the window, where windows share samples.
-        standard_errors: False leaves them out.
+        standard_errors: whether to find them. By default they are left out for the model of terms.
     """
     if not tracker.method.offers("calibration"):
         raise InputError(
@@ -68,19 +66,27 @@ def calibrate(
     sequences, outages = [one for one, _ in cleaned], [note for _, said in cleaned for note in said]
     given = read_values(given or {})
     params, plan = tracker.complete(Params().replace(given)), tracker.method.calibration(tracker.candidates)
+    if whole.applies(tracker):
+        measured = [whole.measure(tracker, tracker._arguments(params, None, one)[2]) for one in sequences]
+        found = fit_terms(tracker, measured, given, learn, overlap)
+        rates = [key for key in found.learned if not np.ndim(found.params.to_dict()[key])]
+        errors = (
+            fit(tracker, found.params, sequences, learn=rates).standard_errors
+            if standard_errors and rates
+            else {}
+        )
+        return dataclasses.replace(found, notes=(*outages, *found.notes), standard_errors=errors)
     possible = learnable(tracker, params, sequences, supervised=False)
     if not any(one.counts is not None or tracker.measurement.informs_triangles(one) for one in sequences):
         plan = plan._replace(start=plan.start | (plan.uncoupled or {}))
         possible = params.select([*possible, *(plan.uncoupled or ())])
-    if has_strengths := tracker.measurement.levels(tracker.candidates, params)[0] is not None:
-        possible = params.select([*possible, *tracker.measurement.extension(params, params.to_dict()).keys])
     keys = tuple(key for key in possible if key not in given) if learn is None else params.select(learn)
     if idle := [key for key in keys if key in params.select(plan.unused)]:
         raise InputError(f"{type(tracker.method).__name__} does not use {idle[0]}, so it cannot learn it.")
     if learn is not None and not keys:
         return Fit(params, np.zeros(0), (), True, ())
 
-    sequences, notes = subsampling.some_steps(tracker, sequences, differentiated=not has_strengths)
+    sequences, notes = subsampling.some_steps(tracker, sequences)
     longest = max(sequences, key=len)
     start = {key: value for key, value in plan.start.items() if key in keys}
     declarations = tracker.parameters()
@@ -93,12 +99,8 @@ def calibrate(
     if not keys:
         return Fit(params, np.zeros(0), (), True, ())
 
-    if has_strengths:
-        tracker = subsampling.without_idle_triangles(tracker, sequences)
-        objective, found = _by_statistics(tracker, params, keys, sequences, progress)
-    else:
-        tracker = subsampling.likely_triangles(tracker, params, sequences)
-        objective, found = _by_the_filter(tracker, params, keys, sequences, progress)
+    tracker = subsampling.likely_triangles(tracker, params, sequences)
+    objective, found = _by_the_filter(tracker, params, keys, sequences, progress)
     if null := _null_model(objective, found, longest):
         found = null
     errors = {} if null or standard_errors is False else found.standard_errors
@@ -128,40 +130,6 @@ def _by_the_filter(
         params = settled.params.replace(faint)
     plain = descend(params, rest, steps=_ITERATIONS)
     return objective, _extended(descend, tracker.measurement, plain, keys, margin)
-
-
-def _by_statistics(
-    tracker: Tracker, params: Params, keys: tuple[str, ...], sequences: Sequence[Signals], progress: bool
-) -> tuple[Objective, Fit]:
-    """Smooth, fit the chains to the statistics that this leaves, and do both again unless that is slow.
-
-    A gradient through the regressions would cost far more, and their first steps have seen little data.
-    """
-    prior = LogPrior.of(tracker.parameters())
-    history: list[np.ndarray] = []
-    late = [key for key in tracker.method.calibration(tracker.candidates).uncoupled or () if key in keys]
-    once = tracker.candidates.num_edges * sum(map(len, sequences)) > _MOST_TO_SMOOTH_TWICE
-    optional, start = tracker.measurement.extension(params, keys)
-    if not (plain := [key for key in keys if key not in optional]):
-        params, plain = params.replace(start or {}), list(keys)
-    for steps in (_ROUGH_ITERATIONS, _ITERATIONS)[once:]:
-        recordings = [
-            (tracker._smooth_and_summarise(params, one.replace(counts=None))[1], None) for one in sequences
-        ]
-        objective = Objective(tracker, recordings, losses.surprise, prior, keys, summarised=True)
-        descend, starts = functools.partial(_minimiser(objective, progress), steps=steps), [params]
-        if late and len(late) < len(plain) and not history:
-            # Where steady simplices beat changing ones with the starting rates, those rates have no slope.
-            # So a second start has its rates fitted first, with these parameters off.
-            off, values = {key: tracker.parameters()[key].default for key in late}, params.to_dict()
-            early = descend(params.replace(off), [key for key in plain if key not in late])
-            starts.append(early.params.replace({key: values[key] for key in late}))
-        found = min((descend(start, plain) for start in starts), key=lambda fit: fit.losses.min())
-        params = found.params
-        history.append(found.losses)
-    # The losses of an earlier round belong to other statistics, and so set no bar.
-    found = _extended(descend, tracker.measurement, found, keys, _NATS_TO_BELIEVE / objective.steps)
-    return objective, dataclasses.replace(found, losses=np.concatenate([*history[:-1], found.losses]))
 
 
 def _minimiser(objective: Objective, progress: bool, nats: float = _NATS_PER_CANDIDATE) -> Callable[..., Fit]:

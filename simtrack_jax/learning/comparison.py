@@ -8,10 +8,9 @@ from jaxtyping import ArrayLike, Float
 
 from simtrack_jax.learning.prediction import FOLDS, Predictor, held_samples, log_densities
 from simtrack_jax.model import Params, Signals
-from simtrack_jax.model.measurements.strengths.guess import memory_and_independence
 from simtrack_jax.tracking import Tracker
 
-NO_GRAPH, STATIC_GRAPH, WITHOUT_PRODUCTS = "no graph", "one static graph", "without products"
+NO_GRAPH, STATIC_GRAPH = "no graph", "one static graph"
 
 _ENOUGH_VALUES = 20_000  # held out: a standard error of a few thousandths of a nat
 _TYPICAL_POWER = 0.1  # the mean square strength of a present simplex, for a model that reports none
@@ -34,10 +33,6 @@ class Score(NamedTuple):
         gain = self.mean - other.mean
         spread = (self.sums - other.sums - gain * self.counts) ** 2
         return gain, float(np.sqrt(spread.sum()) / max(self.counts.sum(), 1))
-
-    def beats(self, other: "Score", errors: float) -> bool:
-        gain, error = self.over(other)
-        return gain > errors * error
 
 
 def held_out_scores(
@@ -76,14 +71,14 @@ def predictors(tracker: Tracker, params: Params, hidden: Signals) -> dict[str, P
     if usual is not None:
         own = Predictor(edges, gains=measurement.gains(candidates, params, present))
     elif lag:  # the strength is then that of one direction, which the result does not name
-        own = Predictor(edges, None, lag, memory_and_independence(np.asarray(hidden.nodes), lag)[0])
+        own = Predictor(edges, None, lag, float(1 - params.persistence.renewal))
     else:  # gains from nearby windows would learn the autocorrelated noise, and that would pass for change
         courses = present if track.edge_strengths is None else np.asarray(track.edge_strengths)
         own = Predictor(edges, strengths=courses)
     if usual is not None or not measurement.informs_triangles(hidden):
         return found | {"": own}
     triangles = _power(track.triangles, track.triangle_strengths)
-    return found | {"": own._replace(triangles=triangles), WITHOUT_PRODUCTS: own}
+    return found | {"": own._replace(triangles=triangles)}
 
 
 def _power(

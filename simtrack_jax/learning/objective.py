@@ -18,7 +18,7 @@ from simtrack_jax.learning.losses import Loss, surprise
 from simtrack_jax.linalg import full_precision
 from simtrack_jax.model import Domain, Params, Signals
 from simtrack_jax.topology import Complex
-from simtrack_jax.tracking import Tracker
+from simtrack_jax.tracking import Tracker, whole
 
 Free = Float[Array, " P"]
 Penalty = Callable[[Params, Float[Array, ""]], Float[Array, ""]]
@@ -119,7 +119,6 @@ class Objective:
 
     Attributes:
         keys: all the parameters that any stage of the fit learns.
-        summarised: whether the recordings hold the smoother's statistics. The loss is then their evidence's.
     """
 
     tracker: Tracker
@@ -127,7 +126,13 @@ class Objective:
     loss: Loss
     penalty: Penalty | None
     keys: tuple[str, ...]
-    summarised: bool = False
+    _inputs: list[Signals | whole.Measured] = dataclasses.field(init=False)
+
+    def __post_init__(self) -> None:
+        inputs: list[Any] = [signals for signals, _ in self.recordings]
+        if self.loss is surprise and whole.applies(self.tracker):  # the evidence needs the statistics alone
+            inputs = [whole.measure(self.tracker, signals) for signals in inputs]
+        object.__setattr__(self, "_inputs", inputs)
 
     @property
     def steps(self) -> int:
@@ -155,18 +160,18 @@ class Objective:
         forward = seconds < _SECONDS_IN_FORWARD_MODE and not coordinates.params.extra
         if self.loss is surprise and all(key.startswith(("dynamics.", "initial.")) for key in self.keys):
             tracker = tracker._with(method=tracker.method._for_rates())
-        loss = None if self.summarised else self.loss
         parts = (
             _part(
                 coordinates,
                 free,
                 tracker,
-                *recording,
-                loss,
-                np.asarray(len(recording[0]) / self.steps),
+                inputs,
+                truth,
+                self.loss,
+                np.asarray(len(signals) / self.steps),
                 forward,
             )
-            for recording in self.recordings
+            for inputs, (signals, truth) in zip(self._inputs, self.recordings, strict=True)
         )
         return functools.reduce(_add, parts)
 
@@ -176,17 +181,17 @@ def _part(
     coordinates: Coordinates,
     free: Free,
     tracker: Tracker,
-    signals: Any,
+    signals: Signals | whole.Measured,
     truth: Complex | None,
-    loss: Loss | None,
+    loss: Loss,
     share: Array,
     forward: bool,
 ) -> _Part:
     def value(free: Free) -> tuple[Float[Array, ""], tuple[Float[Array, ""], Array]]:
         params = constrain(coordinates, free)
-        if loss is None:
-            evidence = tracker.method._evidence(tracker.candidates, params, tracker.measurement, signals)
-            total, status = -share * evidence / len(signals), jnp.zeros(1, jnp.int32)
+        if isinstance(signals, whole.Measured):
+            evidence = whole.posterior(tracker, params, None, signals).log_evidence.sum()
+            total, status = -share * evidence / signals.steps, jnp.zeros(1, jnp.int32)
         else:
             track = tracker.filter(params, signals)
             total, status = share * loss(track, truth), track.status

@@ -9,14 +9,14 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import scipy.signal
 import scipy.stats
 from jaxtyping import Bool, Float
 
-from simtrack_jax.model.measurements.strengths.guess import faded_sums
-from simtrack_jax.model.measurements.strengths.window import SHORT_WINDOW
 from simtrack_jax.topology import Candidates
 
 FOLDS = 5
+SHORT_WINDOW = 8  # samples; a shorter one has no level of its own
 Samples = Float[np.ndarray, "K N M"]
 
 _VAGUE = 10.0  # the prior variance of the gain of a node's own past
@@ -129,13 +129,21 @@ def _regression_errors(
             continue
         weighted = columns * (training[:, node] / loudness[:, None])[:, None]
         own = weighted @ np.concatenate([columns, np.nan_to_num(targets[:, [node]])], axis=1).swapaxes(1, 2)
-        pooled = own + faded_sums(own, predictor.memory)
+        pooled = own + _faded_sums(own, predictor.memory)
         solved = np.linalg.inv(pooled[..., :-1] + np.eye(columns.shape[1]) / variances[:, None]) @ columns
         leverage = (weighted * solved).sum(1)
         errors[:, node] = (targets[:, node] - (pooled[..., -1:] * solved).sum(1)) / np.maximum(
             1 - leverage, 0.05
         )
     return errors
+
+
+def _faded_sums(values: Float[np.ndarray, "K ..."], memory: float) -> Float[np.ndarray, "K ..."]:
+    """At each step, the other steps' values, summed with `memory` to the power of their distance."""
+    before, after = (
+        scipy.signal.lfilter([0, memory], [1, -memory], one, axis=0) for one in (values, values[::-1])
+    )
+    return before + after[::-1]
 
 
 def _terms(

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from simtrack_jax.model import Params, Signals
-from simtrack_jax.tracking import Tracker
+from simtrack_jax.tracking import Tracker, whole
 
 # Budgets that hold a fit near ten runs of the filter, as benchmarks/speed.py measures.
 _SMALL_WORK = 250_000  # candidates × steps
@@ -82,17 +82,14 @@ def likely_triangles(tracker: Tracker, params: Params, sequences: Sequence[Signa
     return _on_triangles(tracker, kept)
 
 
-def without_idle_triangles(tracker: Tracker, sequences: Sequence[Signals]) -> Tracker:
-    """The tracker on its edges alone, where many triangles would cost much and change no edge."""
-    if _informed(tracker, sequences) or tracker.candidates.num_triangles <= 5 * _FEW_TRIANGLES:
-        return tracker
-    return _on_triangles(tracker, np.zeros(0, int))
-
-
 def _work_a_step(tracker: Tracker, signals: Signals) -> int:
     """In candidates."""
     candidates = tracker.candidates
-    own = round(tracker.measurement.seconds_a_step(candidates, signals) / _SECONDS_A_CANDIDATE)
+    own = (
+        0
+        if whole.applies(tracker)
+        else round(tracker.measurement.seconds_a_step(candidates, signals) / _SECONDS_A_CANDIDATE)
+    )
     return candidates.num_edges + min(candidates.num_triangles, _triangles_to_keep(tracker)) + own
 
 

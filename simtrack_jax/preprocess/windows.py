@@ -3,14 +3,13 @@
 import dataclasses
 import datetime
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, Self
 
 import numpy as np
 from jaxtyping import Bool, Float, Int
 
 from simtrack_jax.errors import InputError
-from simtrack_jax.learning.structure import choose_window
 from simtrack_jax.memory import require_memory
 from simtrack_jax.notes import Notes
 from simtrack_jax.preprocess.adjustment import (
@@ -21,9 +20,11 @@ from simtrack_jax.preprocess.adjustment import (
     warn_if_off_trend,
 )
 from simtrack_jax.preprocess.baseline import Baseline
+from simtrack_jax.preprocess.confounds import Confounds
 from simtrack_jax.preprocess.durations import Clock, check_steps, read_duration, steps_from
 from simtrack_jax.preprocess.recording import Recording, named
 from simtrack_jax.preprocess.repairs import check_stray_times, repaired, without_jumps
+from simtrack_jax.preprocess.window_choice import choose_window
 
 _PREFIX = "stream."
 _LEAST_DEFAULT_WINDOW = 20
@@ -57,7 +58,7 @@ class Stream:
         spacing: the least time between samples, which tells when a window of time is complete.
         last_time: that of the last sample read.
         times, values: the samples, adjusted but unscaled, that later windows need.
-        adjustment, history: None where nothing is adjusted, and in a file of format version 1.
+        adjustment, confounds, history: None where nothing is adjusted, and in a file of format version 1.
     """
 
     channels: np.ndarray
@@ -74,6 +75,7 @@ class Stream:
     values: Float[np.ndarray, "samples channels"]
     adjustment: Adjustment | None = None
     history: History | None = None
+    confounds: Confounds | None = None
 
     @property
     def overlap(self) -> float:
@@ -88,10 +90,13 @@ class Stream:
         baseline = _rebuilt(Baseline, arrays, f"{_PREFIX}adjustment.baseline.")
         adjustment = _rebuilt(Adjustment, arrays, f"{_PREFIX}adjustment.", baseline=baseline)
         history = _rebuilt(History, arrays, f"{_PREFIX}history.")
-        return _rebuilt(cls, arrays, _PREFIX, adjustment=adjustment, history=history)
+        confounds = _rebuilt(Confounds, arrays, f"{_PREFIX}confounds.")
+        return _rebuilt(cls, arrays, _PREFIX, adjustment=adjustment, history=history, confounds=confounds)
 
 
-def start_stream(recording: Recording, options: Mapping[str, Any], notes: Notes) -> Stream:
+def start_stream(
+    recording: Recording, options: Mapping[str, Any], notes: Notes, causes: Collection[str] = ()
+) -> Stream:
     """Settle the channels, their adjustment and scaling, and the windows from a first recording."""
     raw = _informative(recording, notes)
     by_rows, window, stride = _read_windows(raw, options, notes)
@@ -105,6 +110,10 @@ def start_stream(recording: Recording, options: Mapping[str, Any], notes: Notes)
     kept = _varying(recording, notes, links=False)
     raw, recording = raw.keep(kept), recording.keep(kept)
     times, values, nodes = recording.times, recording.values, recording.nodes
+    confounds = Confounds.fit(recording, causes) if causes else None
+    if confounds is not None:
+        values = confounds.apply(values)
+        notes.append(f"What follows {named([(name,) for name in causes])} was taken out of every node.")
     if options.get("window") is None and window > len(times):  # differences are a sample short
         window, stride = len(times), min(stride, len(times))
     if options.get("window") == "auto":
@@ -131,6 +140,7 @@ def start_stream(recording: Recording, options: Mapping[str, Any], notes: Notes)
         values=values,
         adjustment=adjustment and adjustment.keep(kept),
         history=History(raw.times, raw.values, 0).recent(),
+        confounds=confounds,
     )
 
 
@@ -184,6 +194,9 @@ def extend_stream(stream: Stream, recording: Recording, notes: Notes) -> Stream:
             check_positive(dataclasses.replace(recording, values=values[new]))
         values = adjustment.apply(history.times, values, history.first_row)
         warn_if_off_trend(dataclasses.replace(recording, values=values[new]), adjustment, notes)
+    if stream.confounds is not None:
+        stream.confounds.check(recording)
+        values = stream.confounds.apply(values)
     return dataclasses.replace(
         stream,
         times=np.concatenate([stream.times, times]),

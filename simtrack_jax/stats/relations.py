@@ -99,7 +99,7 @@ def _of_nodes(
             some = terms[terms[:, 0] == lag]
             named = (some[:, 1:], "lagged strength") if lag else (np.sort(some[:, 1:]), "strength")
             values = [[known_mean(one.series(some)) for one in own] for own in sides]
-            parts.append((*named, values))
+            parts.append((named[0], named[1], values))
     return parts
 
 

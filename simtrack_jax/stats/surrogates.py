@@ -14,7 +14,7 @@ from simtrack_jax.model import Params, Signals
 from simtrack_jax.stats.marginals import normal_scores, symmetrise
 from simtrack_jax.stats.wild_bootstrap import WildBootstrap
 from simtrack_jax.topology.complexes import weakest_side
-from simtrack_jax.tracking import Tracker, batch
+from simtrack_jax.tracking import Tracker, batch, whole
 
 MAX_SURROGATES = 100_000
 
@@ -115,6 +115,6 @@ def _filled_share(
     candidates, (key, original) = tracker.candidates, trial
     scores = jnp.asarray(signals.nodes)
     signals = signals.replace(nodes=jnp.where(original, scores, draw_surrogate(key, bootstrap, scores, seen)))
-    track = tracker.filter(params, signals, keep=("edges", "triangles"))
+    track = (tracker.smooth if whole.applies(tracker) else tracker.filter)(params, signals)
     cliques = jax.lax.map(lambda edges: weakest_side(candidates, edges).sum(), track.edges).sum()
     return track.triangles.sum() / jnp.where(cliques > 0, cliques, 1), track.status

@@ -13,7 +13,7 @@ from simtrack_jax.compiling import lean_jit
 from simtrack_jax.control_flow import at_once
 from simtrack_jax.errors import InputError
 from simtrack_jax.filters import Estimate, ForwardPass, Method, Status
-from simtrack_jax.filters.protocol import over_steps
+from simtrack_jax.filters.protocol import TermEstimate, over_steps
 from simtrack_jax.linalg import full_precision
 from simtrack_jax.model import Measurement, Parameter, Params, Signals
 from simtrack_jax.model.measurements import Likelihood
@@ -36,7 +36,7 @@ class State(NamedTuple):
         belief: the method's own pytree.
         started: whether a step has been taken. The first one makes no transition.
         measurement: the measurement model's own pytree, or None.
-        latent: what the method carries for that model, such as the belief filter's strengths.
+        latent: what the method carries for that model, such as which edges are steady.
     """
 
     belief: PyTree
@@ -58,6 +58,7 @@ class Track(eqx.Module):
     state: State
     edge_strengths: Float[Array, "K E"] | None = None
     triangle_strengths: Float[Array, "K T"] | None = None
+    terms: TermEstimate | None = None
 
 
 class Components(Protocol):
@@ -99,10 +100,10 @@ class _Observed(NamedTuple):
 def advance(tracker: Components, params: Params, state: State, signals: Signals) -> tuple[State, Estimate]:
     with full_precision():
         state, estimate = _update(tracker, params, state, _look(tracker, params, signals, state.measurement))
-    return state, dataclasses.replace(estimate, status=_flag_parameters(tracker, params, estimate.status))
+    return state, dataclasses.replace(estimate, status=flag_parameters(tracker, params, estimate.status))
 
 
-def _flag_parameters(tracker: Components, params: Params, status: Any) -> Int[Array, "*K"]:
+def flag_parameters(tracker: Components, params: Params, status: Any) -> Int[Array, "*K"]:
     return jnp.where(outside_domains(params, tracker.parameters()), Status.BAD_INPUT.value, status)
 
 
@@ -132,7 +133,7 @@ def _update(tracker: Components, params: Params, state: State, now: _Observed) -
     )
     if carried is not None:
         posterior = Complex(estimate.edges, estimate.triangles)
-        carried = tracker.measurement._carry(candidates, params, signals, carried, posterior, likelihood)
+        carried = tracker.measurement.next_state(candidates, params, signals, carried, posterior)
 
     finite = jnp.isfinite(estimate.edges.sum() + estimate.triangles.sum())
     after = jax.tree.map(
@@ -151,15 +152,12 @@ def _update(tracker: Components, params: Params, state: State, now: _Observed) -
 
 
 def run(tracker: Components, params: Params, state: State, signals: Signals, keep: frozenset[str]) -> Track:
-    # Where it costs little to keep the model's states, the filter is the smoother's own first program.
-    small = 0 < len(signals) * _bytes(state.measurement) <= _MOST_BYTES_AHEAD
-    return _forward(tracker, params, state, signals, keep, small)[0]
+    return _forward(tracker, params, state, signals, keep, False)[0]
 
 
-def smooth(tracker: Components, params: Params, state: State, signals: Signals) -> tuple[Track, PyTree]:
-    """The smoothed track, and the method's statistics of the recording if it has any."""
-    end, (smoothed, statistics), _ = _both_ways("_smooth_and_summarise", tracker, params, state, signals)
-    return Track(**vars(smoothed), state=end), statistics
+def smooth(tracker: Components, params: Params, state: State, signals: Signals) -> Track:
+    end, smoothed, _ = _both_ways("smooth", tracker, params, state, signals)
+    return Track(**vars(smoothed), state=end)
 
 
 def sampler(
@@ -208,7 +206,7 @@ def _forward(
         end, (fields, carried) = jax.lax.scan(
             jax.checkpoint(step, prevent_cse=False, policy=_SAVED), state, inputs
         )
-    fields["status"] = _flag_parameters(tracker, params, fields["status"])
+    fields["status"] = flag_parameters(tracker, params, fields["status"])
     return Track(**fields, state=end), carried
 
 
@@ -224,7 +222,6 @@ def _backward(
 ) -> Any:
     with full_precision():
         signals, transitions, _ = jax.vmap(lambda now: screen(tracker.candidates, now))(signals)
-        carried = tracker.measurement.smooth_states(params, signals, carried)
         likelihood = _by_step(tracker, params, signals, carried)
         params_into = params_by_step(tracker.candidates, params, tracker.rates, signals.inputs)
         transitions = transitions.at[0].multiply(state.started)

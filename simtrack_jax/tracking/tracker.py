@@ -23,7 +23,7 @@ from simtrack_jax.model.params.tree import declared, with_defaults
 from simtrack_jax.model.rates import Rates, resolve_rates, unless_impossible
 from simtrack_jax.model.signals import as_inputs
 from simtrack_jax.topology import Candidates, Complex
-from simtrack_jax.tracking import forecasting, scan, screening
+from simtrack_jax.tracking import forecasting, scan, screening, whole
 from simtrack_jax.tracking.scan import State, Track
 
 _COMPONENTS = "candidates", "method", "measurement", "rates"
@@ -40,7 +40,7 @@ class Tracker:
 
     Args:
         method: "belief", "rls", "cm", "ekf", "iekf", "laplace", or a `Method`.
-        measurement: a name in docs/measurements.md, such as "curl" or "strengths", or a `Measurement`.
+        measurement: a name in docs/measurements.md, such as "curl" or "terms", or a `Measurement`.
         fusion: with "similarity", builds the edge signals from the node signals. See `Similarity`.
         rates: a function of the parameters and of `signals.inputs[k]`. It gives the rates of the move into
             step k, as in `{"dynamics.edge_birth": rate}`, and those that it leaves out stay as they are.
@@ -133,7 +133,14 @@ class Tracker:
 
     def smooth(self, params: Params, signals: Signals, *, state: State | Complex | None = None) -> Track:
         """The estimate at each step from the whole recording. Its `.state` is the filter's."""
-        return self._smooth_and_summarise(params, signals, state)[0]
+        require_smoother(self.method)
+        self.check(signals)
+        tracker, resumed = self._resident(), isinstance(state, State)
+        params, state, signals = self._arguments(params, state, signals)
+        if not whole.applies(self):
+            return scan.smooth(tracker, params, state, signals)
+        measured = whole.measure(tracker, signals, state.measurement if resumed else None)
+        return whole.smooth(tracker, params, state, measured, resumed=resumed, steps=len(signals))
 
     def sample(
         self, key: PRNGKeyArray, params: Params, signals: Signals, *, state: State | Complex | None = None
@@ -183,21 +190,20 @@ class Tracker:
 
     def _sampler(
         self, params: Params, signals: Signals, state: State | Complex | None = None
-    ) -> tuple[Callable[[PRNGKeyArray], Complex], Estimate]:
+    ) -> tuple[Callable[[PRNGKeyArray], Complex], Estimate | Track]:
         if not self.method.offers("sampler"):
             raise InputError(
                 f"{type(self.method).__name__} has no posterior over trajectories to draw from. "
                 "Only the belief filter has one built in: choose method='belief'."
             )
         self.check(signals)
+        if whole.applies(self):
+            track, (params, _, signals) = (
+                self.smooth(params, signals, state=state),
+                self._arguments(params, state, signals),
+            )
+            return whole.sampler(self._resident(), params, signals, track), track
         return scan.sampler(self._resident(), *self._arguments(params, state, signals))
-
-    def _smooth_and_summarise(
-        self, params: Params, signals: Signals, state: State | Complex | None = None
-    ) -> tuple[Track, PyTree]:
-        require_smoother(self.method)
-        self.check(signals)
-        return scan.smooth(self._resident(), *self._arguments(params, state, signals))
 
     def _arguments(
         self, params: Params, state: State | Complex | None, signals: Signals

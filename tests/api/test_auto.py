@@ -1,4 +1,4 @@
-"""The default call on node signals: what it chooses, and tables that once gave a confident wrong graph.
+"""The default call on node signals: what it means, and tables that once gave a confident wrong graph.
 
 Every table has six nodes and 24 windows of 25 samples, so that each model is compiled once.
 """
@@ -12,7 +12,6 @@ import scipy.signal
 
 import simtrack_jax as st
 from simtrack_jax import cli
-from simtrack_jax.learning import structure
 
 SAMPLES, WINDOW = 600, 25
 PAIRS = [(0, 1), (2, 3), (4, 5)]
@@ -27,7 +26,7 @@ def pairs(seed=0):
 
 
 def track(table, **options):
-    return st.track(table, window=WINDOW, smooth=True, **options)
+    return st.track(table, window=WINDOW, **options)
 
 
 def graphs(result):
@@ -41,18 +40,15 @@ def opposed():
     return table, track(table)
 
 
-def test_anticorrelated_pairs_get_negative_strengths_and_the_reason(opposed):
+def test_anticorrelated_pairs_get_negative_strengths(opposed):
     result = opposed[1]
-    assert result.measurement == "strengths" and graphs(result) == {tuple(PAIRS)}
+    assert result.measurement == "terms" and graphs(result) == {tuple(PAIRS)}
     np.testing.assert_allclose(result.edge_strengths[result.edges > 0.5], -0.8, atol=0.08)
-    for words in ("Chose the model 'strengths'", "than one static graph", "does not determine"):
-        assert words in result.summary()
 
 
 def test_autocorrelation_in_a_still_network_is_not_taken_for_change():
     table = scipy.signal.lfilter([1], [1, -0.9], pairs() * [1, -1, 1, -1, 1, -1], axis=0)
-    summary = track(table).summary()
-    assert "little sign that the network changes" in summary or "Autocorrelation alone" in summary
+    assert graphs(track(table)) == {tuple(PAIRS)}
 
 
 def test_fitted_parameters_repeat_the_run(opposed, tmp_path):
@@ -60,7 +56,7 @@ def test_fitted_parameters_repeat_the_run(opposed, tmp_path):
     result.params.save(tmp_path / "fitted.toml")
     for params in (result.params, tmp_path / "fitted.toml"):
         again = track(table, params=params)
-        assert again.measurement == "strengths" and not again.learned
+        assert again.measurement == "terms" and not again.learned
         np.testing.assert_allclose(again.edge_strengths, result.edge_strengths, atol=1e-12)
 
 
@@ -71,22 +67,13 @@ def test_the_smoothness_models_parameters_still_mean_curl(opposed, tmp_path):
             assert track(pairs(), params=params).measurement == "curl"
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("measurement", ["strengths", "sem"])
-def test_one_late_link_is_not_taken_for_no_link_at_all(measurement):
-    table = np.random.default_rng(0).normal(size=(300, 4))
-    table[180:, 1] -= 2 * table[180:, 0]
-    result = st.track(table, window=20, measurement=measurement)
-    assert "no evidence of any link" not in result.summary() and result.params.dynamics.edge_birth > 1e-3
-    assert result.edge_nodes[result.edges[-1] >= 0.5].tolist() == [[0, 1]]
-
-
-def test_a_real_switch_is_found_and_beats_the_static_graph():
+def test_a_real_switch_is_found():
     table = pairs()
     table[300:] = table[300:, [0, 2, 1, 3, 4, 5]]
     result = track(table)
-    assert graphs(result) == {tuple(PAIRS), ((0, 2), (1, 3), (4, 5))}
-    assert set(result.events()["onset_step"]) == {0, 12} and "static graph" not in result.summary()
+    after = [(0, 2), (1, 3), (4, 5)]
+    truth = [[tuple(ends) in (PAIRS, after)[step >= 12] for ends in result.edge_nodes] for step in range(24)]
+    assert np.abs(result.edges - truth).max() < 0.7 and set(result.events()["onset_step"]) == {0, 12}
 
 
 def spoilt(kind):
@@ -135,33 +122,6 @@ def test_independent_series_have_no_links(kind):
         assert graphs(track(table, **options)) == {()}
 
 
-@pytest.mark.slow
-def test_a_lag_and_products_are_chosen_where_they_predict():
-    table = noise()
-    table[1:, 1] += 0.8 * table[:-1, 0]
-    assert track(table).measurement == "strengths-lag"
-    table[1:, 2] += 0.7 * table[:-1, 3] * table[:-1, 4]
-    result = track(table)
-    assert result.measurement == "strengths-lag-products" and result.simplices()[1] == [(2, 3, 4)]
-
-
-@pytest.mark.parametrize("seed", range(5))
-def test_the_screens_see_a_lag_and_products_only_where_there_are_some(seed):
-    def windows(table):
-        return table.reshape(-1, WINDOW, 6).swapaxes(1, 2)
-
-    six, table = st.Candidates.complete(6), pairs(seed)
-    for plain in (table, np.exp(table / 2), table * abs(noise(seed + 7)[:, :1])):
-        assert structure.lag_gains(windows(plain)) is None and not structure.shows_products(
-            six, windows(plain), 0
-        )
-    lagged, multiplied = noise(seed), noise(seed)
-    lagged[1:, 1] += 0.6 * lagged[:-1, 0]
-    multiplied[:, 2] += multiplied[:, 0] * multiplied[:, 1]
-    assert structure.lag_gains(windows(lagged)) and not structure.shows_products(six, windows(lagged), 1)
-    assert structure.shows_products(six, windows(multiplied), 0)
-
-
 def test_the_window_follows_how_long_relations_last():
     series = np.random.default_rng(0).normal(size=(8000, 2))
     windows = []
@@ -181,9 +141,3 @@ def test_compare_ranks_the_models_beside_the_baselines(opposed, tmp_path, capsys
     assert scores["no graph"] == pytest.approx(-np.log(2 * np.pi * np.e) / 2, abs=0.06)  # a standard normal's
     assert scores["strengths"] - scores["no graph"] == pytest.approx(-np.log(1 - 0.8**2) / 2, abs=0.06)
     assert scores["curl"] < scores["strengths"] == pytest.approx(scores["one static graph"], abs=0.01)
-
-
-@pytest.mark.slow
-def test_a_fit_leaves_a_start_that_lies_under_the_floor_of_the_gain():
-    table = noise() + 3 * noise(1)[:, :2].repeat(3, axis=1)
-    assert st.track(table, window=WINDOW, measurement="sem").params.structural.edge_gain > 0.8

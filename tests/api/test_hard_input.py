@@ -24,7 +24,7 @@ def signals():
     params=[pytest.param(name, marks=[pytest.mark.slow] * (name not in QUICK)) for name in METHODS],
 )
 def track(request):
-    return lambda signals: st.track(signals, method=request.param, params=PARAMS)
+    return lambda signals, **options: st.track(signals, method=request.param, params=PARAMS, **options)
 
 
 def with_values(signals, where, value):
@@ -64,7 +64,11 @@ def test_one_infinite_value_is_located(track, signals):
 
 
 def test_one_gap_changes_little_and_nothing_before_it(track, signals):
-    change = np.abs(joined(track(with_values(signals, (3, 1, 2), np.nan))) - joined(track(signals)))
+    change = np.abs(
+        np.subtract(
+            *(joined(track(one, smooth=False)) for one in (with_values(signals, (3, 1, 2), np.nan), signals))
+        )
+    )
     assert_same(change[:3], 0)
     assert 1e-6 < change.mean() < 0.02
 
@@ -79,5 +83,5 @@ def test_a_masked_step_is_a_missing_one(track, signals):
 
 def test_as_many_steps_as_nodes_are_read_time_first(signals):
     square = signals[:5].replace(edges=None, counts=None)
-    core = st.Tracker(CANDIDATES).filter(PARAMS, square)
+    core = st.Tracker(CANDIDATES).smooth(PARAMS, square)
     np.testing.assert_allclose(st.track(square.nodes, params=PARAMS).edges, core.edges)

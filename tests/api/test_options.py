@@ -18,7 +18,7 @@ def resumed(earlier, now):
         ({"window": 8, "exclude": ("a",)}, {}, {"window": 8, "exclude": ["a"]}),
         ({"exclude": ["a"]}, {"exclude": ["b"]}, {"exclude": ["b"]}),
         ({"window": 8}, {"stride": 8, "standardise": True}, {"window": 8, "stride": 8, "standardise": True}),
-        ({"smooth": True, "floor": 0.1, "progress": True, "params": st.Params()}, {}, {}),
+        ({"smooth": True, "floor": 0.1, "progress": True, "params": st.Params()}, {}, {"smooth": True}),
         ({"known_edges": True, "counts": False}, {}, {"known_edges": True, "counts": False}),
         ({"density": 0.3}, {}, {"density": 0.3}),
         ({"density": 0.3}, {"counts": (4, 1)}, {"counts": (4, 1)}),

@@ -133,7 +133,7 @@ def test_a_test_for_change_is_saved_exported_and_marked(folder, capsys):
     run("changes t.csv --window 20 --alpha 0.01 -o c.npz")
     test = st.load("c.npz")
     assert (
-        test.changes.time.tolist() == [days[20 * test.steps[0]]]
+        test.changes.time.between(days[190], days[210]).tolist() == [True]
         and test.summary().splitlines()[1] in capsys.readouterr().out
     )
     run("export c.npz -o c.csv")

@@ -42,7 +42,7 @@ def test_a_result_comes_back_whole(tmp_path):
     assert loaded.triangle_nodes.tolist() == [[1, 2, 3]]
     assert "NOT_CONVERGED at 1 of 3 steps, first at step 1" in repr(loaded)
     with np.load(tmp_path / "no_suffix", allow_pickle=False) as plain:
-        assert (plain["kind"], plain["format_version"], plain["threshold"]) == ("result", 2, 0.5)
+        assert (plain["kind"], plain["format_version"], plain["threshold"]) == ("result", 3, 0.5)
 
 
 def test_a_dataset_comes_back_whole(tmp_path):
@@ -132,7 +132,7 @@ def test_times_survive(tmp_path, times):
         ({"edge_nodes": [[0, 9]]}, "num_nodes is 4"),
         ({"true_edges": np.full((3, 6), 0.5)}, "only 0 and 1"),
         ({"true_edges": np.zeros((3, 6)), "true_triangles": np.ones((3, 4))}, "lacks one of its edges"),
-        ({"format_version": 3}, "format version 3.*Upgrade"),
+        ({"format_version": 4}, "format version 4.*Upgrade"),
         ({"kind": "other"}, "kind is 'other'"),
         ({"kind": "result"}, "needs the key edges"),
     ],

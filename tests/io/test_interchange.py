@@ -65,7 +65,9 @@ def test_networkx():
 def test_every_conversion_says_when_triangles_are_the_priors():
     result = kite(triangles_informed=False)
     hif, in_xgi, in_tnx, graph = result.to_hif(), result.to_xgi(), result.to_toponetx(), result.to_networkx()
-    assert all("prior's" in about["note"] for about in (hif["metadata"], in_xgi, in_tnx.complex, graph.graph))
+    assert all(
+        "not tested" in about["note"] for about in (hif["metadata"], in_xgi, in_tnx.complex, graph.graph)
+    )
     assert (len(hif["edges"]), in_xgi.num_edges, in_tnx.dim, graph.graph["triangles"]) == (5, 4, 1, {})
 
 

@@ -141,7 +141,7 @@ def test_a_contrast_finds_the_planted_edge(planted):
     assert (found.low < [0.4, -0.2]).all() and (found.high > [0.4, -0.2]).all()
     np.testing.assert_allclose(table.q_value, stats.false_discovery_control(table.p_value))
     np.testing.assert_allclose(planted.contrast("y", "x").difference, -table.difference)
-    assert set(table.kind) == {"edge"} and "prior" in table.attrs["note"]
+    assert set(table.kind) == {"edge"} and "not tested" in table.attrs["note"]
     assert len(planted.contrast(measure="strength")) == 6
 
 

@@ -92,15 +92,15 @@ def test_boundaries_follow_the_users_directions():
 
 def test_the_priors_triangles_are_never_findings(tmp_path):
     result = kite(triangles_informed=False)
-    assert "prior's" in repr(result) and "triangles a step" not in repr(result)
+    assert "not tested" in repr(result) and "triangles a step" not in repr(result)
     for events in (False, True):
         result.export(tmp_path / "table.csv", events=events)
         assert all(
-            row["kind"] == "edge" and "prior's" in row["note"] for row in read_rows(tmp_path / "table.csv")
+            row["kind"] == "edge" and "not tested" in row["note"] for row in read_rows(tmp_path / "table.csv")
         )
-    with pytest.warns(DataWarning, match="prior's"):
+    with pytest.warns(DataWarning, match="not tested"):
         assert result.betti_numbers(0) == (3, 1, 0)
-    assert "prior's" in result.score(thresholded(result)).loc["triangles", "note"]
+    assert "not tested" in result.score(thresholded(result)).loc["triangles", "note"]
 
 
 def test_a_threshold_under_the_floor_warns():

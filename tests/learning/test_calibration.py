@@ -31,7 +31,7 @@ def test_the_rates_and_the_coupling_are_found_without_labels(fitted):
 def test_the_unit_does_not_matter(signals, fitted, unit):
     expected = fitted.params.to_dict() | {"node_signal.scale": unit * fitted.params.node_signal.scale}
     found = calibrate(TRACKER, st.Signals(unit * signals.nodes)).params.to_dict()
-    np.testing.assert_allclose(list(found.values()), list(expected.values()), rtol=1e-3)
+    np.testing.assert_allclose(np.hstack(list(found.values())), np.hstack(list(expected.values())), rtol=1e-3)
 
 
 @pytest.mark.slow

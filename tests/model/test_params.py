@@ -14,7 +14,9 @@ def test_a_saved_file_restores_every_digit(tmp_path):
 
 def test_a_partial_file_keeps_the_defaults(tmp_path):
     (tmp_path / "p.toml").write_text("[barrier]\nbox = 1\n")
-    assert st.Params.load(tmp_path / "p.toml").to_dict() == st.Params().to_dict() | {"barrier.box": 1.0}
+    np.testing.assert_equal(
+        st.Params.load(tmp_path / "p.toml").to_dict(), st.Params().to_dict() | {"barrier.box": 1.0}
+    )
 
 
 def test_patterns_select_keys():
@@ -31,7 +33,7 @@ def test_patterns_select_keys():
         ("[dynamics]\nedge_birth = [[0.1, 0.2]]", "one for each simplex"),
         ("[barrier]\nbox = [0.1, 0.2]", "one number;"),
         ("[variance]\nsmoothness = 0", "above 0"),
-        ("format_version = 3", "Upgrade"),
+        ("format_version = 4", "Upgrade"),
         ("[dynamics", "not a TOML"),
     ],
 )

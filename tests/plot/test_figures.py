@@ -73,7 +73,7 @@ def test_the_priors_triangles_are_not_drawn(figure):
     ax = figure(
         kite(triangles_informed=False, edges=np.zeros((3, 5)) if figure is FIGURES[1] else kite().edges)
     )
-    assert any("prior's" in text for text in texts(ax))
+    assert any("not tested" in text for text in texts(ax))
     assert not ax.images and len(ax.lines) <= 1 and not any(c.get_paths() for c in ax.collections[:1])
 
 

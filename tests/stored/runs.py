@@ -5,7 +5,7 @@ import numpy as np
 import simtrack_jax as st
 
 METHODS = ("belief", "rls", "cm", "ekf", "iekf", "laplace")
-MEASUREMENTS = ("curl", "similarity", "sem", "volterra", "sem-lag", "volterra-lag")
+MEASUREMENTS = ("curl", "similarity")  # the model of terms has replaced the others that the file holds
 FIELDS = ("edges", "triangles", "status", "log_evidence", "edge_variance", "triangle_variance")
 CANDIDATES = st.Candidates.complete(5)
 PARAMS = st.Params(

@@ -62,7 +62,7 @@ def pairs():
     """The quick tests take each method and each model once, and the slow ones every other pair."""
     for row, method in enumerate(runs.METHODS):
         for column, measurement in enumerate(runs.MEASUREMENTS):
-            yield pytest.param(method, measurement, marks=[pytest.mark.slow] * (row != column))
+            yield pytest.param(method, measurement, marks=[pytest.mark.slow] * (row % 2 != column))
 
 
 @pytest.mark.parametrize(("method", "measurement"), list(pairs()))
@@ -82,9 +82,7 @@ def test_a_key_draws_the_stored_complex(outputs):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("method", "measurement"), [("belief", "curl"), ("laplace", "curl"), ("belief", "volterra-lag")]
-)
+@pytest.mark.parametrize(("method", "measurement"), [("belief", "curl"), ("laplace", "curl")])
 def test_a_stored_result_resumes_to_the_stored_outputs(outputs, method, measurement, tmp_path):
     st.load(STORED / f"result_v1_{method}_{measurement}.npz").save(tmp_path / "saved_again.npz")
     rest = runs.signals_for(outputs, method, measurement)[runs.RESUMED_AT :]
@@ -98,8 +96,22 @@ def test_a_stored_result_resumes_to_the_stored_outputs(outputs, method, measurem
     }
 
 
+@pytest.mark.slow
+def test_a_stored_run_of_a_replaced_model_resumes_as_terms(outputs):
+    earlier = st.load(STORED / "result_v1_belief_volterra-lag.npz")
+    np.testing.assert_allclose(earlier.edges, outputs["belief.volterra-lag.filter.edges"][: runs.RESUMED_AT])
+    later = st.track(runs.signals_for(outputs, "belief", "volterra-lag")[runs.RESUMED_AT :], resume=earlier)
+    assert later.times.tolist() == [3, 4, 5] and not later.status.any() and later.term_rows is not None
+
+
 def test_the_manual_lists_every_parameter_with_its_default(pytestconfig, tmp_path):
     manual = (pytestconfig.rootpath / "docs/formats.md").read_text(encoding="utf-8")
     st.Params().save(tmp_path / "defaults.toml")
     listed = tomllib.loads(re.search("```toml(.*?)```", manual, re.DOTALL)[1])
-    assert listed == tomllib.loads((tmp_path / "defaults.toml").read_text())
+    saved = tomllib.loads((tmp_path / "defaults.toml").read_text())
+    assert listed.pop("format_version") == saved.pop("format_version")
+    assert {name: set(keys) for name, keys in listed.items()} == {
+        name: set(keys) for name, keys in saved.items()
+    }
+    for key, value in st.Params(**listed).to_dict().items():
+        np.testing.assert_allclose(value, st.Params().to_dict()[key], err_msg=key)

@@ -28,8 +28,9 @@ def test_the_data_file():
 
 def test_the_result_file_and_its_parameter_file():
     result, params = st.load(STORED / "result_v2.npz"), st.Params.load(STORED / "params_v2.toml")
-    assert result.measurement == "strengths" and params.model.strengths == 1
-    assert params.to_dict() == result.params.to_dict()
+    assert result.measurement == "strengths" and params.terms.chosen == 1
+    np.testing.assert_equal(params.to_dict(), result.params.to_dict())
+    assert np.flatnonzero(params.terms.steady).tolist() == [0]  # linear terms at the same sample
     assert result.events()[["simplex", "onset_step"]].to_numpy().tolist() == [[("007", "NA"), 9]]
     assert result.edge_strengths[-1, 0] == pytest.approx(-2 / 5**0.5, abs=0.07)
     assert np.inf in result.standard_errors.values() and set(result.standard_errors) <= set(result.learned)

@@ -1,4 +1,4 @@
-"""Every call and flag in `surface.json` keeps working. Add to that file, and never change what it holds."""
+"""Every call and flag in `surface.json` keeps working. Change what it holds only beside CHANGELOG.md."""
 
 import inspect
 import json

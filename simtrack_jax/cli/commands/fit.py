@@ -53,7 +53,7 @@ def run(
     _check_alike(datasets, inputs)
     progress = sys.stderr.isatty() if progress is None else progress
     if evidence == "signals":
-        _, fitted = fit_to_signals(problems, given, learn, progress=progress)
+        fitted = fit_to_signals(problems, given, learn, progress=progress)
     else:
         tracker, signals = problems[0].tracker, [problem.signals for problem in problems]
         start = Params().replace(tracker.measurement.guess(tracker.candidates, signals[0]) | given)

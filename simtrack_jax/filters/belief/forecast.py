@@ -7,12 +7,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
-from simtrack_jax.filters.belief import chain, strengths
-from simtrack_jax.filters.belief.latent import Latent
-from simtrack_jax.filters.belief.modes import Joint, Modes
+from simtrack_jax.filters.belief import chain
+from simtrack_jax.filters.belief.kinds import Joint, Kinds, probability
+from simtrack_jax.filters.belief.terms import Latent
 from simtrack_jax.model.dynamics import on_sides
 from simtrack_jax.model.markov import Transition
-from simtrack_jax.model.measurements.levels import Levels
 from simtrack_jax.model.rates import ParamsInto
 from simtrack_jax.topology import Candidates, Complex
 from simtrack_jax.topology.complexes import close
@@ -46,39 +45,54 @@ def of_two_states(
     return _with_triangles(candidates, params_into, now, edges, transitions)
 
 
-def of_modes(
-    candidates: Candidates,
-    params_into: ParamsInto,
-    levels: tuple[Levels | None, Levels | None],
-    states: tuple[Complex, Latent],
-    transitions: Int[Array, " H"],
+def of_kinds(
+    candidates: Candidates, params_into: ParamsInto, now: Complex, joint: Joint, transitions: Int[Array, " H"]
 ) -> Complex:
-    """The same for simplices that may be steady, and triangles with strengths."""
-    now, (edges, triangles) = states
-    steps = jnp.arange(len(transitions))
+    """The same for edges that may be steady."""
 
     def step(paths: tuple[Joint, ...], at: Array) -> tuple[tuple[Joint, ...], _Edges]:
-        on_edges, times = Modes.of(params_into(at), levels)[0], transitions[at]
-        staying = on_edges.given(paths[2], jnp.ones_like(now.edges))
-        *moved, stayed = (on_edges.move(joint, times, gaps=False) for joint in (*paths, staying))
-        return tuple(moved), _Edges(*map(on_edges.probability, (*moved[:2], stayed)))
+        kinds = Kinds.of(params_into(at))
+        staying = kinds.given(paths[2], jnp.ones_like(now.edges))
+        *moved, stayed = (kinds.move(joint, transitions[at], gaps=False) for joint in (*paths, staying))
+        return tuple(moved), _Edges(*map(probability, (*moved[:2], stayed)))
 
-    on_edges, on_triangles = Modes.of(params_into(steps[0]), levels)
-    start = tuple(on_edges.given(edges, present) for present in (0 * now.edges, 0 * now.edges + 1, now.edges))
-    ahead = _with_triangles(candidates, params_into, now, jax.lax.scan(step, start, steps)[1], transitions)
-    if on_triangles is None or triangles is None:
-        return ahead
+    steps = jnp.arange(len(transitions))
+    kinds = Kinds.of(params_into(steps[0]))
+    start = tuple(kinds.given(joint, present) for present in (0 * now.edges, 0 * now.edges + 1, now.edges))
+    return _with_triangles(candidates, params_into, now, jax.lax.scan(step, start, steps)[1], transitions)
 
-    def fill(joint: Joint, step: tuple[Array, Array, Array]) -> tuple[Joint, Complex]:
-        moving, times = Modes.of(params_into(step[2]), levels)[1], transitions[step[2]]
-        assert moving is not None
-        joint = moving.move(joint, times, strengths.gate(candidates, *step[:2], times), gaps=False)
-        filled = on_triangles.probability(joint)
-        # As in the filter, a likely triangle lifts its edges.
-        return joint, Complex(step[1].at[candidates.triangle_edges].max(filled[:, None]), filled)
 
-    before = jnp.concatenate([now.edges[None], ahead.edges[:-1]])
-    return jax.lax.scan(fill, triangles, (before, ahead.edges, steps))[1]
+def of_terms(
+    candidates: Candidates,
+    params_into: ParamsInto,
+    now: Complex,
+    latent: Latent,
+    transitions: Int[Array, " H"],
+) -> Complex:
+    """What is steady stays, what changes follows its level's chain, and a triangle brings its edges."""
+    steady = jax.tree.map(jnp.minimum, latent.steady, now)
+
+    def step(before: Complex, at: Array) -> tuple[Complex, Complex]:
+        rates = params_into(at).dynamics
+        births, survivals = (
+            (rates.edge_birth, rates.triangle_birth),
+            (rates.edge_survival, rates.triangle_survival),
+        )
+        edges, triangles = (
+            jnp.where(
+                transitions[at] == 0,
+                was,
+                kept + birth * jnp.maximum(free + kept - was, 0) + survival * (was - kept),
+            )
+            for was, kept, free, birth, survival in zip(
+                before, steady, latent.changing, births, survivals, strict=True
+            )
+        )
+        return Complex(edges, triangles), Complex(
+            edges.at[candidates.triangle_edges].max(triangles[:, None]), triangles
+        )
+
+    return jax.lax.scan(step, now, jnp.arange(len(transitions)))[1]
 
 
 def _with_triangles(

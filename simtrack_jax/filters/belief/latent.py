@@ -1,22 +1,19 @@
-"""A step of the belief filter, with each simplex's kind and strength carried round it."""
+"""A step of the belief filter, with what it carries beside the probabilities."""
 
 import dataclasses
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, PyTree
 
-from simtrack_jax.filters.belief import strengths
+from simtrack_jax.filters.belief import terms
 from simtrack_jax.filters.belief.chain import FLOOR, Prediction
-from simtrack_jax.filters.belief.modes import Joint, Modes
-from simtrack_jax.filters.protocol import Estimate, Method, Status
+from simtrack_jax.filters.belief.kinds import Joint, Kinds, probability
+from simtrack_jax.filters.protocol import Estimate, Method
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.model.measurements import Evidence, Likelihood, LinearMeasurement, Measurement
-from simtrack_jax.model.measurements.levels import TermEvidence
+from simtrack_jax.model.measurements.terms.model import Recent
 from simtrack_jax.topology import Candidates, Complex
-
-Latent = tuple[Joint, Joint | None]
 
 
 class _WithPrior(Likelihood):
@@ -25,11 +22,10 @@ class _WithPrior(Likelihood):
     inner: Likelihood
     prior: Float[Array, " E"]
     applies: Bool[Array, ""]
-    coupled: bool = eqx.field(static=True)
 
     @property
     def informs_triangles(self) -> bool:
-        return self.coupled
+        return self.inner.informs_triangles
 
     def start(self, belief: Complex) -> PyTree:
         return self.inner.start(belief)
@@ -45,7 +41,7 @@ class _WithPrior(Likelihood):
 
 
 def revised(prediction: Prediction, likelihood: Likelihood) -> Prediction:
-    """The prediction with the edges' prior that `step` sent along. An edge that is certain stays so."""
+    """The prediction with the edges' prior that `with_kinds` sent along. An edge that is certain stays so."""
     if not isinstance(likelihood, _WithPrior):
         return prediction
     edges, triangles = prediction.marginals
@@ -54,59 +50,68 @@ def revised(prediction: Prediction, likelihood: Likelihood) -> Prediction:
     return prediction._replace(marginals=Complex(edges, triangles))
 
 
-def step(
+def has_kinds(measurement: Measurement, signals: Signals) -> bool:
+    """There is no chain of kinds for edges that triangles or counts tie together."""
+    return signals.counts is None and not measurement.informs_triangles(signals)
+
+
+def with_kinds(
     method: Method,
     candidates: Candidates,
     params: Params,
-    measurement: Measurement,
-    states: tuple[Complex, Latent],
+    states: tuple[Complex, Joint],
     likelihood: Likelihood,
     signals: Signals,
     transitions: Int[Array, ""],
-) -> tuple[tuple[Complex, Latent], Estimate]:
-    """The chains predict, and sum out the strengths. `method.step` then settles the edges' presence."""
-    belief, (edges, triangles) = states
-    levels, gaps = measurement.levels(candidates, params), signals.elapsed is not None
-    on_edges, on_triangles = Modes.of(params, levels)
-    if levels[0] is None and (signals.counts is not None or measurement.informs_triangles(signals)):
-        # The smoother has no chain of kinds for edges that triangles or counts tie together.
-        belief, estimate = method.step(candidates, params, belief, likelihood, signals, transitions)
-        return (belief, (edges, None)), estimate
-    predicted = on_edges.move(on_edges.given(edges, belief.edges), transitions, gaps=gaps)
-    prior = on_edges.probability(predicted)
-    if levels[0] is None:
-        sent = _WithPrior(likelihood, prior, on_edges.steady > 0, likelihood.informs_triangles)
-        belief, estimate = method.step(candidates, params, belief, sent, signals, transitions)
-        return (belief, (predicted, None)), estimate
-
-    terms = likelihood.terms(strengths.gain_variances(on_edges.summarise(predicted)))
-    finite = jnp.isfinite(sum(values.sum() for values in jax.tree.leaves(terms)))
-    terms = jax.tree.map(lambda values: jnp.where(finite, values, 0), terms)
-    edges, _, empty = _weigh(on_edges, params, predicted, terms[0])
-    ratios = on_edges.log_odds(edges) - on_edges.log_odds(predicted)
-    evidence = Evidence(ratios, jnp.zeros_like(belief.triangles), empty.sum())
-    sent = _WithPrior(evidence, prior, jnp.ones((), bool), coupled=False)
+) -> tuple[tuple[Complex, Joint], Estimate]:
+    """The chain of kinds predicts, and `method.step` settles the edges' presence."""
+    (belief, joint), kinds = states, Kinds.of(params)
+    predicted = kinds.move(kinds.given(joint, belief.edges), transitions, gaps=signals.elapsed is not None)
+    sent = _WithPrior(likelihood, probability(predicted), kinds.steady > 0)
     belief, estimate = method.step(candidates, params, belief, sent, signals, transitions)
-    estimate = dataclasses.replace(
-        estimate,
-        edge_strengths=on_edges.summarise(on_edges.given(edges, belief.edges)).strength,
-        status=jnp.where(finite, estimate.status, Status.NOT_FINITE.value),
+    return (belief, predicted), estimate
+
+
+def with_terms(
+    method: Method,
+    candidates: Candidates,
+    params: Params,
+    states: tuple[Complex, terms.Latent],
+    likelihood: Recent,
+    signals: Signals,
+    transitions: Int[Array, ""],
+) -> tuple[tuple[Complex, terms.Latent], Estimate]:
+    """The last step of a pass over the remembered ones, since new data changes which terms are judged."""
+    (belief, latent), statistics = states, likelihood.statistics
+    initial = terms.of_terms(candidates, statistics.terms, params.initial.edge, params.initial.fill)
+    birth, death = terms.rates_of_terms(candidates, statistics.terms, params.dynamics)[:, None]
+    moves = terms.Moves(initial, birth, death, transitions[None])
+    moves = terms.with_remembered(
+        candidates, statistics.terms, moves, params.dynamics, latent, len(statistics.z) - 1
     )
-    if on_triangles is not None and triangles is not None and terms[1] is not None:
-        gate = strengths.gate(candidates, states[0].edges, belief.edges, transitions)
-        triangles, total, _ = _weigh(
-            on_triangles, params, on_triangles.move(triangles, transitions, gate, gaps=gaps), terms[1]
-        )
-        estimate = strengths.with_triangles(
-            candidates, estimate, on_triangles.summarise(triangles), signals.known_edges
-        )
-        estimate = dataclasses.replace(estimate, log_evidence=estimate.log_evidence + total.sum())
-    return (belief, (edges, triangles)), estimate
+    found = terms.posterior(params, statistics, moves).last(1)
+    told = None if signals.known_edges is None else signals.known_edges[None]
+    known = terms.known_simplices(belief, transitions[None] == 0, told)
+    estimate, *shares = terms.estimates(candidates, statistics, found, known)
+    estimate = with_counts(method, candidates, params, jax.tree.map(lambda one: one[0], estimate), signals)
+    latent = latent.after(terms.mean_rates(params.dynamics)[None], transitions[None], 1, *shares)
+    return (Complex(estimate.edges, estimate.triangles), latent), estimate
 
 
-def _weigh(
-    modes: Modes, params: Params, predicted: Joint, evidence: TermEvidence
-) -> tuple[Joint, Float[Array, " S"], Float[Array, " S"]]:
-    """The posterior, and the log density of each simplex's statistics: in all, and if it is absent."""
-    joint, total = modes.weigh(predicted, evidence.log_likelihood(params, modes.levels.values))
-    return joint, total, total + modes.log_absent(joint) - modes.log_absent(predicted)
+def with_counts(
+    method: Method, candidates: Candidates, params: Params, estimate: Estimate, signals: Signals
+) -> Estimate:
+    """One step's estimate, revised by its counts if it has any."""
+    if signals.counts is None:
+        return estimate
+    belief = Complex(estimate.edges, estimate.triangles)
+    belief, counted = method.update(
+        candidates, params, belief, Evidence(*jax.tree.map(jnp.zeros_like, belief)), signals
+    )
+    return dataclasses.replace(
+        estimate,
+        edges=belief.edges,
+        triangles=belief.triangles,
+        status=jnp.maximum(estimate.status, counted.status),
+        log_evidence=estimate.log_evidence + counted.log_evidence,
+    )

@@ -1,17 +1,16 @@
 """The belief filter as a `Method`."""
 
 import copy
-import dataclasses
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int, PyTree
+from jaxtyping import Array, Int, PyTree
 
 from simtrack_jax.errors import InputError
-from simtrack_jax.filters.belief import chain, forecast, latent, persistence, smoother, strengths
-from simtrack_jax.filters.belief.modes import Modes
+from simtrack_jax.filters.belief import chain, forecast, latent, persistence, smoother, terms
+from simtrack_jax.filters.belief.kinds import Kinds
 from simtrack_jax.filters.belief.sampler import Sampler
 from simtrack_jax.filters.belief.schedule import Schedule, choose_schedule
 from simtrack_jax.filters.belief.update import Update
@@ -19,7 +18,7 @@ from simtrack_jax.filters.protocol import Calibration, Estimate, ForwardPass, Me
 from simtrack_jax.memory import require_device_memory
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.model.dynamics import initial_marginals
-from simtrack_jax.model.measurements import Likelihood, Measurement
+from simtrack_jax.model.measurements import Likelihood, Measurement, Terms
 from simtrack_jax.model.rates import ParamsInto
 from simtrack_jax.topology import Candidates, Complex
 from simtrack_jax.topology.complexes import close
@@ -42,6 +41,7 @@ class Belief(Method):
     sweeps: int | None = eqx.field(static=True, default=None, kw_only=True)
     damping: float | None = eqx.field(static=True, default=None, kw_only=True)
     tolerance: float = eqx.field(static=True, default=0.1, kw_only=True)
+    _smooths_terms: ClassVar[bool] = True
     _held: bool = eqx.field(static=True, default=False, init=False, repr=False)
 
     def __check_init__(self) -> None:
@@ -117,12 +117,12 @@ class Belief(Method):
         return belief, Estimate(belief.edges, belief.triangles, status, schedule.sweeps, evidence)
 
     def smooth(self, candidates: Candidates, params: Params, forward: ForwardPass) -> Estimate:
-        return self._smoothed(candidates, params, forward)[0]
+        return smoother.smooth(candidates, params, forward, self._schedule(forward.signals))
 
     def sampler(self, candidates: Candidates, params: Params, forward: ForwardPass) -> Sampler:
-        smoothed, statistics = self._smooth_and_summarise(candidates, params, forward)
-        lasting = persistence.of_posterior(candidates, params, forward, smoothed, statistics)
-        tied = forward.signals.counts is not None or forward.measurement.informs_triangles(forward.signals)
+        smoothed = self.smooth(candidates, params, forward)
+        lasting = persistence.of_posterior(candidates, params, forward, smoothed)
+        tied = not latent.has_kinds(forward.measurement, forward.signals)
         return Sampler(candidates, Complex(smoothed.edges, smoothed.triangles), lasting, tied=tied)
 
     def _forecast_latent(
@@ -134,12 +134,13 @@ class Belief(Method):
         transitions: Int[Array, " H"],
         params_into: ParamsInto,
     ) -> Complex:
-        levels = measurement.levels(candidates, params)
-        return forecast.of_modes(candidates, params_into, levels, states, transitions)
+        ahead = forecast.of_terms if isinstance(measurement, Terms) else forecast.of_kinds
+        return ahead(candidates, params_into, *states, transitions)
 
     def _init_latent(self, candidates: Candidates, params: Params, measurement: Measurement) -> PyTree:
-        edges, triangles = Modes.of(params, measurement.levels(candidates, params))
-        return edges.start(candidates.num_edges), triangles and triangles.start(candidates.num_triangles)
+        if isinstance(measurement, Terms):
+            return terms.Latent.start(candidates, params)
+        return Kinds.of(params).start(jnp.broadcast_to(params.initial.edge, candidates.num_edges))
 
     def _step_latent(
         self,
@@ -149,38 +150,11 @@ class Belief(Method):
         states: tuple[PyTree, PyTree],
         *step: Any,
     ) -> tuple[tuple[PyTree, PyTree], Estimate]:
-        return latent.step(self, candidates, params, measurement, states, *step)
-
-    def _smooth_and_summarise(
-        self, candidates: Candidates, params: Params, forward: ForwardPass
-    ) -> tuple[Estimate, PyTree]:
-        if type(self).smooth is not Belief.smooth:
-            return self.smooth(candidates, params, forward), None
-        return self._smoothed(candidates, params, forward)
-
-    def _smoothed(
-        self, candidates: Candidates, params: Params, forward: ForwardPass
-    ) -> tuple[Estimate, PyTree]:
-        levels, schedule = forward.measurement.levels(candidates, params), self._schedule(forward.signals)
-        if levels[0] is None:
-            return smoother.smooth(candidates, params, forward, schedule), None
-        if forward.signals.counts is not None:
-            raise InputError(
-                "The smoother of strengths cannot use counts. Give counts=False, or filter instead."
-            )
-        estimates, moving, statistics = strengths.smooth(
-            candidates, params, Modes.of(params, levels), forward, schedule
-        )
-        return dataclasses.replace(
-            estimates, status=smoother.flag_unsettled(estimates.status, moving)
-        ), statistics
-
-    def _evidence(
-        self, candidates: Candidates, params: Params, measurement: Measurement, statistics: PyTree
-    ) -> Float[Array, ""]:
-        return strengths.log_evidence(
-            params, Modes.of(params, measurement.levels(candidates, params)), statistics
-        )
+        if isinstance(measurement, Terms):
+            return latent.with_terms(self, candidates, params, states, *step)
+        if latent.has_kinds(measurement, step[1]):
+            return latent.with_kinds(self, candidates, params, states, *step)
+        return super()._step_latent(candidates, params, measurement, states, *step)
 
     def _schedule(self, signals: Signals) -> Schedule:
         return choose_schedule(self.sweeps, self.damping, self.tolerance, signals)

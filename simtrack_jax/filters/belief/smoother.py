@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Bool, Float, Int, PyTree
+from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from simtrack_jax.filters.belief.chain import FLOOR, predict
-from simtrack_jax.filters.belief.modes import TINY, Modes
+from simtrack_jax.filters.belief.kinds import TINY, Kinds
+from simtrack_jax.filters.belief.latent import has_kinds
 from simtrack_jax.filters.belief.schedule import Schedule, aitken_relaxation
 from simtrack_jax.filters.belief.update import certain_edges
 from simtrack_jax.filters.protocol import Estimate, ForwardPass, Status, over_steps
@@ -50,7 +51,7 @@ def smooth(candidates: Candidates, params: Params, forward: ForwardPass, schedul
     steps = filtered, forward.onward, jnp.arange(len(forward.onward)) + 1
     _, smoothed = jax.lax.scan(backward, last, steps, reverse=True)
     status = estimates.status
-    if forward.signals.counts is None and not forward.measurement.informs_triangles(forward.signals):
+    if has_kinds(forward.measurement, forward.signals):
         edges, moving = _iterate_edges(candidates, params, forward, schedule, smoothed.edges)
         smoothed = over_steps(
             candidates,
@@ -58,12 +59,8 @@ def smooth(candidates: Candidates, params: Params, forward: ForwardPass, schedul
             functools.partial(close, candidates),
             Complex(edges, smoothed.triangles),
         )
-        status = flag_unsettled(status, moving)
+        status = jnp.where(moving & (status == Status.OK.value), Status.NOT_CONVERGED.value, status)
     return dataclasses.replace(estimates, edges=smoothed.edges, triangles=smoothed.triangles, status=status)
-
-
-def flag_unsettled(status: Int[ArrayLike, " K"], moving: Bool[Array, " K"]) -> Int[Array, " K"]:
-    return jnp.where(moving & (status == Status.OK.value), Status.NOT_CONVERGED.value, status)
 
 
 def _iterate_edges(
@@ -75,7 +72,7 @@ def _iterate_edges(
 ) -> tuple[Float[Array, "K E"], Bool[Array, " K"]]:
     """Renew the evidence and smooth again: it depends on the other edges, which are now surer."""
     steps, unseen = jnp.arange(len(edges)), jnp.zeros(candidates.num_triangles, edges.dtype)
-    modes, _ = Modes.of(params, (None, None))
+    kinds = Kinds.of(params)
     each_step = functools.partial(over_steps, candidates, forward.signals)
     tables = each_step(functools.partial(_transition_table, forward), steps)
     heard = forward._until_last_reading()[:, None]  # so that padding changes no earlier step
@@ -88,7 +85,7 @@ def _iterate_edges(
 
     def one_round(last: _Round, _: None) -> tuple[_Round, None]:
         ratios, memories = each_step(weigh, (steps, last.edges, last.memories))
-        target = _forward_backward(modes, forward, tables, ratios)
+        target = _forward_backward(kinds, forward, tables, ratios)
         residual, usual = target - last.edges, _CAUTION * (1 - schedule.damping)
         relaxation = aitken_relaxation(last.relaxation, heard * last.residual, heard * residual, usual)
         return _Round(last.edges + relaxation * residual, memories, residual, relaxation), None
@@ -101,17 +98,17 @@ def _iterate_edges(
 
 def _transition_table(run: ForwardPass, step: Int[Array, ""]) -> Float[Array, "4 4 #E"]:
     """Before the step, from and to an edge's four states: steady or changing, absent or present."""
-    modes, _ = Modes.of(run.params_into(step), (None, None))
-    size = max(rate.size for rate in modes.presence)
-    states = jnp.eye(4, dtype=modes.steady.dtype).reshape(4, 2, 2, 1, 1).repeat(size, -1)
+    kinds = Kinds.of(run.params_into(step))
+    size = max(rate.size for rate in kinds.presence)
+    states = jnp.eye(4, dtype=kinds.steady.dtype).reshape(4, 2, 2, 1).repeat(size, -1)
     move = functools.partial(
-        modes.move, transitions=run.transitions[step], gaps=run.signals.elapsed is not None
+        kinds.move, transitions=run.transitions[step], gaps=run.signals.elapsed is not None
     )
     return jax.vmap(move)(states).reshape(4, 4, size)
 
 
 def _forward_backward(
-    modes: Modes, run: ForwardPass, tables: Float[Array, "K 4 4 #E"], ratios: Float[Array, "K E"]
+    kinds: Kinds, run: ForwardPass, tables: Float[Array, "K 4 4 #E"], ratios: Float[Array, "K E"]
 ) -> Float[Array, "K E"]:
     """Exact for edges, steady or changing, whose log-likelihood `ratios` are fixed."""
 
@@ -126,9 +123,9 @@ def _forward_backward(
         table, ratio, told = step
         predicted = through(table, before)
         prior = probability(predicted)
-        certain = certain_edges(jnp.where(modes.steady > 0, 0.5, prior), told)
+        certain = certain_edges(jnp.where(kinds.steady > 0, 0.5, prior), told)
         weighed = jax.nn.sigmoid(jax.scipy.special.logit(jnp.clip(prior, FLOOR, 1 - FLOOR)) + ratio)
-        now = modes.given(predicted.reshape(2, 2, 1, -1), jnp.where(jnp.isnan(certain), weighed, certain))
+        now = kinds.given(predicted.reshape(2, 2, -1), jnp.where(jnp.isnan(certain), weighed, certain))
         return now.reshape(4, -1), (table, before, predicted)
 
     def backward(later: States, step: tuple[Array, States, States]) -> tuple[States, Probabilities]:
@@ -136,7 +133,7 @@ def _forward_backward(
         smoothed = before * (through(table.swapaxes(0, 1), later / (predicted + TINY)) + TINY)
         return smoothed / functools.reduce(jnp.add, smoothed)[None], probability(later)
 
-    start = modes.given(run.latent[0], run.start.edges).reshape(4, -1)
+    start = kinds.given(run.latent, run.start.edges).reshape(4, -1)
     last, steps = jax.lax.scan(forward, start, (tables, ratios, run.signals.known_edges))
     return jax.lax.scan(backward, last, steps, reverse=True)[1]
 

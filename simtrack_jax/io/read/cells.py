@@ -8,7 +8,7 @@ import numpy as np
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.headers import Head, find_head, is_comment, is_value
-from simtrack_jax.io.read.numbers import MISSING
+from simtrack_jax.io.read.numbers import MISSING, is_word
 from simtrack_jax.io.read.table import SAMPLE_ROWS, TEXT, Column, Row, Rows, filled, require_room
 from simtrack_jax.notes import Notes, quoted
 
@@ -85,7 +85,11 @@ def _body(rows: Iterable[Row], place: str, sheet: bool, head: Head, width: int) 
     """The rows of data, all of one width. Lines that hold no data join those that `head` skipped."""
     starts = {"#", "%", *(cells[0] for cells in head.headers)}
     titles = [["EOF"], *(filled(cells) for _, cells in head.skipped)]  # joined files repeat these
-    valued = {at for _, row in head.data[:9] for at, cell in enumerate(row[:width]) if is_value(cell.strip())}
+    first = itertools.zip_longest(
+        *([cell.strip() for cell in row[:width]] for _, row in head.data[:9]), fillvalue=""
+    )
+    # A column of labels may hold a number or two.
+    valued = {at for at, cells in enumerate(first) if sum(map(is_value, cells)) > sum(map(is_word, cells))}
     probe, titled, heading = max(valued, default=1 % width), False, 0
     for line, cells in rows:
         # Most rows show at a glance that they hold data.

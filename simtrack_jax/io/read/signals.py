@@ -1,9 +1,11 @@
 """Signals in any accepted form, as a `Dataset`."""
 
 import dataclasses
+from pathlib import Path
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
+import pandas as pd
 
 from simtrack_jax.data.changes import ChangeTest
 from simtrack_jax.data.result import Result
@@ -58,6 +60,8 @@ def read_signals(source: Any, flows: Any = None, **options: Unpack[ReadOptions])
             By default, any that nodes share with a fixed phase; False removes none.
         columns: the columns to use; in long form, in the order above.
         exclude: columns or nodes to leave out.
+        confounds: known causes, such as an index or head motion: columns, or a table with the same rows.
+            What follows them, at once or a few samples later, is taken out of every node.
         time: the column of times, if it is not recognised.
         layout: "wide", "transposed", "long" or "flows", if it is not recognised.
         header: whether the first line holds names, if it is not recognised.
@@ -107,7 +111,7 @@ def read_input(
         layout, time = stream.form.tolist()
         if layout == "transposed" or any(column.name == time for column in source):
             options = options | {"layout": options.get("layout") or layout, "time": time}
-    recordings = [] if source is None else [_recording(source, options, notes)]
+    recordings, causes = ([], []) if source is None else _with_confounds(source, options, notes)
     if flows is not None:
         shared: Any = {**options, "columns": None, "exclude": None, "time": None} if recordings else options
         recordings.append(read_recording(flows, shared | {"layout": "flows"}, notes))
@@ -116,13 +120,16 @@ def read_input(
     excluded = set(as_names(options.get("exclude")))
     recording = recording.keep([not excluded.intersection(channel) for channel in recording.channels])
     if stream is None:
-        stream = start_stream(recording, options, notes)
+        stream = start_stream(recording, options, notes, causes)
     else:
         stream = extend_stream(stream, recording, notes)
     if (stream.scale != 1).any() or stream.offset.any():
         notes.append("Each node's signal was standardised; standardise=False leaves it as it is.")
     times, samples, rest = cut(stream, notes)
-    return Reading(_from_windows(stream.channels, samples, times, recording.timezone), rest, stream.times)
+    kept = slice(None) if stream.confounds is None else ~stream.confounds.channels
+    return Reading(
+        _from_windows(stream.channels[kept], samples[:, kept], times, recording.timezone), rest, stream.times
+    )
 
 
 def load_dataset(source: Any) -> Dataset:
@@ -152,6 +159,40 @@ def open_input(source: Any, options: ReadOptions, notes: Notes) -> Any:
     if isinstance(source, Dataset | Result | Study | States):
         return load_dataset(source)
     return read_source(source, options, notes)
+
+
+def _with_confounds(source: Any, options: ReadOptions, notes: Notes) -> tuple[list[Recording], list[str]]:
+    """The table, with the known causes among its channels, and their names."""
+    given = options.get("confounds")
+    if not (
+        isinstance(given, Path | pd.DataFrame | pd.Series | np.ndarray)
+        or (isinstance(given, str) and Path(given).is_file())
+    ):
+        names, columns = as_names(given), as_names(options.get("columns"))
+        chosen: Any = {"columns": list(dict.fromkeys([*columns, *names]))} if columns and names else {}
+        recording = _recording(source, options | chosen, notes)
+        labels = [
+            channel[0] for channel in recording.channels if channel[0] not in as_names(options.get("exclude"))
+        ]
+        if unknown := [name for name in names if name not in labels]:
+            raise unknown_name("confound", unknown[0], labels)
+        return [recording], names
+    recording, plain = _recording(source, options, notes), ReadOptions(layout="wide")
+    given = given if is_path(given) else pd.DataFrame(given)
+    causes = _recording(open_input(given, plain, notes), plain, notes)
+    if len(causes.times) != len(recording.times) or (
+        causes.timed and recording.timed and (causes.times != recording.times).any()
+    ):
+        raise InputError(
+            f"The confounds' {len(causes.times):,} rows are not at the times of the signals' "
+            f"{len(recording.times):,}."
+        )
+    names = [f"confound {channel[0]}" for channel in causes.channels]
+    channels, values = (
+        [*recording.channels, *((name,) for name in names)],
+        np.hstack([recording.values, causes.values]),
+    )
+    return [dataclasses.replace(recording, channels=channels, values=values)], names
 
 
 def _recording(source: Any, options: ReadOptions, notes: Notes) -> Recording:

@@ -28,14 +28,14 @@ _NO_LINKS = "No evidence of any link"
 _RAISED = {
     "no evidence of any link": ("verdict", _NO_LINKS),
     "no evidence of any filled triangle": ("fact", "Triangles"),
-    "Chose the model": ("fact", "Why this model"),
-    "static graph": ("fact", "Against a static graph"),
-    "a graph that never changes": ("fact", "Against a static graph"),
+    "hidden cause": ("fact", "Shared causes"),
+    "was taken out of every node": ("fact", "Known causes"),
     UNIX_TIME: ("fact", "Times"),
 }
 _MODELS = {
     "curl": "linked nodes have close values, and the flow round a filled triangle is small",
     "similarity": "linked nodes have close values, and so have the edges of a filled triangle",
+    "terms": "each node follows other nodes at several lags, and products of two, which are triangles",
     "sem": "each node is a regression on its neighbours",
     "sem-lag": "each node is a regression on its neighbours' previous sample",
     "volterra": "each node is a regression on its neighbours, and on their products over its triangles",

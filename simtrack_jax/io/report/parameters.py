@@ -12,7 +12,6 @@ from simtrack_jax.model.params.tree import declared
 _MOST_VALUES_TO_LIST = 8  # what fits on a line
 _SMOOTHNESS_MODELS = ("curl", "similarity")
 _BARRIER_METHODS = ("ekf", "iekf", "laplace")
-_INDEPENDENCE = "Share of a step's samples that count as independent"
 _UNDETERMINED = "not determined by the data"
 WORDS = {
     "dynamics.edge_birth": "Chance in each step that an absent edge appears",
@@ -39,20 +38,17 @@ WORDS = {
     "edge_signal.independence": "Share of a step's edge samples that count as independent",
     "edge_signal.loudness": "How much the edge signals' size varies between steps",
     "edge_signal.cancellation": "How far a triangle is judged against its own links' size",
-    "structural.edge_gain": "Typical effect of a neighbour",
-    "structural.triangle_gain": "Typical effect of a product of two neighbours",
-    "structural.independence": _INDEPENDENCE,
-    "strengths.edge": "Typical strength of an edge",
-    "strengths.triangle": "Typical strength of a triangle",
-    "strengths.spread": "Spread of the edges' strengths, on a log scale",
-    "strengths.positive": "Share of edges that are positive",
-    "strengths.background": "Strength of an absent simplex, over the weakest present one",
-    "strengths.jitter": "How much a strength varies between windows",
-    "strengths.closure": "Share of edges that join nodes with neighbours in common",
-    "strengths.memory": "Weight that past windows keep each step in the regression",
-    "strengths.independence": _INDEPENDENCE,
-    "persistence.steady": "Share of simplices that never change",
-    "persistence.renewal": "Chance in each step that a changing simplex takes a new strength",
+    "structural.edge_gain": "Effect of a simulated neighbour",
+    "structural.triangle_gain": "Effect of a simulated product of two neighbours",
+    "terms.steady": "Share of terms that are present throughout",
+    "terms.changing": "Share of terms that come and go",
+    "terms.size": "Typical strength of a term",
+    "terms.spread": "Spread of the terms' strengths, on a log scale",
+    "terms.positive": "Share of terms that are positive",
+    "terms.background": "Typical strength of an absent term",
+    "persistence.renewal": "Chance in each step that a changing term takes a new strength",
+    "structural.independence": "Share of a step's samples that no other step holds",
+    "persistence.steady": "Share of edges that never change",
 }
 
 
@@ -78,12 +74,15 @@ def _patterns(result: Result) -> list[str]:
     """The sections that the run's method and model read. Of a user's own component nothing is known."""
     model, method = result.measurement, result.method
     gaussian, patterns = method != "belief", ["initial.*", "extra.*"]
-    if method not in METHODS or not model.startswith((*_SMOOTHNESS_MODELS, "sem", "volterra", "strengths")):
+    if method not in METHODS or not model.startswith(
+        (*_SMOOTHNESS_MODELS, "terms", "sem", "volterra", "strengths")
+    ):
         return [*patterns, "dynamics.*", *_changed(result)]
     patterns += ["dynamics.*"] * (method != "rls") + ["barrier.*"] * (method in _BARRIER_METHODS)
-    patterns += ["variance.*_count"] * _had_counts(result) + ["persistence.*"] * (not gaussian)
+    patterns += ["variance.*_count"] * _had_counts(result)
     if model not in _SMOOTHNESS_MODELS:
-        return [*patterns, "strengths.*" if model.startswith("strengths") else "structural.*"]
+        return [*patterns, "terms.[!c]*", "terms.changing", "structural.independence", "persistence.renewal"]
+    patterns += ["persistence.steady"] * (not gaussian)
     if gaussian:
         return [*patterns, "variance.smoothness"]
     flows_alone = result.settings.get("known_edges") is True and "node_signal.scale" not in result.learned

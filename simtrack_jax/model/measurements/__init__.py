@@ -14,8 +14,8 @@ from simtrack_jax.model.measurements.protocol import (
 )
 from simtrack_jax.model.measurements.smoothness import Curl, Similarity
 from simtrack_jax.model.measurements.smoothness.fusion import Fusion
-from simtrack_jax.model.measurements.strengths import Strengths
-from simtrack_jax.model.measurements.structural import StructuralEquation, Volterra
+from simtrack_jax.model.measurements.terms import Strengths, StructuralEquation, Terms, Volterra
+from simtrack_jax.model.measurements.terms.catalogue import TermIndex
 
 __all__ = [
     "Curl",
@@ -27,6 +27,8 @@ __all__ = [
     "Similarity",
     "Strengths",
     "StructuralEquation",
+    "TermIndex",
+    "Terms",
     "Unit",
     "Volterra",
 ]
@@ -34,6 +36,7 @@ __all__ = [
 MEASUREMENTS: dict[str, Callable[[], Measurement]] = {
     "curl": Curl,
     "similarity": Similarity,
+    "terms": Terms,
     "sem": StructuralEquation,
     "volterra": Volterra,
     "sem-lag": partial(StructuralEquation, lag=1),
@@ -43,9 +46,6 @@ MEASUREMENTS: dict[str, Callable[[], Measurement]] = {
     "strengths-products": partial(Strengths, products=True),
     "strengths-lag-products": partial(Strengths, lag=1, products=True),
 }
-
-DEFAULT_FOR_NODES = "curl"
-"""What `track` uses for node signals alone where it cannot choose, as under given parameters."""
 
 
 def resolve_measurement(measurement: str | Measurement, fusion: str | Fusion | None = None) -> Measurement:

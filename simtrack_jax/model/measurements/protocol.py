@@ -11,7 +11,6 @@ from jaxtyping import Array, Float, PRNGKeyArray, PyTree
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.model.component import Component
-from simtrack_jax.model.measurements.levels import Levels, TermEvidence
 from simtrack_jax.model.outages import without_outages
 from simtrack_jax.model.params import Params
 from simtrack_jax.model.signals import Signals
@@ -57,13 +56,6 @@ class Likelihood(eqx.Module):
         A fit without labels needs it if it depends on a parameter that is learned. By default it is 0.
         """
         return 0.0
-
-    def terms(self, power: Float[Array, "R E"]) -> tuple[TermEvidence, TermEvidence | None]:
-        """For a model with `levels`: the statistics of the edges' terms, and of the triangles' if it has any.
-
-        `power` is the expected square of each edge term's strength, which tells the likely neighbours.
-        """
-        raise NotImplementedError
 
     def linearise(self, prediction: Complex) -> LinearMeasurement:
         """The Gaussian filters' view. By default each ratio is a measurement of 0 or 1 with that ratio."""
@@ -133,26 +125,6 @@ class Measurement(Component):
         """What it carries on, after a step with these `signals` and this `posterior`."""
         return state
 
-    def _carry(
-        self,
-        candidates: Candidates,
-        params: Params,
-        signals: Signals,
-        state: PyTree,
-        posterior: Complex,
-        likelihood: Any,
-    ) -> PyTree:
-        """`next_state`, for a model whose `likelihood` of the step has done that work already."""
-        return self.next_state(candidates, params, signals, state, posterior)
-
-    def smooth_states(self, params: Params, signals: Signals, states: PyTree) -> PyTree:
-        """The state before each step, stacked, as a smoother is to see it. By default the filter's."""
-        return states
-
-    def levels(self, candidates: Candidates, params: Params) -> tuple[Levels | None, Levels | None]:
-        """The strengths that edges and triangles may take, if any. The belief filter carries them."""
-        return None, None
-
     def prepare(self, signals: Signals) -> tuple[Signals, list[str]]:
         """A recording as `track` and the automatic fit are to see it, and a warning for each repair.
 
@@ -207,10 +179,6 @@ class Measurement(Component):
         self, candidates: Candidates, params: Params, present: Float[np.ndarray, "K E"]
     ) -> Float[np.ndarray, "K N N"] | None:
         """Each node's regression on the others, if the model fixes it. Otherwise it is estimated."""
-        return None
-
-    def pairwise(self) -> "Measurement | None":
-        """The same model without its three-way terms, if it has any: the surrogate test's null model."""
         return None
 
     def sample(

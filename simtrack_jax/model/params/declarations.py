@@ -72,6 +72,7 @@ class Parameter:
         prior: what a fit without labels believes before the data. None is flat.
         level: "edges" or "triangles", if it is about those alone. A fit skips it where they have no evidence.
         per_simplex: whether it may have one value for each simplex of that level.
+        per_family: whether it has one value for each family of terms.
         sample_share: whether it is the share of samples that count, which overlapping windows lower.
         faint: a guess under this may be chance, so the automatic fit first settles the rest with it at 0.
     """
@@ -82,6 +83,7 @@ class Parameter:
     _: dataclasses.KW_ONLY
     level: str | None = None
     per_simplex: bool = False
+    per_family: bool = False
     sample_share: bool = False
     faint: float = 0.0
 

@@ -123,15 +123,25 @@ def with_implied(stated: Mapping[str, Any]) -> dict[str, Any]:
     return {key: as_leaf(0.0) for key, scale in _FIXED_BY.items() if scale in stated} | dict(stated)
 
 
-class Structural(eqx.Module):
-    """Each node is a regression on its neighbours and on products over its triangles.
-
-    A gain is the size of one term, in standard deviations of the node's own noise. It has no unit.
+class Persistence(eqx.Module):
+    """What the belief filter remembers besides presence.
 
     Attributes:
-        edge_gain: the root-mean-square gain of a neighbour.
-        triangle_gain: the root-mean-square gain of a product of two neighbours.
-        independence: the share of a step's samples that count as independent.
+        steady: the share of edges that keep their presence. The rest follow `dynamics`. It applies under
+            smoothness, where neither triangles nor counts have evidence.
+        renewal: the probability a transition that a changing term which stays draws a new strength.
+    """
+
+    steady: Scalar = parameter(0.0, Domain.PROBABILITY, Prior(0.7, 1.5))
+    renewal: Scalar = parameter(0.0, Domain.PROBABILITY, Prior(0.05, 1.5))
+
+
+class Structural(eqx.Module):
+    """The signals of the model of terms.
+
+    Attributes:
+        edge_gain, triangle_gain: of a simulated neighbour and product, in units of a node's own noise.
+        independence: the share of a step's samples that no other step holds.
     """
 
     edge_gain: Scalar = parameter(0.3, Domain.NON_NEGATIVE, level="edges")

@@ -17,19 +17,21 @@ from jaxtyping import Array, Bool
 from simtrack_jax.atomic import PathLike, replacing
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.model.params.declarations import Domain, Parameter, as_leaf, as_value
+from simtrack_jax.model.params.migration import migrated
 from simtrack_jax.model.params.sections import (
     Barrier,
     Dynamics,
     EdgeSignal,
     Initial,
     NodeSignal,
+    Persistence,
     Structural,
     Variance,
     with_implied,
 )
-from simtrack_jax.model.params.strengths import ChosenModel, Persistence, StrengthPrior
+from simtrack_jax.model.params.terms import TermPrior
 
-FORMAT_VERSION = 2  # version 1 is the same, with fewer keys and one number for each rate
+FORMAT_VERSION = 3
 _MAX_FILE_BYTES = 200_000_000  # three rates for each triple of 250 nodes
 _SECTIONS: dict[str, Any] = {
     "dynamics": Dynamics,
@@ -39,9 +41,8 @@ _SECTIONS: dict[str, Any] = {
     "node_signal": NodeSignal,
     "edge_signal": EdgeSignal,
     "structural": Structural,
-    "strengths": StrengthPrior,
+    "terms": TermPrior,
     "persistence": Persistence,
-    "model": ChosenModel,
 }
 _DECLARED: dict[str, Parameter] = {
     f"{name}.{field.name}": field.metadata["parameter"]
@@ -65,9 +66,8 @@ class Params(eqx.Module):
     node_signal: NodeSignal
     edge_signal: EdgeSignal
     structural: Structural
-    strengths: StrengthPrior
+    terms: TermPrior
     persistence: Persistence
-    model: ChosenModel
     extra: dict[str, Any]
 
     def __init__(self, **sections: Any) -> None:
@@ -149,7 +149,7 @@ def flatten(values: Mapping[str, Any]) -> dict[str, Any]:
 def read_values(source: PathLike | Mapping[str, Any]) -> dict[str, Any]:
     """The parameters that a TOML file or a mapping states or implies, and no others, under dotted keys."""
     document = dict(source) if isinstance(source, Mapping) else _read_toml(Path(source))
-    version = document.pop("format_version", FORMAT_VERSION)
+    version = document.pop("format_version", FORMAT_VERSION if isinstance(source, Mapping) else 1)
     if isinstance(version, str):
         raise InputError(
             f"format_version is the text {version!r}. Write it, and every number, without quotes."
@@ -161,7 +161,7 @@ def read_values(source: PathLike | Mapping[str, Any]) -> dict[str, Any]:
             f"The parameters have format version {version!r}, and this release reads up to {FORMAT_VERSION}. "
             "Upgrade simtrack_jax to read a newer file."
         )
-    values = flatten(document)
+    values = flatten(document if version == FORMAT_VERSION else migrated(_dotted(document)))
     for key, value in values.items():
         if not eqx.is_array(value):
             raise InputError(
@@ -169,6 +169,7 @@ def read_values(source: PathLike | Mapping[str, Any]) -> dict[str, Any]:
             )
         if _is_batch(key, value):
             each = ", or a list with one for each simplex" * _DECLARED[key].per_simplex
+            each += ", or a list with one for each family of terms" * _DECLARED[key].per_family
             raise InputError(f"The parameter {key} must be one number{each}; got {value}.")
     return with_implied(values)
 
@@ -196,7 +197,7 @@ def write_values(values: Mapping[str, Any], path: PathLike) -> None:
 
 
 def _is_batch(key: str, value: np.ndarray) -> bool:
-    return key in _DECLARED and value.ndim > _DECLARED[key].per_simplex
+    return key in _DECLARED and value.ndim > (_DECLARED[key].per_simplex or _DECLARED[key].per_family)
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

@@ -132,7 +132,9 @@ def _fit_folds(key: PRNGKeyArray, blocks: Blocks, used: Bool[Array, " S"]) -> tu
 
     def fold(hidden: Bool[Array, " B"]) -> tuple[Fit, Array]:
         seen = blocks._replace(precision=blocks.precision * ~hidden[:, None])
-        fits = jax.vmap(_fit, (0, None, 0, None))(jax.random.split(key, _STARTS), seen, _WIDTHS, used)
+        fits = jax.vmap(_fit, (0, None, 0, None))(
+            jax.random.split(key, _STARTS), seen, jnp.asarray(_WIDTHS), used
+        )
         best = jax.tree.map(lambda values: values[fits.evidence.argmax()], fits)
         return best, hidden * (blocks.precision * (blocks.values - best.probabilities @ best.means) ** 2).sum(
             1

@@ -8,6 +8,7 @@ from simtrack_jax import cli
 from tests.io.examples import kite
 from tests.io.report.reading import findings, rows
 from tests.io.report.test_run_page import change_test
+from tests.io.report.test_states import states_of
 from tests.io.report.test_study_page import GROUPS, study_of
 
 
@@ -18,13 +19,24 @@ def simtrack(tmp_path, monkeypatch):
 
 
 def test_saved_changes_and_studies_reach_the_page(simtrack, open_report, tmp_path, capsys):
-    for name, source in {"r": kite(), "c": change_test(), "s": study_of(GROUPS)}.items():
+    for name, source in {
+        "r": kite(),
+        "c": change_test(),
+        "s": study_of(GROUPS),
+        "m": states_of([0, 1, 0], times=kite().times, timezone=kite().timezone),
+    }.items():
         source.save(f"{name}.npz")
     assert simtrack("report r.npz --changes c.npz -o r.html") == 0
     assert rows(open_report(tmp_path / "r.html"), "#changes")[0][:2] == ["2024-03-31 04:00", "0.004"]
     assert simtrack("report s.npz --contrast other well -o s.html") == 0
     assert findings(open_report(tmp_path / "s.html"))[0][0] == "other against well"
+    for line, title in {"m.npz": "m", "r.npz --states m.npz --name Rat": "Rat"}.items():
+        assert simtrack(f"report {line} -o {title}.html") == 0
+        page = open_report(tmp_path / f"{title}.html")
+        assert (page.inner_text("h1"), findings(page)[0][0]) == (title, "2 states")
     for line, message in {
+        "m.npz --changes c.npz": "after --states",
+        "r.npz --states c.npz": "simtrack states",
         "c.npz": "after --changes",
         "r.npz --changes s.npz": "not a test for change",
         "s.npz --changes c.npz": "for one recording",

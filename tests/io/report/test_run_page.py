@@ -131,21 +131,23 @@ def test_no_evidence_and_a_dropped_column_come_before_the_picture(open_report):
 
 
 def test_the_parameters_are_those_used_in_words_and_with_errors(open_report):
-    errors = {"dynamics.edge_birth": 0.0456, "structural.edge_gain": np.inf}
+    errors = {"dynamics.edge_birth": 0.0456, "persistence.renewal": np.inf}
     result = kite(measurement="sem", triangles_informed=False, learned=list(errors), standard_errors=errors)
     found = {row[0].splitlines()[-1]: row for row in rows(open_report(result), "#parameters")}
     assert list(found) == [
         *errors,
-        *("dynamics.edge_survival", "initial.edge", "structural.independence", "extra.gains"),
+        *("dynamics.edge_survival", "initial.edge", "structural.independence"),
+        *(f"terms.{name}" for name in ("steady", "changing", "size", "spread", "positive", "background")),
+        "extra.gains",
     ]
     meaning, *rest = found["dynamics.edge_birth"]
     assert "an absent edge appears" in meaning and rest == ["0.123 ± 0.046", "fitted"]
-    assert found["structural.edge_gain"][1:] == ["0.3", "not determined by the data"]
+    assert found["persistence.renewal"][1:] == ["0", "not determined by the data"]
     assert found["initial.edge"][1:] == ["0.35", "not fitted"]
 
 
 def test_every_parameter_has_its_words():
-    assert set(parameters.WORDS) == {key for key in declared() if not key.startswith("model.")}
+    assert set(parameters.WORDS) == {key for key in declared() if key != "terms.chosen"}
 
 
 def test_a_large_result_shortens_the_slider_or_is_refused(open_report, monkeypatch, tmp_path):

@@ -23,7 +23,7 @@ def states_of(path, lengths=None, **changes):
         "lengths": lengths,
         "groups": dict.fromkeys(names, "well"),
         "subjects": dict(zip(names, names, strict=True)),
-        "covariates": {},
+        "covariates": {name: {} for name in names},
         "term_nodes": [[1, 2, -1], [0, 1, -1], [1, 2, 3], [0, 4, -1]],
         "term_measures": ["strength", "strength", "lagged strength", "strength"],
         "presence": [[1.0, 0.9, 0.1, 0.2], [1.0, 0.0, 0.8, 0.1]],

@@ -1,0 +1,225 @@
+"""A recording as evidence about terms: Fisher's z of each one's partial correlation in each window.
+
+Each node is regressed on the past, and what is left on what is left of the others. No parameter enters, so a
+fit measures a recording once. Each stage is compiled by itself, and the three regressions share one program.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int
+
+from simtrack_jax.compiling import lean_jit
+from simtrack_jax.control_flow import when
+from simtrack_jax.model.measurements.terms import factors, screening, series
+from simtrack_jax.model.measurements.terms.catalogue import NO_NODE, Catalogue, Family, TermIndex, catalogues
+from simtrack_jax.model.measurements.terms.regression import Equation, Fit, regress
+from simtrack_jax.model.measurements.terms.series import OWN_PAST, Past
+from simtrack_jax.model.measurements.terms.windows import Series, centred, course, divide, ratio
+from simtrack_jax.topology import Candidates
+
+_SHORTLIST = 32  # terms in one regression
+_ROUNDS = 3
+_FORETOLD = 0.25  # where the past leaves less of a node than this, what it leaves is mostly misfit
+_EQUATIONS = np.array([2, 2, 3, 1, 1, 1, 1], np.int32)  # in which one term of each family is listed
+
+
+class Scope(NamedTuple):
+    """The terms that are allowed.
+
+    Attributes:
+        linear: at each lag from 0.
+        squares, products: at the same sample, and from the past.
+    """
+
+    linear: Bool[np.ndarray, " L+1"]
+    squares: Bool[np.ndarray, " 2"]
+    products: Bool[np.ndarray, " 2"]
+
+
+class Statistics(NamedTuple):
+    """The S terms on the shortlists, the `sizes` of their whole families, and the causes' `loadings`."""
+
+    terms: TermIndex
+    z: Float[Array, "K S"]
+    precision: Float[Array, "K S"]
+    sizes: Int[Array, " F"]
+    loadings: Float[Array, "R N"]
+
+
+class _Stage(NamedTuple):
+    """One regression for each node: on the `fixed` series that are `used`, and on the terms in `columns`."""
+
+    listed: Catalogue
+    sources: Float[Array, "lags N K M"]
+    seen: Series
+    fixed: Float[Array, "N A K M"]
+    used: Bool[Array, "N A"]
+    columns: Int[Array, "N D"]
+    fit: Fit
+
+
+def measure(
+    candidates: Candidates,
+    nodes: Float[Array, "K N M"],
+    breaks: Bool[Array, " K"],
+    scope: Scope,
+    step: int,
+    causes: int,
+) -> Statistics:
+    """`step` is the lag of squares and products from the past, and `causes` the most that nodes may share."""
+    past, listed, lagged = _begin(candidates, nodes, breaks, scope, step, causes)
+    lagged = _regressed(lagged, _ROUNDS)
+    same, shared = _at_the_same_sample(past, listed, lagged, causes)
+    same = _regressed(same, _ROUNDS)
+    given = _regressed(_given_the_same_sample(lagged, same, shared.weights), 1).fit
+    return _assemble(lagged, same, given, shared.loadings)
+
+
+def _regressed(stage: _Stage, rounds: int) -> _Stage:
+    columns, fit = _rounds(stage, np.int32(rounds))
+    return stage._replace(columns=columns, fit=fit)
+
+
+def _stage(listed: Catalogue, sources: Array, seen: Series, fixed: Array, used: Array, width: int) -> _Stage:
+    count, steps, _ = seen.shape
+    size = min(_SHORTLIST, listed.blocks * (count - 1) + listed.candidates.num_triangles)
+    each, residual = jnp.zeros((count, size, steps), seen.dtype), centred(sources[0], seen)
+    fit = Fit(residual, residual, seen, each[:, 0], each[..., 0], each, each, each, each)
+    spare = (0, 0), (0, width - used.shape[1])
+    fixed, used = jnp.pad(fixed, (*spare, (0, 0), (0, 0))), jnp.pad(used, spare)
+    return _Stage(listed, sources, seen, fixed, used, jnp.full((count, size), -1, jnp.int32), fit)
+
+
+@lean_jit
+def _begin(
+    candidates: Candidates, nodes: Array, breaks: Array, scope: Scope, step: int, causes: int
+) -> tuple[Past, Catalogue, _Stage]:
+    same, lagged = catalogues(
+        candidates, jnp.asarray(scope.linear), jnp.asarray(scope.squares), jnp.asarray(scope.products), step
+    )
+    past = series.lay_out(nodes, breaks, len(scope.linear) - 1)
+    own = jnp.concatenate([past.values[1:2] ** 2, past.values[1 : OWN_PAST + 1]]).swapaxes(0, 1)
+    used = jnp.arange(OWN_PAST + 1)[None] <= past.order[:, None]
+    return past, same, _stage(lagged, past.values, past.seen, own, used, OWN_PAST + 2 + 2 * causes)
+
+
+@lean_jit
+def _at_the_same_sample(
+    past: Past, listed: Catalogue, lagged: _Stage, causes: int
+) -> tuple[_Stage, factors.Causes]:
+    shared = factors.shared_causes(series.shocks(past, lagged.fit.residual), past.seen, causes)
+    used = jnp.broadcast_to((shared.weights != 0).any(1), shared.weights.T.shape)
+    sources, fixed = (
+        jnp.broadcast_to(shared.shocks, past.values.shape),
+        factors.of_the_others(shared.weights, shared.shocks),
+    )
+    return _stage(listed, sources, past.seen, fixed, used, lagged.used.shape[1]), shared
+
+
+@lean_jit
+def _given_the_same_sample(lagged: _Stage, same: _Stage, weights: Float[Array, "R N"]) -> _Stage:
+    """The same lagged terms, beside what neighbours and shared causes bring at the same sample."""
+    terms, fit = same.listed.at(same.columns), lagged.fit
+    news = divide(fit.innovation, (fit.residual**2).sum((1, 2), keepdims=True))
+    gains = same.fit.gains * ((terms.family == Family.LINEAR) & (terms.simplex >= 0))[..., None]
+    neighbours = jax.lax.map(lambda row: jnp.einsum("dk,dkm->km", row[0], news[row[1]]), (gains, terms.first))
+    shared = (factors.of_the_others(weights, one) for one in (news, lagged.sources[1]))
+    fixed = lagged.fixed.at[:, OWN_PAST + 1 :].set(jnp.concatenate([neighbours[:, None], *shared], 1))
+    used = lagged.used.at[:, OWN_PAST + 1 :].set(True)
+    return lagged._replace(fixed=fixed, used=used, fit=fit._replace(relevance=jnp.ones_like(fit.relevance)))
+
+
+@lean_jit
+def _rounds(stage: _Stage, rounds: Int[Array, ""]) -> tuple[Int[Array, "N D"], Fit]:
+    """Screen against what is unexplained, and regress again."""
+    listed, sources, seen = stage.listed, stage.sources, stage.seen
+    price = screening.prices(listed).astype(seen.dtype)
+
+    def solve(row: tuple) -> Fit:
+        node, terms, fixed, weights, courses, drift, prices, worth = row
+        linear = terms.second == NO_NODE
+        second = jnp.where(linear[:, None, None], 1, sources[terms.lag, terms.second])
+        regressors = jnp.concatenate([fixed, sources[terms.lag, terms.first] * second])
+        known = (seen[terms.first] * jnp.where(linear[:, None, None], 1, seen[terms.second])).reshape(
+            len(linear), -1
+        )
+        gaps = 1 - jax.vmap(jnp.roll)(known, terms.lag).reshape(second.shape)
+        return regress(Equation(sources[0, node], regressors, weights, courses, drift, prices, worth, gaps))
+
+    def again(before: Int[Array, "N D"], fit: Fit, turn: Int[Array, ""]) -> tuple[Int[Array, "N D"], Fit]:
+        kept, linear_only = jnp.where(fit.relevance > 0.5, before, -1), (turn == 0) & (listed.lag[0] == 0)
+        columns = screening.shortlist(listed, fit.residual * fit.weights**2, sources, kept, linear_only)
+        courses, drifts = course(fit.z, fit.precision)
+        staying = (columns[..., None] == before[:, None]) & (before >= 0)[:, None]
+        courses = 1 + staying.astype(seen.dtype) @ (courses - 1)
+        informed = (fit.precision.sum(-1) > 0).sum(1, dtype=seen.dtype)
+        worth = jnp.maximum(ratio(seen.sum((1, 2)) * informed, fit.precision.sum((1, 2))), 1)
+        prices = jnp.where(columns < 0, jnp.inf, price[jnp.minimum(columns // len(seen), listed.blocks)])
+        prices = jnp.hstack([jnp.where(stage.used, 0, jnp.inf), prices])
+        rows = (
+            jnp.arange(len(seen)),
+            listed.at(columns),
+            stage.fixed,
+            fit.weights,
+            courses,
+            drifts.max(1),
+            prices,
+            worth,
+        )
+        return columns, jax.lax.map(solve, rows)
+
+    def one_round(carry: tuple[Array, Fit], turn: Int[Array, ""]) -> tuple[tuple[Array, Fit], None]:
+        return when(turn < rounds, lambda: again(*carry, turn), carry), None
+
+    return jax.lax.scan(one_round, (stage.columns, stage.fit), jnp.arange(_ROUNDS))[0]
+
+
+@lean_jit
+def _assemble(lagged: _Stage, same: _Stage, given: Fit, loadings: Float[Array, "R N"]) -> Statistics:
+    # A lagged term is judged against the node's whole innovation, or the least misfit would look strong.
+    alone, beside = (jnp.arctanh(jnp.tanh(fit.z) * fit.share) for fit in (lagged.fit, given))
+    # It counts for what it keeps beside the same sample. The rest stood in for a neighbour's own memory.
+    weights = course(alone, lagged.fit.precision)[0] * lagged.fit.precision
+    size, left = ((z * weights).sum(-1, keepdims=True) for z in (alone, beside))
+    alone *= jnp.clip(ratio(left * jnp.sign(size), jnp.abs(size)), 0, 1)
+
+    terms = same.listed.at(same.columns)
+    clear = jnp.sqrt(jnp.minimum(lagged.fit.unexplained / _FORETOLD + 1e-20, 1))
+    clear = (
+        clear[:, None]
+        * clear[terms.first]
+        * jnp.where((terms.second == NO_NODE)[..., None], 1, clear[terms.second])
+    )
+    terms, z, precision = jax.tree.map(
+        lambda *parts: jnp.concatenate([part.reshape(-1, *part.shape[2:]) for part in parts]),
+        _once(terms, same.fit.z * clear, same.fit.precision),
+        (lagged.listed.at(lagged.columns), alone, lagged.fit.precision),
+    )
+    sizes = (lagged.listed.sizes() + same.listed.sizes()) // _EQUATIONS
+    return Statistics(terms, z.T, jnp.where(terms.simplex[:, None] < 0, 0, precision).T, sizes, loadings)
+
+
+def _once(
+    terms: TermIndex, z: Float[Array, "N D K"], precision: Float[Array, "N D K"]
+) -> tuple[TermIndex, Float[Array, "N D K"], Float[Array, "N D K"]]:
+    """A linear term at the same sample is in both its nodes' equations. The first keeps their mean."""
+    count, size = terms.first.shape
+    linear = (terms.family == Family.LINEAR) & (terms.simplex >= 0)
+    slots = jnp.where(linear, jnp.arange(size, dtype=jnp.int32)[None], -1)
+    mirror = (
+        jnp.full((count, count), -1, jnp.int32)
+        .at[terms.target, terms.first]
+        .max(slots)[terms.first, terms.target]
+    )
+    twice = linear & (mirror >= 0)
+    other, weight = z[terms.first, mirror], precision[terms.first, mirror]
+    z = jnp.where(twice[..., None], (z + other) / 2, z)
+    precision = jnp.where(twice[..., None], 2 * ratio(precision * weight, precision + weight), precision)
+    return (
+        terms._replace(simplex=jnp.where(twice & (terms.target > terms.first), -1, terms.simplex)),
+        z,
+        precision,
+    )

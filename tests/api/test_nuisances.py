@@ -1,0 +1,106 @@
+"""The default call finds every kind of term, and invents nothing. All the tables have one shape."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import simtrack_jax as st
+from benchmarks import nuisances
+from benchmarks.nuisances import PAIRS, WINDOW, present, white
+
+pytestmark = pytest.mark.filterwarnings("ignore::simtrack_jax.DataWarning")
+
+
+@pytest.mark.parametrize("kind", nuisances.MISSED)
+def test_every_kind_of_term_is_found(kind):
+    assert nuisances.is_found(kind, seed=0)
+
+
+@pytest.mark.parametrize("kind", nuisances.INVENTED)
+def test_a_nuisance_makes_no_link_and_hides_none(kind):
+    assert nuisances.under_nuisance(kind, 0, linked=False) == (0, 0)
+    found, false = np.mean([nuisances.under_nuisance(kind, seed, linked=True) for seed in range(3)], 0)
+    assert found >= 0.85 and false <= 1
+
+
+@pytest.mark.parametrize("kind", nuisances.TAILS)
+def test_tails_fill_no_triangle(kind):
+    result = st.track(nuisances.TAILS[kind](np.random.default_rng(0)), window=WINDOW)
+    assert result.triangles.max() < 0.5 and "none forms a triangle" in result.summary()
+
+
+def test_terms_name_their_direction_lag_and_strength(tmp_path):
+    series, strengths = nuisances.known_terms(np.random.default_rng(1))
+    st.track(series, window=WINDOW).save(tmp_path / "result.npz")
+    terms = st.load(tmp_path / "result.npz").terms()
+    assert len(terms) == 20 * len(strengths)
+    for term in terms.itertuples():
+        assert term.strength == pytest.approx(strengths[term.target, term.sources, term.lag], abs=0.1)
+        assert term.low < term.strength < term.high < term.low + 0.3
+
+
+def test_a_strength_that_drifts_is_followed():
+    series, truth = white(np.random.default_rng(0)), np.linspace(0.3, 0.95, nuisances.SAMPLES)
+    series[:, 1] = truth * series[:, 0] + np.sqrt(1 - truth**2) * series[:, 1]
+    assert np.abs(st.track(series, window=WINDOW).edge_strengths[:, 0] - truth[15::WINDOW]).mean() < 0.08
+
+
+def test_a_shared_cause_is_reported_whatever_the_signs_and_can_be_kept():
+    rng, signs = np.random.default_rng(0), np.array([1, -1] * 4)
+    series = (white(rng) + rng.normal(size=(nuisances.SAMPLES, 1))) * signs
+    result = st.track(series, window=WINDOW)
+    np.testing.assert_allclose(np.abs(result.factors["factor 1"] @ signs) / 8, 0.75, atol=0.05)
+    assert "1 hidden cause" in result.summary() and result.edges.max() < 0.5
+
+
+@pytest.mark.slow
+def test_without_factors_a_driver_links_its_nodes():
+    rng = np.random.default_rng(0)
+    result = st.track(white(rng) + rng.normal(size=(nuisances.SAMPLES, 1)), window=WINDOW, factors=0)
+    assert result.factors.empty and (result.edges >= 0.5).mean() > 0.3
+
+
+def test_a_cluster_and_a_hub_are_no_shared_cause():
+    rng = np.random.default_rng(0)
+    cluster, hub = white(rng), white(rng)
+    cluster[:, :4] += 2 * rng.normal(size=(nuisances.SAMPLES, 1))
+    hub[:, 1:] += 0.7 * hub[:, :1]
+    for series, edges in (
+        (cluster, {(a, b) for b in range(4) for a in range(b)}),
+        (hub, {(0, b) for b in range(1, 8)}),
+    ):
+        result = st.track(series, window=WINDOW)
+        found, false = present(result, edges)
+        assert result.factors.empty and found.min() == 1 and not false.any()
+
+
+def test_lags_bounds_what_is_looked_at():
+    series = white(np.random.default_rng(0))
+    series[:, 1] += np.roll(series[:, 0], 3)
+    assert [len(st.track(series, window=WINDOW, lags=lags).terms()) for lags in (2, 3)] == [0, 20]
+
+
+@pytest.fixture
+def confounded():
+    rng = np.random.default_rng(0)
+    table, motion = pd.DataFrame(white(rng, True)), rng.normal(size=nuisances.SAMPLES)
+    table[6] += 2 * motion
+    table[7] += 2 * np.roll(motion, 1)
+    return table, motion
+
+
+def test_confounds_make_no_link_as_columns_or_as_a_table(confounded):
+    table, motion = confounded
+    assert present(st.track(table, window=WINDOW), PAIRS)[1].min() == 1
+    named = st.track(table.assign(motion=motion), window=WINDOW, confounds=["motion"])
+    found, false = present(named, PAIRS)
+    assert len(named.labels) == 8 and found.min() == 1 and not false.any()
+    np.testing.assert_allclose(st.track(table, window=WINDOW, confounds=motion).edges, named.edges, atol=1e-9)
+
+
+def test_confounds_that_do_not_fit_are_refused(confounded):
+    table, motion = confounded
+    with pytest.raises(st.InputError, match="confound"):
+        st.track(table, confounds=["motion"])
+    with pytest.raises(st.InputError, match="599 rows"):
+        st.track(table, confounds=motion[1:])
