@@ -22,9 +22,9 @@ _SHARED = (
     "stage",
     "details",
 )
-_RUN = ("run/data", "run/raster", "run/series", "run/changes", "run/selection", "run/events")
+_RUN = ("run/data", "run/raster", "run/series", "run/terms", "run/changes", "run/selection", "run/events")
 _OWN = {
-    "run": (*_RUN, "states/card", "run/states", "run/main"),
+    "run": (*_RUN, "run/causes", "states/card", "run/states", "run/main"),
     "study": ("study/data", "study/table", "study/main"),
     "states": ("states/card", "states/main"),
 }

@@ -13,10 +13,11 @@ from simtrack_jax.data.states import States
 from simtrack_jax.data.timeline import Timeline, timeline_of, truth_of
 from simtrack_jax.io.report import findings, parameters
 from simtrack_jax.io.report.changes import describe_changes
-from simtrack_jax.io.report.encoding import encode, slider_stops
+from simtrack_jax.io.report.encoding import encode, room_left, slider_stops
 from simtrack_jax.io.report.nodes import describe_nodes
 from simtrack_jax.io.report.page import write_page
 from simtrack_jax.io.report.states import states_beside
+from simtrack_jax.io.report.terms import describe_causes, describe_terms
 from simtrack_jax.io.report.times import describe_times, step_length
 from simtrack_jax.notes import WARNING
 
@@ -65,7 +66,10 @@ def write_report(
         notes += [
             note for note in source._remarks() if note not in (PRIOR_TRIANGLES, *source._statuses().values())
         ]
+        terms, left_out = describe_terms(source, stops, room_left(timeline, stops))
+        notes += [WARNING + text for text in left_out]
         found += findings.of_model(source)
+        data |= {"terms": terms, "causes": describe_causes(source)}
         data |= {"parameters": parameters.used(source), "settings": parameters.settings(source)}
     if changes is not None:
         found.append(findings.of_changes(changes, dates))

@@ -18,6 +18,7 @@ const state = new State(
     current: field.among(false, [true]),
     among: field.simplex(), // the chosen simplex, if its events are to stay among the others
     span: field.number(numSteps, Math.min(numSteps, FEWEST_STEPS), numSteps, Math.round),
+    term: field.number(-1, -1, Infinity, Math.round), // the one to draw, if the chosen simplex has it
     ...stageFields(PICTURES, isDense ? "matrix" : "network"),
   },
   render,
@@ -26,7 +27,9 @@ const state = new State(
 const stage = new Stage(state, PICTURES, complexes.length, {
   describe(corners, step, panel) {
     const now = describeSimplex(complexes[panel], corners, step ?? state.step);
-    return now === "not tracked" ? now : `${now}; ${presenceOf(complexes[panel], corners, state.threshold)}`;
+    if (now === "not tracked") return now;
+    const reasons = complexes[panel].isTruth ? [] : reasonsFor(corners, step ?? state.step, cutOf(state.threshold));
+    return [now, presenceOf(complexes[panel], corners, state.threshold), ...reasons].join("; ");
   },
   caption: () =>
     [
@@ -136,4 +139,5 @@ connectControls();
 connectSelection(state);
 connectEvents(state);
 connectChanges(state);
+connectCauses(state);
 state.start();

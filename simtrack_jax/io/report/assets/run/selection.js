@@ -38,6 +38,8 @@ function showCourse(state, corners) {
   byId("chosen-name").textContent = nameOf(corners);
   byId("chosen-now").textContent = `At ${timeText(state.step)}: ${now}.${truth}`;
   byId("chosen-shifts").replaceChildren(...shiftsOf(corners).map((text) => element("p", [text])));
+  const term = showTerms(state, corners);
+  byId("no-terms").hidden ||= now === "not tracked";
   byId("courses").hidden = now === "not tracked";
   if (byId("courses").hidden) return;
 
@@ -64,7 +66,11 @@ function showCourse(state, corners) {
   });
 
   const { level, simplex } = found.at(-1);
-  byId("strength").parentElement.hidden = level.share(0, simplex) === null;
+  byId("strength").parentElement.hidden = !term && level.share(0, simplex) === null;
+  byId("strength-title").replaceChildren(
+    ...(term ? ["Strength if present, with its 95 % interval", element("small", [term.words])] : ["Strength"]),
+  );
+  if (term) return drawTerm(state, term);
   if (level.share(0, simplex) === null) return;
   const values = data.times.map((_, step) => level.strength(step, simplex));
   const [least, most] = [Math.min, Math.max].map((extreme) => values.reduce((a, b) => extreme(a, b)));
@@ -99,10 +105,13 @@ const showLinks = remembered((state, marks, node) => {
       ...(hasStrengths ? [strengthText(level.strength(state.step, simplex))] : []),
     ];
     const name = nameOf(corners.filter((corner) => corner !== node));
-    return pickableRow([name, ...(subject.isTruth ? [] : values)], (click) => {
+    const made = pickableRow([name, ...(subject.isTruth ? [] : values)], (click) => {
       state.set({ simplex: keyOf(corners) });
       reveal(byId("chosen"), click);
     });
+    const reasons = reasonsFor(corners, state.step, cutOf(state.threshold));
+    made.cells[0].append(...reasons.map((words) => element("small", [words])));
+    return made;
   };
   const filters = `${node} ${state.threshold}`; // as time runs on, the reader keeps their place
   setRows(byId("links"), shown.map(row), filters === showLinks.filters);

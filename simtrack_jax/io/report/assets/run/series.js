@@ -17,7 +17,8 @@ function drawChanges({ context, colour }, left, right, top, floor, first = 0, la
 
 // `lines` are { values, tone, dotted }, and `ticks` rise from the bottom of the chart to its top. `describe(step)`
 // gives the words under the pointer, and a click moves the time. The chart holds `span` steps round the present one.
-function drawSeries(canvas, state, { lines, ticks, describe, span = numSteps }) {
+// `band` has a [low, high] for each step. A null, there or among the values, leaves a gap.
+function drawSeries(canvas, state, { lines, ticks, describe, band = [], span = numSteps }) {
   const { step } = state;
   const first = clamp(step - (span >> 1), 0, numSteps - span);
   const last = first + span - 1;
@@ -40,14 +41,26 @@ function drawSeries(canvas, state, { lines, ticks, describe, span = numSteps }) 
   drawTimeAxis(surface, data, [left, right, floor], first, last);
   drawChanges(surface, left, right, CHART.top, floor, first, last);
 
+  Object.assign(context, { fillStyle: colour("accent"), globalAlpha: 0.3 });
+  context.beginPath();
+  band.slice(first, last + 1).forEach((ends, at) => {
+    if (ends) context.rect(x(first + at - 0.5), y(ends[1]), (right - left) / span, y(ends[0]) - y(ends[1]));
+  });
+  context.fill();
+  context.globalAlpha = 1;
+
   for (const { values, tone, dotted } of lines) {
     Object.assign(context, { fillStyle: colour(tone), strokeStyle: colour(tone), lineWidth: 1.8 });
     context.setLineDash(dotted ? [2, 3] : []);
-    trace(
-      context,
-      values.slice(first, last + 1).map((value, at) => [x(first + at), y(value)]),
-    );
+    context.beginPath();
+    for (let at = first; at <= last; at++) {
+      if (values[at] === null) continue;
+      if (values[at - 1] === null) context.moveTo(x(at - 0.5), y(values[at]));
+      context.lineTo(x(at), y(values[at]));
+      if (values[at + 1] === null) context.lineTo(x(at + 0.5), y(values[at]));
+    }
     context.stroke();
+    if (values[step] === null) continue;
     context.beginPath();
     context.arc(x(step), y(values[step]), 3, 0, 2 * Math.PI);
     context.fill();
