@@ -137,3 +137,12 @@ def test_a_full_page_keeps_its_simplices_and_the_likeliest_terms(open_report, mo
         ["a side of a triangle"],
     ]
     assert page.inner_text("#no-terms") == "The page holds no term of its own."
+
+
+@pytest.mark.parametrize("screen", [PHONE, {"width": 844, "height": 390}], ids=["upright", "on its side"])
+def test_on_a_phone_the_terms_do_not_push_the_course_out_of_sight(open_report, tab, screen):
+    tab.set_viewport_size(screen)
+    page = open_report(with_terms(labels=list("abcde")))
+    page.click("#links button >> nth=0")
+    assert len(rows(page, "#term-rows")) == 2
+    assert all(is_in_sight(page, part) for part in ("#time", "#chosen-now", "#probability", "#strength"))

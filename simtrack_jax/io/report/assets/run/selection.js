@@ -27,18 +27,18 @@ function showSelection(state, marks) {
   byId("partner").value = others.length === 1 ? others[0] : -1;
   byId("partner").disabled = state.node < 0;
   byId("chosen").hidden = !corners.length;
-  if (corners.length) showCourse(state, corners);
+  const term = showTerms(state, corners);
+  if (corners.length) showCourse(state, corners, term);
   showLinks(state, marks, state.node);
 }
 
-function showCourse(state, corners) {
+function showCourse(state, corners, term) {
   const now = describeSimplex(subject, corners, state.step);
   const truth =
     complexes.length > 1 ? ` In truth ${describeSimplex(complexes[0], corners, state.step)}.` : "";
   byId("chosen-name").textContent = nameOf(corners);
   byId("chosen-now").textContent = `At ${timeText(state.step)}: ${now}.${truth}`;
   byId("chosen-shifts").replaceChildren(...shiftsOf(corners).map((text) => element("p", [text])));
-  const term = showTerms(state, corners);
   byId("no-terms").hidden ||= now === "not tracked";
   byId("courses").hidden = now === "not tracked";
   if (byId("courses").hidden) return;
@@ -68,7 +68,7 @@ function showCourse(state, corners) {
   const { level, simplex } = found.at(-1);
   byId("strength").parentElement.hidden = !term && level.share(0, simplex) === null;
   byId("strength-title").replaceChildren(
-    ...(term ? ["Strength if present, with its 95 % interval", element("small", [term.words])] : ["Strength"]),
+    ...(term ? ["Strength if present, with 95 % interval", element("small", [term.words])] : ["Strength"]),
   );
   if (term) return drawTerm(state, term);
   if (level.share(0, simplex) === null) return;

@@ -64,7 +64,8 @@ function showTerms(state, corners) {
   const drawn = terms.find(({ index }) => index === state.term) ?? terms[0];
   const row = (term) => {
     const made = pickableRow([term.words], () => state.set({ term: term.index }));
-    made.cells[0].append(element("small", [termText(term, state.step)]));
+    const parts = termText(term, state.step).split(/(?=\()/); // a line breaks before the interval, not in it
+    made.cells[0].append(element("small", parts.map((part) => element("span", [part]))));
     made.classList.toggle("picked", terms.length > 1 && term === drawn);
     made.querySelector("button").ariaCurrent = `${term === drawn}`;
     return made;
