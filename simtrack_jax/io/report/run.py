@@ -36,7 +36,7 @@ def write_report(
     """With no `name`, the title is that of the input file if the result holds it, or else of the page."""
     timeline = timeline_of(source, threshold)
     shown = [timeline] if truth is None else [align(truth_of(truth), timeline), timeline]
-    settings = source.settings if isinstance(source, Result) else {}
+    settings = _with_window(source) if isinstance(source, Result) else {}
     stops = slider_stops(timeline)
     dates = [] if changes is None else describe_changes(changes, timeline)
     data = describe_nodes(shown[0], positions) | describe_times(timeline.times)
@@ -80,6 +80,14 @@ def write_report(
         notes += [findings.about("The states", note) for note in states.notes if note not in notes]
     is_empty = not (timeline.edges >= timeline.threshold).any()
     write_page(path, "run", data | findings.arrange(found, notes, is_empty=is_empty))
+
+
+def _with_window(result: Result) -> dict[str, Any]:
+    """The settings, with the number of samples in a window if the run chose it."""
+    settings = dict(result.settings)
+    if settings.get("window") in (None, "auto") and result.resume.get("stream.by_rows"):
+        settings["window"] = int(result.resume["stream.window"])
+    return settings
 
 
 def _candidates(timeline: Timeline) -> list[int] | None:

@@ -78,3 +78,8 @@ def test_a_gap_in_the_recording_has_no_dates_and_each_day_is_named(open_report):
     ticks = list(dated_ticks(page, "#counts"))
     assert all("08:00" <= tick[-5:] <= "16:00" for tick in ticks)
     assert [tick[:5] for tick in ticks if "May" in tick] == ["6 May", "7 May"]
+
+
+def test_a_window_that_the_run_chose_is_named_too(open_report):
+    result = kite(times=[0, 99, 198], resume={"stream.by_rows": True, "stream.window": 99})
+    assert open_report(result).inner_text("#extent").endswith("A step is 99 samples.")
