@@ -82,23 +82,22 @@ def nodes() -> None:
 
 def default() -> None:
     """The default call on node signals alone, beside curl, which drew them; and on independent series."""
-    header("M", "model", "chosen", "AUC", "F1", "calibration error")
+    header("M", "model", "AUC", "F1", "calibration error")
     for features in (5, 50):
         truths, sequences = zip(*draw(features, count=_DEFAULT_TRIALS), strict=True)
         truth = stack(truths).edges
-        for model in ("auto", "curl"):
-            results = [st.track(one.nodes, measurement=model, smooth=True) for one in sequences]
-            edges, chosen = np.stack([one.edges for one in results]), [one.measurement for one in results]
+        for model in ("terms", "curl"):
+            results = [st.track(one.nodes, measurement=model) for one in sequences]
+            edges = np.stack([one.edges for one in results])
             row(
                 features,
                 model,
-                ", ".join(f"{name} {chosen.count(name)}" for name in sorted(set(chosen))),
                 float(np.nanmean(st.metrics.auc(edges, truth))),
                 float(st.metrics.f1(edges, truth).mean()),
                 float(st.metrics.calibration_error(edges, truth)),
             )
     noise = np.random.default_rng(0).normal(size=(3, 30, 15, 50))
-    share = np.mean([st.track(one, smooth=True).edges >= 0.5 for one in noise])
+    share = np.mean([st.track(one).edges >= 0.5 for one in noise])
     print(f"\nIndependent series give {share:.2%} of the edges.")
 
 
@@ -141,7 +140,7 @@ def school() -> None:
     for group in ("1B", None):
         second, data, rates = paper_school.simulate_day_two(group)
         for name, flags in (("day 1's", ("--params", rates)), ("fitted", ())):
-            seconds, peak = simtrack("track", data, "--counts", "none", *flags, "-o", result)
+            seconds, peak = simtrack("track", data, "--counts", "none", "--no-smooth", *flags, "-o", result)
             found = st.load(result).score(second)
             sizes = len(second.labels), f"{second.candidates.num_triangles:,}"
             row(*sizes, name, *found["f1"], *found["relative_error"], f"{peak:.1f}", f"{seconds:.0f}")

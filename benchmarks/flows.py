@@ -22,7 +22,7 @@ Trial = tuple[Float[np.ndarray, "K E M"], Bool[np.ndarray, "K T"]]
 
 def filled(data: st.Dataset, **options: Any) -> Bool[np.ndarray, "K T"]:
     with warnings.catch_warnings(action="ignore", category=st.DataWarning):
-        return st.track(data, known_edges=True, smooth=True, **options).triangles >= 0.5
+        return st.track(data, known_edges=True, **options).triangles >= 0.5
 
 
 def shuffled(data: st.Dataset) -> st.Dataset:

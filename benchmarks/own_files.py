@@ -90,7 +90,9 @@ def write_flows(steps: int = 30, samples: int = 20) -> None:
 
 def flows() -> None:
     write_flows()
-    seconds, peak = simtrack("track", OUT / "flows.csv", "--window", "20min", "-o", OUT / "flows.npz")
+    seconds, peak = simtrack(
+        "track", OUT / "flows.csv", "--window", "20min", "--no-smooth", "-o", OUT / "flows.npz"
+    )
     result = st.load(OUT / "flows.npz")
     scores = result.score(st.load(OUT / "truth.npz")).loc["triangles"]
     header("links", "triangles", "windows", "triangle F1", "F1 of filling all", "peak GB", "seconds")

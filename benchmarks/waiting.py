@@ -60,7 +60,7 @@ def calls() -> None:
 
 def sizes() -> None:
     header("nodes", "samples", "seconds", "GB")
-    for shape in ((2_000, 1_000), (5_000, 30), (50_000, 30)):
+    for shape in ((5_000, 30), (50_000, 30)):
         np.save(table := command.OUT / "sized.npy", white(np.random.default_rng(0), True, shape))
         cost = command.cold("track", table, "--window=100", "-o", command.OUT / "sized.npz")
         row(*shape[::-1], f"{cost.seconds:.0f}", f"{cost.gigabytes:.1f}")

@@ -2,13 +2,11 @@
 
 import warnings
 
-import jax
 import numpy as np
 
 import simtrack_jax as st
 from benchmarks.own_files import SIGNALS, real_tables
 from benchmarks.table import header, row
-from benchmarks.volterra.planted import simulated
 
 
 def read_tables() -> dict[str, tuple[st.Dataset, np.ndarray]]:
@@ -30,16 +28,3 @@ def real() -> None:
     for name, data in tables.items():
         for model in ("volterra", "volterra-lag"):
             row(name, model, st.surrogate_test(data, measurement=model))
-
-
-def default() -> None:
-    """The edges that `st.track` finds in simulated signals, under each model at the same sample."""
-    models = ("auto", "curl", "sem")
-    header("signals", "score", *models)
-    truth, signed = simulated(0, "volterra", samples=50, products=False)
-    _, smooth = st.simulate(
-        jax.random.key(0), st.Candidates.complete(20), st.Params(), features=50, topology=truth
-    )
-    for name, signals in (("smooth", np.asarray(smooth.nodes)), ("gains of both signs", signed)):
-        edges = [st.track(signals, measurement=model).edges for model in models]
-        row(name, "F1", *(float(st.metrics.f1(found, truth.edges).mean()) for found in edges))

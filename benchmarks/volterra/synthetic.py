@@ -1,15 +1,12 @@
-"""What the Volterra models find on planted complexes. Every run fits its parameters without labels."""
+"""What the default call finds on planted complexes."""
 
-from functools import partial
-
-import jax
 import numpy as np
 import pandas as pd
 
 import simtrack_jax as st
 from benchmarks.table import header, row
 from benchmarks.volterra.baselines import baseline_f1, cliques
-from benchmarks.volterra.planted import by_hand, planted_params, simulated, variance_share
+from benchmarks.volterra.planted import by_hand, simulated, variance_share
 
 TRIALS = 3
 LAGS = {"volterra-lag": 1, "volterra": 0}
@@ -34,10 +31,10 @@ def recovery() -> None:
             if source == "NumPy":
                 signals = by_hand(seed, truth, lag=1, share=0.055)
             gaps = np.where(np.random.default_rng(seed).random(signals.shape) < 0.2, np.nan, signals)
-            with_gaps = f1_scores(st.track(gaps, measurement=model), truth)
+            with_gaps = f1_scores(st.track(gaps), truth)
             trials.append(
                 {"variance share of a term": variance_share(truth, signals, LAGS[model])}
-                | f1_scores(st.track(signals, measurement=model), truth)
+                | f1_scores(st.track(signals), truth)
                 | {f"{name}, 20 % missing": value for name, value in with_gaps.items()}
                 | baseline_f1(truth, signals, LAGS[model])
             )
@@ -49,19 +46,15 @@ def recovery() -> None:
 
 def alarms() -> None:
     """The same edges with no three-way term: triangles reported, over the number of true 3-cliques."""
-    header("model", "noise", "edge F1", "3-cliques reported filled", "with the planted parameters")
-    tracker = partial(st.Tracker, st.Candidates.complete(20))
+    header("signals", "noise", "edge F1", "3-cliques reported filled")
     for model, lag in LAGS.items():
         for kind in NOISES:
             trials = []
             for seed in range(TRIALS):
                 truth, _ = simulated(seed, "volterra-lag")
                 signals = by_hand(seed, truth, lag=lag, kind=kind)
-                result = st.track(signals, measurement=model)
-                with jax.enable_x64():
-                    told = tracker(measurement=model).filter(planted_params(20, 0.3), st.Signals(signals))
+                result = st.track(signals)
                 closed = cliques(st.Candidates.complete(20), truth.edges).sum()
-                filled = [(np.asarray(run.triangles) >= 0.5).sum() / closed for run in (result, told)]
-                trials.append([f1_scores(result, truth)["edge F1"], *filled])
-            edges, *shares = np.mean(trials, axis=0)
-            row(model, kind, edges, *(f"{share:.2%}" for share in shares))
+                trials.append([f1_scores(result, truth)["edge F1"], (result.triangles >= 0.5).sum() / closed])
+            edges, share = np.mean(trials, axis=0)
+            row(model, kind, edges, f"{share:.2%}")
