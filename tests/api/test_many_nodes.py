@@ -3,6 +3,7 @@ import pytest
 
 import simtrack_jax as st
 from simtrack_jax.api import many_nodes
+from simtrack_jax.model.measurements.terms.triples import likely_triples
 
 NODES = np.random.default_rng(0).normal(size=(4, 6, 60))
 NODES[:, :3] += 2 * np.random.default_rng(1).normal(size=(4, 1, 60))
@@ -16,7 +17,7 @@ def few_triples(monkeypatch):
 
 @pytest.mark.slow
 def test_triangles_that_follow_the_edges_are_those_of_all_triples(request, tmp_path):
-    options = {"measurement": "sem", "params": st.Params(structural={"edge_gain": 1.0}), "floor": 0.2}
+    options = {"measurement": "curl", "params": st.Params(node_signal={"coupling": 2.0}), "floor": 0.2}
     whole = st.track(NODES, **options)
     request.getfixturevalue("few_triples")
     lean = st.track(NODES, **options)
@@ -29,8 +30,18 @@ def test_triangles_that_follow_the_edges_are_those_of_all_triples(request, tmp_p
     assert st.track(NODES, resume=tmp_path / "lean.npz").times.tolist() == [4, 5, 6, 7]
 
 
+def test_a_pure_product_is_among_the_likely_triples():
+    nodes = np.random.default_rng(0).normal(size=(10, 200, 100))
+    nodes[:, 150] += nodes[:, 3] * nodes[:, 70]
+    nodes[:, 9, 1:] += nodes[:, 20, :-1] * nodes[:, 199, :-1]
+    triples = likely_triples(nodes).tolist()
+    assert [3, 70, 150] in triples and [9, 20, 199] in triples and len(triples) <= 15 * 200
+
+
 @pytest.mark.slow
-def test_a_model_with_products_gets_its_triangles_from_a_pairwise_run(few_triples):
-    with pytest.warns(st.DataWarning, match="chose the candidate triangles"):
-        result = st.track(NODES, measurement="volterra", params=st.Params())
-    assert [0, 1, 2] in result.triangle_nodes.tolist() and result.num_candidate_triangles < 20
+def test_terms_are_tested_on_the_likely_triples(few_triples):
+    nodes = np.random.default_rng(0).normal(size=(8, 14, 60))
+    nodes[:, 2] += nodes[:, 0] * nodes[:, 1]
+    result = st.track(nodes)
+    assert result.simplices()[1] == [(0, 1, 2)] and result.num_candidate_triangles < 364
+    assert "Of the 364 triples" in result.summary()

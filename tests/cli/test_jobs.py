@@ -73,7 +73,7 @@ def test_a_table_from_track_to_report_and_on(simtrack):
     said = simtrack("track first.csv --exclude note --window 40 -o first.npz")
     assert not said.out
     assert said.err.count("being constant") == 1
-    assert all(words in said.err for words in ("--no-standardise", "Fitted", "last 10 sample"))
+    assert all(words in said.err for words in ("--no-standardise", "triples", "last 10 sample"))
     simtrack("track second.csv --resume first.npz -o second.npz")
     simtrack("export second.npz --events -o events.csv")
     simtrack("report second.npz -o page.html")

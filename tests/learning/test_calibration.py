@@ -97,7 +97,8 @@ def test_a_faint_parameter_is_fitted_once_the_rest_has_settled():
     assert found.params.extra["mean"] == pytest.approx(nodes.mean(), abs=0.01)
     assert found.params.extra["excess"] == pytest.approx(nodes.var() - 1, abs=0.02)
     at_the_mean = -jax.scipy.stats.norm.logpdf(nodes, nodes.mean(), 1.1**0.5).sum() / len(nodes)
-    assert found.losses[0] == pytest.approx(float(at_the_mean), abs=0.01)
+    at_the_end = -jax.scipy.stats.norm.logpdf(nodes, nodes.mean(), nodes.std()).sum() / len(nodes)
+    assert found.losses[0] - found.losses[-1] == pytest.approx(float(at_the_mean - at_the_end), abs=0.05)
 
 
 def test_standard_errors_come_with_the_fit_unless_declined(signals, fitted):

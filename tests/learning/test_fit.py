@@ -88,7 +88,7 @@ def test_without_a_truth_a_gaussian_fit_leaves_the_smoothness_variance(simulated
     tracker, signals = st.Tracker(CANDIDATES, method="laplace"), simulated[1]
     options = {"learn": ("variance", "dynamics"), "freeze": "*_survival", "steps": 200, "patience": 200}
     fitted = st.fit(tracker, TRUE, signals, **options)
-    changed = [key for key, value in fitted.params.to_dict().items() if value != TRUE.to_dict()[key]]
+    changed = [key for key, value in fitted.params.to_dict().items() if np.any(value != TRUE.to_dict()[key])]
     assert changed == list(TRUE.select(["*_birth", "*_count"])) and "left alone" in fitted.notes[0]
     assert len(fitted.losses) == 200 and fitted.losses.min() < fitted.losses[0]
     with pytest.raises(st.InputError, match="learns from its counts"):

@@ -83,7 +83,7 @@ def test_gradients_agree_with_central_differences(signals, method):
 @pytest.mark.slow
 def test_rates_for_each_edge_are_fitted_saved_and_resumed(signals, tmp_path):
     nodes = st.Signals(signals.nodes)
-    result = st.track(nodes[:5], params=PARAMS, learn="dynamics.edge_birth")
+    result = st.track(nodes[:5], params=PARAMS, learn="dynamics.edge_birth", smooth=False)
     assert (result.params.dynamics.edge_birth != PARAMS.dynamics.edge_birth).all()
     result.save(tmp_path / "first.npz")
     later = st.track(nodes[5:], resume=tmp_path / "first.npz")

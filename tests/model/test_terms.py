@@ -83,7 +83,7 @@ def test_it_is_batched_and_differentiated_through_gaps(switching):
     nodes[1, 2, :5] = nodes[2, 4] = np.nan
 
     def loss(params, nodes):
-        track = TRACKER.filter(params, st.Signals(nodes))
+        track = TRACKER.smooth(params, st.Signals(nodes))
         return track.log_evidence.sum() + track.edge_strengths.sum()
 
     rng = np.random.default_rng(0)

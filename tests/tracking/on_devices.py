@@ -19,7 +19,7 @@ def run(devices=None):
         return (edges**2).sum(), edges
 
     gradient, edges = jax.jit(jax.grad(loss, has_aux=True))(params)
-    return {"edges": np.asarray(edges), "gradient": np.array(jax.tree.leaves(gradient))}
+    return {"edges": np.asarray(edges), "gradient": np.hstack(jax.tree.leaves(gradient))}
 
 
 if __name__ == "__main__":

@@ -33,7 +33,7 @@ def nodes():
 
 @pytest.mark.slow
 def test_the_manuals_model_is_fitted_saved_and_resumed(synchrony, nodes, tmp_path):
-    first = st.track(nodes[:8], measurement=synchrony())
+    first = st.track(nodes[:8], measurement=synchrony(), smooth=False)
     agreement = 1 - np.arccos(3 / np.sqrt(10)) / np.pi  # Sheppard's formula
     assert first.params.extra["agreement"] == pytest.approx(agreement, abs=0.04)
     first.save(tmp_path / "first.npz")

@@ -115,9 +115,9 @@ def test_an_edge_that_may_be_steady_has_the_paths_and_the_forecast_of_enumeratio
 
 
 @pytest.mark.slow
-def test_samples_and_forecasts_of_strengths_with_products_are_complexes():
-    five, params = st.Candidates.complete(5), PARAMS.replace({"persistence.steady": 0.5})
-    nodes = np.random.default_rng(0).normal(size=(8, 5, 30))
+def test_samples_and_forecasts_of_terms_are_complexes():
+    five, params = st.Candidates.complete(5), PARAMS.replace({"terms.steady": 0.01})
+    nodes = np.random.default_rng(0).normal(size=(8, 5, 60))
     nodes[:, 0] += nodes[:, 1] + nodes[:, 2] + nodes[:, 1] * nodes[:, 2]
     nodes[:, 0] /= 2
     nodes[:4, 3] += nodes[:4, 4]

@@ -72,7 +72,7 @@ def test_oversized_input_is_refused_under_a_cap(tmp_path, monkeypatch):
     causes += [
         "50,001 windows",
         "50,000 times by",
-        "Strengths for 1,999,000 terms",
+        "all pairs of 2,000 nodes",
         "GB",
         "Keeping 5,000 steps",
     ]

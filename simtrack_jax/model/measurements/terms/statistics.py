@@ -70,8 +70,11 @@ def measure(
     causes: int,
 ) -> Statistics:
     """`step` is the lag of squares and products from the past, and `causes` the most that nodes may share."""
-    past, listed, lagged = _begin(candidates, nodes, breaks, scope, step, causes)
-    lagged = _regressed(lagged, _ROUNDS)
+    past, listed, start = _begin(candidates, nodes, breaks, scope, step, causes)
+    # The shortlist is judged by a plain regression. Weights and courses that were fitted to it would let
+    # its terms feed on each other's misfit, which measured dynamics always leave.
+    plain = start.fit._replace(relevance=np.ones(start.columns.shape, nodes.dtype))  # type: ignore[arg-type]
+    lagged = _regressed(_regressed(start, _ROUNDS)._replace(fit=plain), 1)
     same, shared = _at_the_same_sample(past, listed, lagged, causes)
     same = _regressed(same, _ROUNDS)
     given = _regressed(_given_the_same_sample(lagged, same, shared.weights), 1).fit
