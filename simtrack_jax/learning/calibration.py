@@ -14,7 +14,7 @@ from simtrack_jax.learning.fitting import as_recordings, fit, learnable
 from simtrack_jax.learning.objective import Objective
 from simtrack_jax.learning.outcome import Fit, minimise, noting_undetermined
 from simtrack_jax.learning.priors import LogPrior
-from simtrack_jax.model import Measurement, Params, Signals
+from simtrack_jax.model import Domain, Measurement, Params, Signals
 from simtrack_jax.model.params import read_values
 from simtrack_jax.tracking import Tracker, whole
 
@@ -26,6 +26,7 @@ _RIPPLE_PER_CANDIDATE = 2e-4  # nats; the sweeps of a large step leave more than
 _NATS_TO_BELIEVE = 10.0  # chance gives about half a nat for each free parameter
 _ERROR_A_NODE = 0.04  # nats a step; white noise that is not there gains about half of this
 _TRIAL_ITERATIONS = 15  # an extension that has gained nothing by then is given up
+_TRACE = 0.02
 _AS_GOOD_AS_NEVER = 1e-5
 _NULL_NOTES = (
     "The data holds no evidence of any link: an empty complex explains it as well as the best fit. "
@@ -152,11 +153,18 @@ def _extended(
     optional, start = measurement.extension(plain.params, keys)
     if not optional:
         return plain
-    params, bar = plain.params.replace(start or {}), plain.losses.min() - margin
-    extended = descend(params, keys, steps=_ITERATIONS, bar=bar, trial=_TRIAL_ITERATIONS)
+    # Under white noise even a trace of loudness misjudges each step's scale, so such traces are held at 0.
+    values, declared = plain.params.to_dict(), measurement.parameters()
+    off = [
+        key for key in keys if key in declared and key not in optional and not np.any(declared[key].default)
+    ]
+    off = [key for key in off if declared[key].domain is Domain.NON_NEGATIVE and np.all(values[key] < _TRACE)]
+    params, bar = plain.params.replace((start or {}) | dict.fromkeys(off, 0.0)), plain.losses.min() - margin
+    moving = [key for key in keys if key not in off]
+    extended = descend(params, moving, steps=_ITERATIONS, bar=bar, trial=_TRIAL_ITERATIONS)
     if extended.losses.min() > bar:
         return dataclasses.replace(plain, learned=keys)
-    return dataclasses.replace(extended, losses=np.concatenate([plain.losses, extended.losses]))
+    return dataclasses.replace(extended, learned=keys, losses=np.concatenate([plain.losses, extended.losses]))
 
 
 def _null_model(objective: Objective, found: Fit, signals: Signals) -> Fit | None:

@@ -4,7 +4,7 @@ Each node is regressed on the past, and what is left on what is left of the othe
 fit measures a recording once. Each stage is compiled by itself, and the three regressions share one program.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -71,12 +71,15 @@ def measure(
 ) -> Statistics:
     """`step` is the lag of squares and products from the past, and `causes` the most that nodes may share."""
     past, listed, start = _begin(candidates, nodes, breaks, scope, step, causes)
-    # The shortlist is judged by a plain regression. Weights and courses that were fitted to it would let
-    # its terms feed on each other's misfit, which measured dynamics always leave.
-    plain = start.fit._replace(relevance=np.ones(start.columns.shape, nodes.dtype))  # type: ignore[arg-type]
-    lagged = _regressed(_regressed(start, _ROUNDS)._replace(fit=plain), 1)
+    lagged = _regressed(start, _ROUNDS)
     same, shared = _at_the_same_sample(past, listed, lagged, causes)
     same = _regressed(same, _ROUNDS)
+    # The lagged shortlist is judged afresh, with constant gains. Courses that were fitted to it would let its
+    # terms feed on each other's misfit, which measured dynamics always leave.
+    everything: Any = np.ones(start.columns.shape, nodes.dtype)
+    lagged = _regressed(
+        lagged._replace(fit=start.fit._replace(weights=lagged.fit.weights, relevance=everything)), 1
+    )
     given = _regressed(_given_the_same_sample(lagged, same, shared.weights), 1).fit
     return _assemble(lagged, same, given, shared.loadings)
 
