@@ -17,7 +17,11 @@ def few_triples(monkeypatch):
 
 @pytest.mark.slow
 def test_triangles_that_follow_the_edges_are_those_of_all_triples(request, tmp_path):
-    options = {"measurement": "curl", "params": st.Params(node_signal={"coupling": 1.0, "scale": 2.0}), "floor": 0.2}
+    options = {
+        "measurement": "curl",
+        "params": st.Params(node_signal={"coupling": 1.0, "scale": 2.0}),
+        "floor": 0.2,
+    }
     whole = st.track(NODES, **options)
     request.getfixturevalue("few_triples")
     lean = st.track(NODES, **options)

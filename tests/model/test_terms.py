@@ -67,6 +67,7 @@ def test_a_hub_with_gaps_does_not_link_its_neighbours(share):
     assert np.abs(track.edge_strengths - truth).max() < 0.15
 
 
+@pytest.mark.slow
 def test_a_resumed_run_equals_one_run(switching, tmp_path):
     nodes = switching[0]
     st.track(nodes[:12], measurement="terms", params=PARAMS, smooth=False).save(tmp_path / "first.npz")

@@ -48,6 +48,7 @@ def test_the_simulators_stay_bounded_on_a_full_complex_with_huge_gains(model):
     assert np.abs(simulate(model, params, jax.tree.map(np.ones_like, TRUTH))).max() < 20
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("method", "model"), [("belief", Volterra()), ("laplace", Volterra(lag=2))])
 def test_the_filled_triangle_is_told_from_the_hollow_one_with_gaps_and_no_counts(method, model):
     samples = simulate(model).copy()

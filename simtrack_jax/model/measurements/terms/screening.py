@@ -14,7 +14,7 @@ from simtrack_jax.topology import Candidates
 
 _FACING_SIDE = np.array([1, 2, 0])  # of the sides ab, bc and ac, the one that faces a, b and c
 _STRETCHES = 8  # a score is taken over the whole recording, and over its halves, quarters and eighths
-_AGREEMENT = 12  # by this factor at most may a product's squared scores differ between its nodes' equations
+_AGREEMENT = 4  # by this factor at most may a product's squared scores differ between its nodes' equations
 _SPARSE = 30  # a product by itself costs as much as this many in a matrix multiplication
 
 
