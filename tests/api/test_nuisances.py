@@ -17,9 +17,14 @@ def test_every_kind_of_term_is_found(kind):
 
 
 @pytest.mark.parametrize("kind", nuisances.INVENTED)
-def test_a_nuisance_makes_no_link_and_hides_none(kind):
+def test_a_nuisance_makes_no_link(kind):
     assert nuisances.under_nuisance(kind, 0, linked=False) == (0, 0)
-    found, false = np.mean([nuisances.under_nuisance(kind, seed, linked=True) for seed in range(3)], 0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", nuisances.INVENTED)
+def test_a_nuisance_hides_no_link(kind):
+    found, false = np.mean([nuisances.under_nuisance(kind, seed, True) for seed in range(nuisances.SEEDS)], 0)
     assert found >= 0.85 and false <= 1
 
 

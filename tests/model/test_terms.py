@@ -35,6 +35,7 @@ def switching():
     return draw(lambda step: HUB | ({(3, 4): 0.7} if step >= 12 else {}))
 
 
+@pytest.mark.slow
 def test_signed_strengths_add_up_and_a_switch_is_found(switching):
     nodes, truth = switching
     smoothed, filtered = (run(PARAMS, st.Signals(nodes)) for run in (TRACKER.smooth, TRACKER.filter))

@@ -89,7 +89,9 @@ def _body(rows: Iterable[Row], place: str, sheet: bool, head: Head, width: int) 
         *([cell.strip() for cell in row[:width]] for _, row in head.data[:9]), fillvalue=""
     )
     # A column of labels may hold a number or two.
-    valued = {at for at, cells in enumerate(first) if sum(map(is_value, cells)) > sum(map(is_word, cells))}
+    valued = {
+        at for at, cells in enumerate(first) if sum(is_value(one) or -is_word(one) for one in cells) > 0
+    }
     probe, titled, heading = max(valued, default=1 % width), False, 0
     for line, cells in rows:
         # Most rows show at a glance that they hold data.
