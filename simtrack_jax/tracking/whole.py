@@ -25,7 +25,7 @@ from simtrack_jax.tracking.scan import Components, State, Track, flag_parameters
 from simtrack_jax.tracking.screening import screen
 
 _SHORTEST = 16
-_MOST_PADDED_VALUES = 2**21  # past this many samples a run takes longer than compiling for it
+_MOST_PADDED_VALUES = 2**19  # past this many samples a run takes longer than compiling for it
 
 
 def applies(tracker: Components) -> bool:

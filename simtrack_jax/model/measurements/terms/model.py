@@ -24,7 +24,7 @@ MOST_FACTORS = 3
 REMEMBERED_STEPS = 31
 _REMEMBERED_SAMPLES = 1024
 _MOST_LAGS = 100
-_BYTES_A_SAMPLE = 4 * 40  # copies of the signals in float32, beside one for each lag
+_BYTES_A_SAMPLE = 1_000  # at the peak, beside what each lag takes
 
 
 class History(NamedTuple):
