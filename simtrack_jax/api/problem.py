@@ -109,9 +109,10 @@ def build_problem(
         notes.warn(outage)
     check_evidence(tracker, signals, notes)
     choices = {"method": method, "measurement": measurement, "known_edges": known}
-    if many and not isinstance(model, Terms) and model.informs_triangles(signals):
-        tracker, many = many_nodes.after_pairwise_run(tracker, signals, notes), False
-    return Problem(tracker, signals, data, stream, choices, many and not isinstance(model, Terms))
+    to_follow = many and not isinstance(model, Terms)
+    if to_follow and model.informs_triangles(signals):
+        tracker, to_follow = many_nodes.after_pairwise_run(tracker, signals, notes), False
+    return Problem(tracker, signals, data, stream, choices, to_follow)
 
 
 def _read(

@@ -103,7 +103,7 @@ def resume(earlier: Result, tracker: Tracker, notes: Notes, *, smooth: bool) -> 
     blanks, stored = _by_name(fresh), _named_as_in_version_2(earlier.resume, fresh)
     if KEPT_APART in stored:
         stored |= {name: blank for name, blank in blanks.items() if holds_readings(name)}
-    if not any(name.startswith("state.latent.rates") for name in stored) and "state.latent.rates" in blanks:
+    if "state.latent.rates" in blanks.keys() - stored.keys():
         # Versions 1 and 2 carried other things for these models, so the run remembers no earlier steps.
         stored |= {
             name: blank

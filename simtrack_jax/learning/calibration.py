@@ -12,7 +12,7 @@ from simtrack_jax.learning.descent import Stopping
 from simtrack_jax.learning.em import fit_terms
 from simtrack_jax.learning.fitting import as_recordings, fit, learnable
 from simtrack_jax.learning.objective import Objective
-from simtrack_jax.learning.outcome import Fit, minimise, noting_undetermined
+from simtrack_jax.learning.outcome import AS_GOOD_AS_OFF, Fit, minimise, noting_undetermined
 from simtrack_jax.learning.priors import LogPrior
 from simtrack_jax.model import Domain, Measurement, Params, Signals
 from simtrack_jax.model.params import read_values
@@ -26,7 +26,6 @@ _RIPPLE_PER_CANDIDATE = 2e-4  # nats; the sweeps of a large step leave more than
 _NATS_TO_BELIEVE = 10.0  # chance gives about half a nat for each free parameter
 _ERROR_A_NODE = 0.04  # nats a step; white noise that is not there gains about half of this
 _TRIAL_ITERATIONS = 15  # an extension that has gained nothing by then is given up
-_TRACE = 0.02
 _AS_GOOD_AS_NEVER = 1e-5
 _NULL_NOTES = (
     "The data holds no evidence of any link: an empty complex explains it as well as the best fit. "
@@ -158,7 +157,11 @@ def _extended(
     off = [
         key for key in keys if key in declared and key not in optional and not np.any(declared[key].default)
     ]
-    off = [key for key in off if declared[key].domain is Domain.NON_NEGATIVE and np.all(values[key] < _TRACE)]
+    off = [
+        key
+        for key in off
+        if declared[key].domain is Domain.NON_NEGATIVE and np.all(values[key] < AS_GOOD_AS_OFF)
+    ]
     params, bar = plain.params.replace((start or {}) | dict.fromkeys(off, 0.0)), plain.losses.min() - margin
     moving = [key for key in keys if key not in off]
     extended = descend(params, moving, steps=_ITERATIONS, bar=bar, trial=_TRIAL_ITERATIONS)

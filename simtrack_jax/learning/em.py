@@ -24,6 +24,7 @@ _PATIENCE = 5  # iterations like the last, in which a second start must catch up
 _DOUBT = 0.03  # the terms that are expected in a family that has shown none
 _LEAST_SPREAD = 0.5
 _MOST_BACKGROUND = 0.06  # a wider one would hide weak links
+_USUAL = {key: np.array(one.default) for key, one in declared("terms").items() if one.per_family}
 
 ByFamily = Float[np.ndarray, " F"]
 
@@ -38,7 +39,8 @@ def fit_terms(
     """Learn the keys in `learn`, or all that are not `given`. One prior serves all the recordings."""
     params = tracker.complete(Params().replace(given))
     sizes = sum(np.asarray(one.statistics.sizes, float) for one in recordings) + np.zeros(len(Family))
-    rate = min(0.1, 2 * len(recordings) / sum(int(one.steps) for one in recordings))
+    steps = sum(int(one.steps) for one in recordings)
+    rate = min(0.1, 2 * len(recordings) / steps)
     start = _start(sizes / len(recordings), tracker.candidates.num_nodes, rate)
     possible = [key for key in start if tracker.rates is None or not key.startswith("dynamics.")]
     keys = [key for key in possible if key not in given] if learn is None else list(params.select(learn))
@@ -50,7 +52,6 @@ def fit_terms(
     params = params.replace(
         {key: start[key] for key in keys} | {"structural.independence": overlap} | dict(given)
     )
-    steps = sum(int(one.steps) for one in recordings)
 
     def climb(params: Params, bar: float = -np.inf) -> tuple[Params, list[float], bool]:
         """The parameters, each iteration's log evidence, and whether it settled. It must soon pass `bar`."""
@@ -89,8 +90,7 @@ def _start(sizes: ByFamily, nodes: int, rate: float) -> dict[str, Any]:
     expected = np.full(len(Family), 0.1)
     expected[[Family.LINEAR, Family.LAGGED]] = nodes / 2, 1
     steady = np.minimum(0.1, expected / np.maximum(sizes, 1))
-    usual = {key: np.array(one.default) for key, one in declared("terms").items() if one.per_family}
-    return usual | {"terms.steady": steady, "terms.changing": steady / 5} | _rates(0.5, rate, rate, rate)
+    return _USUAL | {"terms.steady": steady, "terms.changing": steady / 5} | _rates(0.5, rate, rate, rate)
 
 
 def _rates(initial: float, birth: float, death: float, renewal: float) -> dict[str, float]:
@@ -115,7 +115,6 @@ def _expect(tracker: Tracker, params: Params, recordings: Sequence[whole.Measure
 
 def _maximise(counts: Any, sizes: ByFamily, rate: float) -> dict[str, Any]:
     """Each mean has a few imagined terms behind it, with the default values."""
-    usual = {key.removeprefix("terms."): np.array(one.default) for key, one in declared("terms").items()}
 
     def share(count: ByFamily) -> ByFamily:
         # A family that rests on less than one term fades, so that chance cannot keep it alive.
@@ -124,9 +123,9 @@ def _maximise(counts: Any, sizes: ByFamily, rate: float) -> dict[str, Any]:
     negative, positive = np.split(counts.classes[1:], 2)
     present, logs = negative + positive, np.log(SIZES)[:, None]
     total = present.sum(0) + 2
-    size = ((present * logs).sum(0) + 2 * np.log(usual["size"])) / total
-    spread = ((present * (logs - size) ** 2).sum(0) + 2 * usual["spread"] ** 2) / total
-    background = (counts.background + 10 * usual["background"] ** 2) / (counts.classes[0] + 10)
+    size = ((present * logs).sum(0) + 2 * np.log(_USUAL["terms.size"])) / total
+    spread = ((present * (logs - size) ** 2).sum(0) + 2 * _USUAL["terms.spread"] ** 2) / total
+    background = (counts.background + 10 * _USUAL["terms.background"] ** 2) / (counts.classes[0] + 10)
     moves = (
         (counts.births, counts.absences),
         (counts.deaths, counts.presences),

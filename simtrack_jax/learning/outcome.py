@@ -21,7 +21,7 @@ from simtrack_jax.learning.objective import FAILURES, Coordinates, Objective, co
 from simtrack_jax.memory import return_freed_memory
 from simtrack_jax.model import Params
 
-_AS_GOOD_AS_OFF = 0.02  # a part fitted to nothing is flat on a log scale, and yet well determined
+AS_GOOD_AS_OFF = 0.02  # a part fitted to nothing is flat on a log scale, and yet well determined
 
 
 @dataclasses.dataclass(frozen=True)
@@ -90,7 +90,7 @@ def _errors(objective: Objective, coordinates: Coordinates, end: Descent, found:
 
     def is_wanted(key: str) -> np.ndarray:
         optional = key in declared and eqx.is_array(values[key]) and not np.any(declared[key].default)
-        is_off = optional and np.all(np.abs(values[key]) < _AS_GOOD_AS_OFF)
+        is_off = optional and np.all(np.abs(values[key]) < AS_GOOD_AS_OFF)
         return np.asarray(coordinates.moving[key] and not is_off)
 
     wanted, steps = {key: is_wanted(key) for key in objective.keys}, np.asarray(float(objective.steps))

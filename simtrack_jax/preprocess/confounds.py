@@ -8,11 +8,11 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from simtrack_jax.errors import InputError
+from simtrack_jax.model.measurements.terms.model import LONGEST_LAG
 from simtrack_jax.preprocess.recording import Recording, named
 
 Values = Float[np.ndarray, "samples channels"]
 
-_LONGEST_LAG = 5  # that of the terms
 _SAMPLES_A_GAIN = 20  # with fewer, a further lag would take out more signal than cause
 
 
@@ -34,7 +34,7 @@ class Confounds:
                 f"{channels.sum()} confounds leave too little of {nodes.sum()} node(s) "
                 f"and {len(values):,} samples."
             )
-        lags = int(np.clip(len(values) / _SAMPLES_A_GAIN / max(channels.sum(), 1), 1, _LONGEST_LAG + 1))
+        lags = int(np.clip(len(values) / _SAMPLES_A_GAIN / max(channels.sum(), 1), 1, LONGEST_LAG + 1))
         causes = values[:, channels]
         found = cls(
             channels,

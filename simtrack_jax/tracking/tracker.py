@@ -196,13 +196,11 @@ class Tracker:
                 f"{type(self.method).__name__} has no posterior over trajectories to draw from. "
                 "Only the belief filter has one built in: choose method='belief'."
             )
-        self.check(signals)
         if whole.applies(self):
-            track, (params, _, signals) = (
-                self.smooth(params, signals, state=state),
-                self._arguments(params, state, signals),
-            )
+            track = self.smooth(params, signals, state=state)
+            params, signals = _cast((self.complete(params), signals), self._dtype(signals))
             return whole.sampler(self._resident(), params, signals, track), track
+        self.check(signals)
         return scan.sampler(self._resident(), *self._arguments(params, state, signals))
 
     def _arguments(
