@@ -1,12 +1,13 @@
 """`st.find_states`: how often a still recording has one state, and wirings that recur.
 
-python -m benchmarks.states [still] [recurring]
+python -m benchmarks.states [still] [recurring] [peers]
 
-`recurring` needs ../shared beside the checkout, as benchmarks.recordings does.
+`recurring` and `peers` need ../shared beside the checkout, as benchmarks.recordings does.
 """
 
 import runpy
 import warnings
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -51,22 +52,55 @@ def accuracy(path: np.ndarray, truth: np.ndarray) -> float:
     return float(both[linear_sum_assignment(-both)].sum() / len(path))
 
 
-def recurring() -> None:
+def splices() -> Iterator[tuple[str, int, list[tuple[np.ndarray, np.ndarray]]]]:
+    """Each case's name, its window, and five draws."""
     cases = runpy.run_path(str(CASES))
-    header("case", "states found, by seed", "steps right", "the least")
     for name, window, draw in (
         ("NetSim, 12 subjects", 40, lambda seed: cases["netsim"](9 * seed, 12)[0]),
         ("Danube", 60, lambda seed: cases["danube"]()[0]),
     ):
-        counts, right = [], []
-        for seed in range(5):
-            series, truth = spliced(draw(seed), np.random.default_rng(seed))
-            states = st.find_states(series, window=window)
-            counts.append(states.n_states)
-            right.append(accuracy(states.path, truth[window // 2 :: window][: len(states.path)]))
-        row(name, counts, f"{np.mean(right):.0%}", f"{min(right):.0%}")
+        yield name, window, [spliced(draw(seed), np.random.default_rng(seed)) for seed in range(5)]
+
+
+def recurring() -> None:
+    header("case", "states found, by seed", "steps right", "the least")
+    for name, window, draws in splices():
+        found = [st.find_states(series, window=window) for series, _ in draws]
+        right = [
+            accuracy(one.path, truth[window // 2 :: window][: len(one.path)])
+            for one, (_, truth) in zip(found, draws, strict=True)
+        ]
+        row(name, [one.n_states for one in found], f"{np.mean(right):.0%}", f"{min(right):.0%}")
+
+
+def _glhmm(series: np.ndarray, stickiness: float) -> np.ndarray:
+    from glhmm.glhmm import glhmm
+
+    model = glhmm(K=3, covtype="full", model_mean="no", model_beta="no", dirichlet_diag=stickiness)
+    return model.train(None, series, np.array([[0, len(series)]]), options={"verbose": False})[0].argmax(1)
+
+
+def _ticc(series: np.ndarray, stickiness: float) -> np.ndarray:
+    from fast_ticc import ticc_labels
+
+    found = ticc_labels(series, 1, 3, label_switching_cost=stickiness, iteration_limit=50)
+    return np.array(found.point_labels)
+
+
+def peers() -> None:
+    """Each is told that there are three states, and has the best of three settings on the truth."""
+    header("case", "peer", "steps right")
+    for name, window, draws in splices():
+        for peer, label, settings in (("glhmm", _glhmm, (10, 1e3, 1e5)), ("TICC", _ticc, (10, 40, 160))):
+            np.random.seed(0)  # both draw from it
+            middles = slice(window // 2, None, window)
+            best = max(
+                np.mean([accuracy(label(series, one)[middles], truth[middles]) for series, truth in draws])
+                for one in settings
+            )
+            row(name, peer, f"{best:.0%}")
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", st.DataWarning)
-    run_jobs(still, recurring)
+    run_jobs(still, recurring, peers)

@@ -9,11 +9,14 @@ from simtrack_jax.data import Dataset
 from simtrack_jax.errors import InputError
 from simtrack_jax.filters import Method, resolve_method
 from simtrack_jax.model import Params, Signals
+from simtrack_jax.model.measurements.terms.statistics import Statistics
 from simtrack_jax.notes import Notes, some
 from simtrack_jax.topology import Candidates
 from simtrack_jax.topology.candidates import MAX_TRIANGLES
 from simtrack_jax.tracking import Tracker
 
+_STRETCH = 20  # samples over which a level is read
+_ENOUGH_SAMPLES = 40
 _TOLERATED_FACTOR = 8  # generous, since the size read off the signals is only a rough guess
 
 
@@ -58,6 +61,31 @@ def check_unit(
                 "fit it."
             )
     return None
+
+
+def describe_levels(signals: Signals, notes: Notes) -> None:
+    """Say so where the model of terms has taken out most of a signal as its level."""
+    assert signals.nodes is not None
+    rows = np.asarray(signals.nodes).swapaxes(0, 1).reshape(signals.nodes.shape[1], -1)
+    if rows.shape[1] < 2 * _STRETCH:
+        return
+    stretches = np.ma.masked_invalid(rows[:, : -(rows.shape[1] % _STRETCH) or None])
+    stretches = stretches.reshape(len(rows), -1, _STRETCH)
+    if count := (stretches.mean(2).var(1) > stretches.var(2).mean(1)).filled(False).sum():
+        notes.append(
+            f"{count:,} of the {len(rows):,} signals drift or jump in level. That was taken out, so links "
+            "rest on how they move from sample to sample."
+        )
+
+
+def check_length(statistics: Statistics, edges: np.ndarray, threshold: float, notes: Notes) -> None:
+    """Finding nothing means little in a recording of few independent samples."""
+    samples = np.asarray(statistics.precision).sum(0)[np.asarray(statistics.terms.simplex) >= 0]
+    if samples.size and (worth := np.median(samples)) < _ENOUGH_SAMPLES and (edges < threshold).all():
+        notes.append(
+            f"The recording is too short to tell: it is worth about {worth:.0f} independent samples, and a "
+            f"correlation of 0.5 takes {_ENOUGH_SAMPLES} to show. Links may be there all the same."
+        )
 
 
 def check_node_count(candidates: Candidates, labels: Collection[object]) -> None:

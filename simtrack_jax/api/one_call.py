@@ -9,7 +9,7 @@ import jax
 import numpy as np
 
 from simtrack_jax.api import many_nodes, resuming
-from simtrack_jax.api.checks import check_unit
+from simtrack_jax.api.checks import check_length, check_unit, describe_levels
 from simtrack_jax.api.containers import Result
 from simtrack_jax.api.parameters import Choice, choose_params, measured
 from simtrack_jax.api.problem import Problem, build_problem
@@ -104,6 +104,9 @@ def track(data: Any = None, edge_signals: Any = None, **given: Unpack[TrackOptio
                     floor=floor,
                     progress=progress,
                 )
+        if problem.measured is not None:
+            describe_levels(signals, notes)
+            check_length(problem.measured.statistics, fields["edges"], tracker.method.threshold, notes)
         saved = resuming.to_arrays(problem, state, pruned=floor > 0)
     check_status(fields["status"], time_index(problem.data.times, problem.data.timezone))
     return as_result(problem, fitted, fields | {"resume": saved}, notes, options | {"floor": floor})

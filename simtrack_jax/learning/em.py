@@ -24,6 +24,7 @@ _PATIENCE = 5  # iterations like the last, in which a second start must catch up
 _DOUBT = 0.03  # the terms that are expected in a family that has shown none
 _LEAST_SPREAD = 0.5
 _MOST_BACKGROUND = 0.06  # a wider one would hide weak links
+_MISFIT = 0.12  # of the true products' size: what they lend to others, since no measured law is exact
 _USUAL = {key: np.array(one.default) for key, one in declared("terms").items() if one.per_family}
 
 ByFamily = Float[np.ndarray, " F"]
@@ -126,6 +127,7 @@ def _maximise(counts: Any, sizes: ByFamily, rate: float) -> dict[str, Any]:
     size = ((present * logs).sum(0) + 2 * np.log(_USUAL["terms.size"])) / total
     spread = ((present * (logs - size) ** 2).sum(0) + 2 * _USUAL["terms.spread"] ** 2) / total
     background = (counts.background + 10 * _USUAL["terms.background"] ** 2) / (counts.classes[0] + 10)
+    misfit = _MISFIT * np.exp(size) * np.isin(list(Family), (Family.PRODUCT, Family.LAGGED_PRODUCT))
     moves = (
         (counts.births, counts.absences),
         (counts.deaths, counts.presences),
@@ -137,7 +139,7 @@ def _maximise(counts: Any, sizes: ByFamily, rate: float) -> dict[str, Any]:
         "terms.size": np.exp(size),
         "terms.spread": np.maximum(np.sqrt(spread), _LEAST_SPREAD),
         "terms.positive": (positive.sum(0) + 1) / total,
-        "terms.background": np.minimum(np.sqrt(background), _MOST_BACKGROUND),
+        "terms.background": np.minimum(np.maximum(np.sqrt(background), misfit), _MOST_BACKGROUND),
     } | _rates(
         (counts.initial.sum() + 1) / (counts.changing.sum() + 2),
         *(min((made.sum() + 1) / (chances.sum() + min(1 / rate, 100)), 0.5) for made, chances in moves),

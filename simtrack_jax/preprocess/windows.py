@@ -24,10 +24,11 @@ from simtrack_jax.preprocess.confounds import Confounds
 from simtrack_jax.preprocess.durations import Clock, check_steps, read_duration, steps_from
 from simtrack_jax.preprocess.recording import Recording, named
 from simtrack_jax.preprocess.repairs import check_stray_times, repaired, without_jumps
-from simtrack_jax.preprocess.window_choice import choose_window
+from simtrack_jax.preprocess.window_choice import choose_window, memory
 
 _PREFIX = "stream."
 _LEAST_DEFAULT_WINDOW = 20
+_FEWEST_STEPS = 8  # that a window which grows with the signals' memory leaves
 _COPIES = 4  # of the windowed samples, between here and the filter
 _HISTORY = 128  # samples: enough to show a channel's tail and how often it ties, and small beside a result
 
@@ -114,8 +115,8 @@ def start_stream(
     if confounds is not None:
         values = confounds.apply(values)
         notes.append(f"What follows {named([(name,) for name in causes])} was taken out of every node.")
-    if options.get("window") is None and window > len(times):  # differences are a sample short
-        window, stride = len(times), min(stride, len(times))
+    if options.get("window") is None:
+        window, stride = _default_window(values[:, nodes], window, options.get("stride"), notes)
     if options.get("window") == "auto":
         window, stride = _window_by_data(
             values[:, nodes], min(window, len(times)), options.get("stride"), notes
@@ -142,6 +143,17 @@ def start_stream(
         history=History(raw.times, raw.values, 0).recent(),
         confounds=confounds,
     )
+
+
+def _default_window(
+    series: Float[np.ndarray, "samples N"], usual: int, stride: Any, notes: Notes
+) -> tuple[int, Any]:
+    window = min(usual, len(series))  # differences are a sample short
+    if series.shape[1] and (longest := len(series) // _FEWEST_STEPS) > window:
+        window = min(max(window, _LEAST_DEFAULT_WINDOW * memory(series)), longest)
+    why = ", since the signals are smooth" * (window > usual)
+    notes.append(f"Each step is a window of {window} samples{why}; choose another with window=.")
+    return window, window if stride is None else stride
 
 
 def _window_by_data(
@@ -272,8 +284,6 @@ def _read_windows(recording: Recording, options: Mapping[str, Any], notes: Notes
     times, window, stride = recording.times, options.get("window"), options.get("stride")
     if window is None or window == "auto":
         window = min(len(times), max(_LEAST_DEFAULT_WINDOW, math.isqrt(len(times))))
-    if options.get("window") is None:
-        notes.append(f"Each step is a window of {window} samples; choose another with window=.")
     stride = window if stride is None else stride
     if (by_rows := _is_count(window, "window")) != _is_count(stride, "stride"):
         raise InputError("The window and the stride must both be numbers of samples, or both be durations.")

@@ -80,10 +80,11 @@ def _of_nodes(
     parts = [(edges, "strength", [[_partial(one, held, ridge)[*edges.T] for one in own] for own in shocks])]
 
     pairs = np.vstack([edges, edges[:, ::-1]])
-    steps = [[np.nan_to_num([one[:-1], one[1:]]) for one in own] for own in shocks]
-    scores = (((a.T @ b)[*pairs.T], ((a**2).T @ b**2)[*pairs.T]) for own in steps for a, b in own)
+    steps = [list(map(_before_and_new, own)) for own in shocks]
+    known = (np.nan_to_num(one) for own in steps for one in own)
+    scores = (((a.T @ b)[*pairs.T], ((a**2).T @ b**2)[*pairs.T]) for a, b in known)
     pairs = pairs[products.notability(scores) > 0]
-    lagged = [[_correlations(one[:-1], one[1:])[*pairs.T] for one in own] for own in shocks]
+    lagged = [[_correlations(*one)[*pairs.T] for one in own] for own in steps]
     parts.append((pairs, "lagged strength", lagged))
 
     if with_products and 2 < count <= products.MOST_NODES:
@@ -101,6 +102,16 @@ def _of_nodes(
             values = [[known_mean(one.series(some)) for one in own] for own in sides]
             parts.append((named[0], named[1], values))
     return parts
+
+
+def _before_and_new(shocks: Float[np.ndarray, "n N"]) -> Float[np.ndarray, "2 n-1 N"]:
+    """Each shock, and what it does not foretell of the node's next.
+
+    A filtered signal cannot be made white, and its memory would carry a link at the same sample to the next.
+    """
+    before, after = shocks[:-1], shocks[1:]
+    memory = np.nansum(before * after, axis=0) / np.maximum(np.nansum(before**2 + 0 * after, axis=0), 1e-20)
+    return np.stack([before, after - memory * before])
 
 
 def _correlations(

@@ -139,7 +139,7 @@ def _track(
     found = found.last(len(signals))
     first = (jnp.arange(len(signals)) == 0) & ~state.started
     known = terms.known_simplices(state.belief, first, signals.known_edges)
-    estimates, *shares = terms.estimates(candidates, measured.statistics, found, known)
+    estimates, *shares = terms.estimates(candidates, params.terms, measured.statistics, found, known)
     if signals.counts is not None:
         simplices = dataclasses.replace(estimates, terms=None), signals
         counted = over_steps(

@@ -92,7 +92,7 @@ def with_terms(
     found = terms.posterior(params, statistics, moves).last(1)
     told = None if signals.known_edges is None else signals.known_edges[None]
     known = terms.known_simplices(belief, transitions[None] == 0, told)
-    estimate, *shares = terms.estimates(candidates, statistics, found, known)
+    estimate, *shares = terms.estimates(candidates, params.terms, statistics, found, known)
     estimate = with_counts(method, candidates, params, jax.tree.map(lambda one: one[0], estimate), signals)
     latent = latent.after(terms.mean_rates(params.dynamics)[None], transitions[None], 1, *shares)
     return (Complex(estimate.edges, estimate.triangles), latent), estimate

@@ -13,13 +13,15 @@ from simtrack_jax.filters.protocol import Estimate, Status, TermEstimate
 from simtrack_jax.model import Params
 from simtrack_jax.model.measurements.terms.catalogue import TermIndex
 from simtrack_jax.model.measurements.terms.model import REMEMBERED_STEPS
-from simtrack_jax.model.measurements.terms.prior import classes
+from simtrack_jax.model.measurements.terms.prior import SIZES, classes
 from simtrack_jax.model.measurements.terms.statistics import Statistics
 from simtrack_jax.model.params.sections import Dynamics, Rate
+from simtrack_jax.model.params.terms import Family, TermPrior
 from simtrack_jax.topology import Candidates, Complex
 from simtrack_jax.topology.complexes import close
 
 _UNLISTED = 1e-6  # the probability of a simplex with no term on a shortlist
+_MOST_HIDDEN = 0.05
 _STEPS_OF_TERMS = 2**18  # in one block, at a kilobyte each
 
 
@@ -116,7 +118,7 @@ def with_remembered(
 @lean_jit
 def posterior(params: Params, statistics: Statistics, moves: Moves) -> Posterior:
     """One forward-backward pass for each term. The log evidence is summed over the whole families."""
-    prior, (terms, z, precision, sizes, _) = params.terms, statistics
+    prior, (terms, z, precision, sizes, *_) = params.terms, statistics
     (steps, size), times = z.shape, moves.transitions[:, None]
 
     def of_block(block: tuple[Array, ...]) -> Posterior:
@@ -151,7 +153,7 @@ def posterior(params: Params, statistics: Statistics, moves: Moves) -> Posterior
 
 
 def estimates(
-    candidates: Candidates, statistics: Statistics, found: Posterior, known: Complex
+    candidates: Candidates, prior: TermPrior, statistics: Statistics, found: Posterior, known: Complex
 ) -> tuple[Estimate, Complex, Complex]:
     """Every step's estimate, and the simplices' `steady` and `changing` shares.
 
@@ -177,7 +179,8 @@ def estimates(
             )
         return Complex(edges, triangles)
 
-    present = with_edges(found.present)
+    present, hidden = with_edges(found.present), _hidden(prior, statistics.shrunk).astype(dtype)
+    present = present._replace(edges=present.edges + (1 - present.edges) * hidden[None])
     present = jax.tree.map(lambda told, own: jnp.where(jnp.isnan(told), own, told), known, present)
     present = jax.vmap(close, (None, 0))(candidates, present)
     probability = jnp.minimum(found.present, jnp.hstack(present)[:, terms.simplex])
@@ -199,6 +202,13 @@ def estimates(
         terms=TermEstimate(index, probability, found.mean, found.variance, loadings),
     )
     return estimate, jax.tree.map(lambda one: one[0], kinds), jax.tree.map(lambda one: one[1] - one[0], kinds)
+
+
+def _hidden(prior: TermPrior, shrunk: Float[Array, " E"]) -> Float[Array, " E"]:
+    """The chance of a link that the regression gave to a like signal, which ranks the edges not found."""
+    share, positive = (prior.steady + prior.changing)[Family.LINEAR], prior.positive[Family.LINEAR]
+    of_its_sign = jnp.where(shrunk > 0, positive, 1 - positive)
+    return jnp.minimum(share, _MOST_HIDDEN) * of_its_sign * jnp.tanh((shrunk / SIZES[0].item()) ** 2)
 
 
 def known_simplices(start: Complex, first: Array, edges: Float[Array, "K E"] | None) -> Complex:

@@ -51,7 +51,7 @@ def read_signals(source: Any, flows: Any = None, **options: Unpack[ReadOptions])
             Parquet, mat, npy or npz file, packed or not.
         flows: a table of flows to go with the node table in `source`.
         window: a number of samples, or a duration such as "6h". The default is the square root of the
-            number of samples, and at least 20.
+            number of samples, and at least 20. It is longer for smooth signals.
         stride: from one window's start to the next; by default the window.
         standardise: whether each node gets mean 0 and variance 1 over the recording; by default it does.
         difference: track each signal's changes: True, an order, or "log" for log returns.

@@ -33,7 +33,7 @@ def write_report(
     states: States | None = None,
     name: str | None = None,
 ) -> None:
-    """With no `name`, the title is that of the input file if the result holds it, or else of the page."""
+    """With no `name`, the title is that of the page's file."""
     timeline = timeline_of(source, threshold)
     shown = [timeline] if truth is None else [align(truth_of(truth), timeline), timeline]
     settings = _with_window(source) if isinstance(source, Result) else {}
@@ -41,7 +41,7 @@ def write_report(
     dates = [] if changes is None else describe_changes(changes, timeline)
     data = describe_nodes(shown[0], positions) | describe_times(timeline.times)
     data |= {
-        "title": name or Path(str(settings.get("input") or path)).stem,
+        "title": name or Path(path).stem,
         "step": step_length(timeline.times, settings),
         "plainTimes": timeline.plain_times(),
         "timezone": source.timezone,

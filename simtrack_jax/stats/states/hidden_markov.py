@@ -152,9 +152,10 @@ def learn(blocks: Blocks, count: int | None, seed: int) -> Fit:
         fit, error = jax.device_get(_fit_folds(key, blocks, np.arange(size) < tried))
         fits.append(fit)
         errors.append(error.astype(float))
-        if _fewest(np.array(errors)) + 2 < len(errors):
+        chosen = _fewest(np.array(errors), np.array([one.evidence for one in fits], float))
+        if chosen + 2 < len(errors):
             break
-    fit = fits[_fewest(np.array(errors))]
+    fit = fits[chosen]
     path = fit.probabilities.argmax(axis=1)
     order = list(dict.fromkeys([*path, *range(count or 0)]))
     transitions, probabilities = fit.transitions[np.ix_(order, order)], fit.probabilities[:, order]
@@ -164,10 +165,10 @@ def learn(blocks: Blocks, count: int | None, seed: int) -> Fit:
     return Fit(fit.means[order], transitions, probabilities, fit.evidence)
 
 
-def _fewest(errors: Float[np.ndarray, "tried B"]) -> int:
-    gains = errors[0] - errors
-    totals, best = gains.sum(axis=1), gains[gains.sum(axis=1).argmax()]
-    if best.sum() <= _SURE * best.std() * len(best) ** 0.5:
+def _fewest(errors: Float[np.ndarray, "tried B"], evidence: Float[np.ndarray, " tried"]) -> int:
+    """Hidden blocks bound the number. Those at a switch are mostly noise, so the evidence picks within it."""
+    gains = errors[0] - errors[best := errors.sum(axis=1).argmin()]
+    if gains.sum() <= _SURE * gains.std() * len(gains) ** 0.5:
         return 0
-    slack = (gains - best).std(axis=1) * len(best) ** 0.5
-    return 1 + int(np.argmax((totals >= np.minimum(_ENOUGH * best.sum(), best.sum() - slack))[1:]))
+    gains = evidence[1 : best + 1] - evidence[0]
+    return 1 + int(np.argmax(gains >= min(_ENOUGH * gains.max(), gains.max())))

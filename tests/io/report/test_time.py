@@ -39,7 +39,6 @@ def test_the_title_names_the_recording_and_the_length_of_a_step(open_report, tmp
         page = open_report(path)
         assert page.inner_text("h1") == path.stem
         assert page.inner_text("#extent").endswith(f"A step is {said}")
-    assert open_report(kite(settings={"input": "data/eeg.csv"})).inner_text("h1") == "eeg"
     options = dict.fromkeys(["truth", "threshold", "positions", "changes"])
     write_report(tmp_path / "named.html", kite(), name="<b>Rat 7</b>", **options)
     assert open_report(tmp_path / "named.html").inner_text("h1") == "<b>Rat 7</b>"

@@ -21,6 +21,7 @@ _MOST_LEAK = 0.03  # the correlation that missing sources may lend to a term
 _FOLLOWED = 5
 _FINEST = 1e-3  # the least share of a node's innovation that is taken for noise
 _DRIFT = 0.25  # by how much of itself the gain on all the other terms may differ in one window
+_LARGEST_Z = 4.0
 _OUTLIER = 3.0  # standard deviations past which a sample weighs less (Huber)
 
 
@@ -132,6 +133,9 @@ def regress(equation: Equation) -> Fit:
     z, precision = windows.fisher_z(
         sums._replace(samples=sums.samples / windows.inflation(cleared, residual, count))
     )
+    # Two spikes that coincide are worth one sample, and scaling that up would make it certain.
+    largest = _LARGEST_Z * max(windows.FEW_SAMPLES / length, 1)
+    z = jnp.clip(z, -largest, largest)
     precision = windows.with_scatter(z, precision * jnp.isfinite(prices[always:, None]))
     residual, innovation = (ratio(one, weights * units[-1]) for one in (residual, innovation))
     return Fit(

@@ -15,13 +15,15 @@ from simtrack_jax.topology import Candidates
 _FACING_SIDE = np.array([1, 2, 0])  # of the sides ab, bc and ac, the one that faces a, b and c
 _STRETCHES = 8  # a score is taken over the whole recording, and over its halves, quarters and eighths
 _AGREEMENT = 4  # by this factor at most may a product's squared scores differ between its nodes' equations
+_TOLL = 6  # more for the many terms from the past, whose chance fits would use up links at the same sample
 _SPARSE = 30  # a product by itself costs as much as this many in a matrix multiplication
 
 
 def prices(listed: Catalogue) -> Float[Array, " B+1"]:
     """The squared score that a term of each block must pass: twice the log of its rivals in one equation."""
     rivals = listed.sizes()[listed.family] / listed.candidates.num_nodes
-    return jnp.where(listed.family == Family.LINEAR, 3, 2 + 2 * jnp.log1p(rivals))
+    numerous = (listed.family == Family.DISTANT) | (listed.family == Family.LAGGED_PRODUCT)
+    return jnp.where(listed.family == Family.LINEAR, 3, 2 + 2 * jnp.log1p(rivals) + _TOLL * numerous)
 
 
 def shortlist(

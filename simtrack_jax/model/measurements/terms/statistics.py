@@ -13,6 +13,7 @@ from jaxtyping import Array, Bool, Float, Int
 
 from simtrack_jax.compiling import lean_jit
 from simtrack_jax.control_flow import when
+from simtrack_jax.linalg import spd_inverse
 from simtrack_jax.model.measurements.terms import factors, screening, series
 from simtrack_jax.model.measurements.terms.catalogue import NO_NODE, Catalogue, Family, TermIndex, catalogues
 from simtrack_jax.model.measurements.terms.regression import Equation, Fit, regress
@@ -22,6 +23,7 @@ from simtrack_jax.topology import Candidates
 
 _SHORTLIST = 32  # terms in one regression
 _ROUNDS = 3
+_RIDGE = 2  # on a matrix of correlations
 _FORETOLD = 0.25  # where the past leaves less of a node than this, what it leaves is mostly misfit
 _EQUATIONS = np.array([2, 2, 3, 1, 1, 1, 1], np.int32)  # in which one term of each family is listed
 
@@ -40,13 +42,17 @@ class Scope(NamedTuple):
 
 
 class Statistics(NamedTuple):
-    """The S terms on the shortlists, the `sizes` of their whole families, and the causes' `loadings`."""
+    """The S terms on the shortlists, the `sizes` of their whole families, and the causes' `loadings`.
+
+    `shrunk` is each edge's partial correlation under a heavy ridge, which like signals share between them.
+    """
 
     terms: TermIndex
     z: Float[Array, "K S"]
     precision: Float[Array, "K S"]
     sizes: Int[Array, " F"]
     loadings: Float[Array, "R N"]
+    shrunk: Float[Array, " E"]
 
 
 class _Stage(NamedTuple):
@@ -205,7 +211,16 @@ def _assemble(lagged: _Stage, same: _Stage, given: Fit, loadings: Float[Array, "
         (lagged.listed.at(lagged.columns), alone, lagged.fit.precision),
     )
     sizes = (lagged.listed.sizes() + same.listed.sizes()) // _EQUATIONS
-    return Statistics(terms, z.T, jnp.where(terms.simplex[:, None] < 0, 0, precision).T, sizes, loadings)
+    precision = jnp.where(terms.simplex[:, None] < 0, 0, precision)
+    return Statistics(terms, z.T, precision.T, sizes, loadings, _shrunk(same))
+
+
+def _shrunk(same: _Stage) -> Float[Array, " E"]:
+    x = centred(same.sources[0], same.seen).reshape(len(same.seen), -1)
+    x = divide(x, (x**2).sum(1, keepdims=True))
+    inverse = spd_inverse((x @ x.T + _RIDGE * jnp.eye(len(x), dtype=x.dtype)) / (1 + _RIDGE))[0]
+    a, b = jnp.asarray(same.listed.candidates.edge_nodes).T
+    return -(1 + _RIDGE) * divide(inverse[a, b], inverse[a, a] * inverse[b, b]) * same.listed.allowed[0]
 
 
 def _once(

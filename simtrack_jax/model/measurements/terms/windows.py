@@ -11,7 +11,8 @@ Series = Float[Array, "N K M"]
 
 FEW_SAMPLES = 12  # a shorter window takes its level from its neighbours, and its scale from the recording
 _LARGEST_CORRELATION = 0.995  # copies of a signal would have an infinite z
-_CAUTION = 1.1  # a power of the memory, which is underestimated where it is long
+_SILENT = 0.05  # of a regressor's usual power, under which a window counts for less
+_CAUTION = 1.2  # a power of the memory, which is underestimated where it is long
 _STEPS_OF_PRIOR = 20  # that the scatter of similar terms is worth to one term's own
 _CHANGE = 9.0  # a squared difference of more variances than this is a change, and no longer scatter
 
@@ -68,7 +69,9 @@ def fisher_z(sums: Sums) -> tuple[Float[Array, "*S K"], Float[Array, "*S K"]]:
     r = transformed(*(own + lent * one for own, one in zip(sums, usual, strict=False)))
     pooled, size = jnp.arctanh(transformed(*usual)), samples + lent
     z = pooled + (jnp.arctanh(r) - (lent == 0) * r / (2 * size - 4) - pooled) * ratio(size, samples)
-    return z, samples * (1 - 3 / size * samples / size) * (sums.xx * sums.yy > 0)
+    # Where a regressor is all but silent, as a rare event is between its spikes, its sign is the fit's error.
+    heard = jnp.minimum(ratio(sums.xx, _SILENT * usual[1] * samples), 1)
+    return z, samples * (1 - 3 / size * samples / size) * heard * (sums.yy > 0)
 
 
 def inflation(
@@ -79,19 +82,19 @@ def inflation(
     Each is the recording's own, unless a window clearly has more, as it does round a jump in level.
     """
     series = jnp.concatenate([regressors, residual[None]])
-    spectra = jnp.fft.rfft(series.reshape(len(series), -1))
-    spectra = spectra.real**2 + spectra.imag**2
-    spectra = ratio(spectra, spectra.sum(-1, keepdims=True))
-    bartlett = (
-        spectra[:-1] @ spectra[-1] * spectra.shape[1]
-    )  # the sum over lags of the autocorrelations' product
+    memory = jnp.maximum(_memory(series.reshape(len(series), -1))[:, None], _memory(series) / 2)
     power = (series**2).sum(-1)
-    smooth = ratio((series[..., 1:] * series[..., :-1]).sum(-1), power)
-    smooth = smooth[:-1] * smooth[-1:]
-    memory = jnp.maximum(bartlett[:, None], (1 + smooth) / jnp.maximum(1 - smooth, 1e-3) / 1.25)
     bursts = ratio(samples[None] * ((regressors * residual[None]) ** 2).sum(-1), power[:-1] * power[-1:])
     usual = ratio(bursts @ samples, samples.sum())[:, None]
     return jnp.maximum(memory, 1) ** _CAUTION * jnp.maximum(jnp.maximum(usual, bursts / 1.5), 1)
+
+
+def _memory(series: Float[Array, "D+1 *K n"]) -> Float[Array, "D *K"]:
+    """Bartlett's sum over the lags of each row's autocorrelation times the last row's."""
+    spectra = jnp.fft.rfft(series)
+    spectra = spectra.real**2 + spectra.imag**2
+    spectra = ratio(spectra, spectra.sum(-1, keepdims=True))
+    return (spectra[:-1] * spectra[-1:]).sum(-1) * (spectra.shape[-1] - 1)
 
 
 def with_scatter(z: Float[Array, "*R S K"], precision: Float[Array, "*R S K"]) -> Float[Array, "*R S K"]:
