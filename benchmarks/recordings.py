@@ -1,6 +1,7 @@
 """The default call on other people's recordings, beside its peers.
 
-python -m benchmarks.recordings [bodies] [circuits] [markets] [graphs] [tables] [switching] [lagged] [peers]
+python -m benchmarks.recordings [bodies] [circuits] [markets] [graphs] [tables] [switching] [lagged] [eeg]
+    [peers]
 
 It needs ../shared beside the checkout: the public files, and reference/cases.py, which cuts and splices them.
 """
@@ -299,8 +300,20 @@ def tables() -> None:
         row(name, auc(result.edges[:, judged], truth), a_step(result.edges), result.factors.shape[1], peer)
 
 
+def eeg() -> None:
+    """Each of the 100 trials, with its own reference and with the channels' mean as the reference."""
+    table = pd.read_csv(SHARED / "data/signals/eeg.csv.gz")
+    channels = table.iloc[:, 4:]
+    header("reference", "edges a step, of 171")
+    for name, values in (("as recorded", channels), ("average", channels.sub(channels.mean(axis=1), axis=0))):
+        study = st.track_many(
+            table.assign(**values), by=["subject", "trial"], columns=list(values), window=64
+        )
+        row(name, float(np.mean([a_step(result.edges) for result in study.results.values()])))
+
+
 if __name__ == "__main__":
     if not (SHARED / "data/truth").is_dir():
         sys.exit("The recordings are not in ../shared. docs/data.md says where to get them.")
     warnings.simplefilter("ignore", st.DataWarning)
-    run_jobs(bodies, circuits, markets, graphs, tables, switching, lagged, peers)
+    run_jobs(bodies, circuits, markets, graphs, tables, switching, lagged, eeg, peers)

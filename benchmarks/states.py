@@ -5,6 +5,8 @@ python -m benchmarks.states [still] [recurring] [peers]
 `recurring` and `peers` need ../shared beside the checkout, as benchmarks.recordings does.
 """
 
+import contextlib
+import io
 import runpy
 import warnings
 from collections.abc import Iterator
@@ -94,10 +96,13 @@ def peers() -> None:
         for peer, label, settings in (("glhmm", _glhmm, (10, 1e3, 1e5)), ("TICC", _ticc, (10, 40, 160))):
             np.random.seed(0)  # both draw from it
             middles = slice(window // 2, None, window)
-            best = max(
-                np.mean([accuracy(label(series, one)[middles], truth[middles]) for series, truth in draws])
-                for one in settings
-            )
+            with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(io.StringIO()):
+                best = max(
+                    np.mean(
+                        [accuracy(label(series, one)[middles], truth[middles]) for series, truth in draws]
+                    )
+                    for one in settings
+                )
             row(name, peer, f"{best:.0%}")
 
 

@@ -180,7 +180,7 @@ def estimates(
         return Complex(edges, triangles)
 
     present, hidden = with_edges(found.present), _hidden(prior, statistics.shrunk).astype(dtype)
-    present = present._replace(edges=present.edges + (1 - present.edges) * hidden[None])
+    present = present._replace(edges=present.edges + jax.nn.relu(1 - 2 * present.edges) * hidden[None])
     present = jax.tree.map(lambda told, own: jnp.where(jnp.isnan(told), own, told), known, present)
     present = jax.vmap(close, (None, 0))(candidates, present)
     probability = jnp.minimum(found.present, jnp.hstack(present)[:, terms.simplex])
@@ -205,7 +205,10 @@ def estimates(
 
 
 def _hidden(prior: TermPrior, shrunk: Float[Array, " E"]) -> Float[Array, " E"]:
-    """The chance of a link that the regression gave to a like signal, which ranks the edges not found."""
+    """The chance of a link that the regression gave to a like signal.
+
+    It ranks the edges that are not found, and takes none past one half.
+    """
     share, positive = (prior.steady + prior.changing)[Family.LINEAR], prior.positive[Family.LINEAR]
     of_its_sign = jnp.where(shrunk > 0, positive, 1 - positive)
     return jnp.minimum(share, _MOST_HIDDEN) * of_its_sign * jnp.tanh((shrunk / SIZES[0].item()) ** 2)
