@@ -66,7 +66,7 @@ def _pieces(recordings: Sequence[np.ndarray]) -> list[list[samples.Samples]]:
 def _sides(piece: samples.Samples) -> Sides:
     count, length = len(piece.values), max(piece.window, _FEWEST_TO_RANK)
     starts = np.arange(parts := max(count // length, 1)) * count // parts
-    return Sides.of(piece.values[:, None], samples.prewhiten(piece.values)[:, None], starts)
+    return Sides.of(piece.values[:, None], samples.prewhiten_alike(piece.values)[:, None], starts)
 
 
 def _of_nodes(

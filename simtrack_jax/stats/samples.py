@@ -97,14 +97,35 @@ def _own_samples(window: Int[np.ndarray, " M"], following: Int[np.ndarray, " L"]
 
 def prewhiten(values: Float[np.ndarray, "n C"]) -> Float[np.ndarray, "n C"]:
     """Each channel less what its own past predicts. One filter serves all times, so it makes no change."""
-    return np.column_stack([_innovations(channel) for channel in values.T])
+    return np.column_stack([_innovations(channel)[0] for channel in values.T])
 
 
-def _innovations(series: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
-    """The residuals of an autoregression, weighted against loudness and spikes, with its order by BIC."""
+def prewhiten_alike(values: Float[np.ndarray, "n C"]) -> Float[np.ndarray, "n C"]:
+    """By one filter for all the channels, but those that clearly need their own.
+
+    Long filters that differ by chance would weaken every correlation of a smooth recording.
+    """
+    values = values - known_mean(values)
+    values = values / np.fmax(known_mean(np.abs(values)), 1e-300)
+    in_a_row = np.pad(values, ((1, 0), (0, 0)), constant_values=np.nan).T
+    shared = _innovations(in_a_row.ravel(), len(values))[0].reshape(in_a_row.shape)[:, 1:].T
+    own, orders = map(np.transpose, zip(*map(_innovations, values.T), strict=True))
+    shared_power, own_power = (
+        known_mean((one - known_mean(one) + 0 * (own + shared)) ** 2) for one in (shared, own)
+    )
+    chance = (2 * orders + np.log(len(values))) / len(values)
+    return np.where(shared_power <= own_power * (1 + chance), shared, own)
+
+
+def _innovations(series: Float[np.ndarray, " n"], run: float = np.inf) -> tuple[Float[np.ndarray, " n"], int]:
+    """The residuals of an autoregression, weighted against loudness and spikes, and its order by BIC.
+
+    Args:
+        run: the length of the series that this one strings together.
+    """
     seen = np.isfinite(series)
     if seen.sum() < 2 * _SAMPLES_A_COEFFICIENT or np.mean(np.diff(series[seen]) == 0) > _MOST_TIES:
-        return series
+        return series, 0
     series = series - np.median(series[seen])
     lagged = sliding_window_view(
         np.pad(series, (_HIGHEST_ORDER, 0), constant_values=np.nan), _HIGHEST_ORDER + 1
@@ -112,9 +133,12 @@ def _innovations(series: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
     lagged = lagged[:, ::-1]
     whole = np.logical_and.accumulate(np.isfinite(lagged), axis=1)
     # A residual is missing if any of its terms is, and a filter may not lose over half of the readings.
-    highest = min(int((2 * whole.sum(axis=0) > seen.sum()).sum()) - 1, seen.sum() // _SAMPLES_A_COEFFICIENT)
+    highest = min(
+        int((2 * whole.sum(axis=0) > seen.sum()).sum()) - 1,
+        int(min(seen.sum(), run)) // _SAMPLES_A_COEFFICIENT,
+    )
     if highest < 1:
-        return series
+        return series, 0
     rows = lagged[whole[:, highest], : highest + 1]
     scale = _loudness(rows[:, 0] - rows[:, 1])
     scale = np.maximum(scale, np.abs(np.diff(rows)).max(axis=1) / 4)
@@ -127,7 +151,7 @@ def _innovations(series: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:
     squares = np.maximum(squares, 1e-12 * squares[0] + np.finfo(float).tiny)
     order = int(np.argmin(len(rows) * np.log(squares) + np.log(len(rows)) * np.arange(highest + 1)))
     gains = np.linalg.lstsq(triangle[: order + 1, : order + 1], triangle[: order + 1, -1])[0][1:]
-    return series - (lagged[:, 1 : order + 1] * gains).sum(axis=1)
+    return series - (lagged[:, 1 : order + 1] * gains).sum(axis=1), order
 
 
 def _loudness(series: Float[np.ndarray, " n"]) -> Float[np.ndarray, " n"]:

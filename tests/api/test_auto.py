@@ -141,3 +141,27 @@ def test_compare_ranks_the_models_beside_the_baselines(opposed, tmp_path, capsys
     assert scores["no graph"] == pytest.approx(-np.log(2 * np.pi * np.e) / 2, abs=0.06)  # a standard normal's
     assert scores["strengths"] - scores["no graph"] == pytest.approx(-np.log(1 - 0.8**2) / 2, abs=0.06)
     assert scores["curl"] < scores["strengths"] == pytest.approx(scores["one static graph"], abs=0.01)
+
+
+def test_edges_that_are_not_found_are_ranked_by_how_their_nodes_go_together():
+    table = noise() + 3 * noise(100)[:, :2].repeat(3, axis=1)
+    table[:, 2] = table[:, 1] + 0.3 * noise(200)[:, 0]  # node 1 stands in for it
+    result = track(table)
+    chance = dict(zip(map(tuple, result.edge_nodes.tolist()), result.edges.mean(0), strict=True))
+    apart = [chance[a, b] for a in range(3) for b in range(3, 6)]
+    assert np.median(apart) < chance[0, 2] < 0.5 < chance[1, 2]
+
+
+def test_the_summary_names_drift_only_where_there_is_some():
+    table = noise()
+    assert "drift" not in track(table).summary()
+    table[:, :2], table[310:, 2] = table[:, :2].cumsum(0), table[310:, 2] + 5
+    assert "3 of the 6 signals drift or jump in level" in track(table).summary()
+
+
+def test_a_recording_of_few_independent_samples_is_called_too_short():
+    band = scipy.signal.butter(4, (0.1, 0.11), "bandpass", output="sos")
+    smooth = scipy.signal.sosfiltfilt(band, np.random.default_rng(0).normal(size=(3 * SAMPLES, 6)), axis=0)
+    result = track(smooth[SAMPLES:-SAMPLES], cycle=False)
+    assert graphs(result) == {()} and "too short to tell" in result.summary()
+    assert "too short" not in track(noise()).summary()

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as some
+from scipy.signal import butter, sosfiltfilt
 
 from simtrack_jax import DataWarning, InputError
 from simtrack_jax.io import read_signals
@@ -116,3 +117,14 @@ def test_rounded_times_still_fill_the_last_window():
     table = pd.DataFrame(np.random.default_rng(0).normal(size=(768, 3)), times, list("abc"))
     assert read_signals(table, window="1s").node_signals.shape == (3, 3, 256)
     assert len(read_signals(table[:-1], window="1s").times) == 2
+
+
+def test_the_default_window_grows_with_memory_that_the_past_does_not_explain():
+    white = np.random.default_rng(0).normal(size=(3600, 4))
+    white[100:400, 0] = np.nan
+    band = sosfiltfilt(butter(4, (8, 13), "bandpass", fs=256, output="sos"), np.nan_to_num(white), axis=0)
+    plain, walk, huge, smooth, short = (
+        read_signals(table).node_signals.shape[-1]
+        for table in (white, np.nancumsum(white, 0) + 0 * white, 1e200 * white, band, band[:400])
+    )
+    assert plain == walk == huge == 60 and smooth > 150 and short == 400 // 8

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.signal import lfilter
+from scipy.signal import butter, filtfilt, lfilter
 
 from benchmarks.studies import chain, discoveries, untracked
 
@@ -36,3 +36,10 @@ def test_a_lagged_link_and_a_product_are_compared_where_they_show():
         ((1, 0), "lagged strength", 1),
         ((2, 3, 5), "strength", -1),
     }
+
+
+def test_a_band_pass_filter_makes_no_lagged_link():
+    random, band = np.random.default_rng(0), butter(4, (0.04, 0.3), "bandpass")
+    recordings = [chain(random) for _ in range(24)]
+    study = untracked(recordings[:12] + [filtfilt(*band, one, axis=0) for one in recordings[12:]])
+    assert discoveries(study).empty
