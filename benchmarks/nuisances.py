@@ -106,6 +106,8 @@ INVENTED: dict[str, Callable[[np.ndarray, Rng], np.ndarray]] = {
     "a bump": lambda x, rng: x + 6 * (abs(_TIME - 315) < 5),
     "mostly zeros": lambda x, rng: np.maximum(x - 0.8, 0),
     "a narrow band": lambda x, rng: _filtered(x, (0.125, 0.2)),
+    "a narrow band, rounded": lambda x, rng: _filtered(x, (0.0625, 0.1)).round(2),
+    "smooth, with a little noise": lambda x, rng: _filtered(x, 0.05) + 1e-3 * rng.normal(size=x.shape),
     "an interpolated gap": lambda x, rng: _changed(
         x, slice(240, 320), slice(None), np.linspace(x[239], x[320], 82)[1:-1]
     ),

@@ -1,7 +1,7 @@
 """A recording as evidence about terms: Fisher's z of each one's partial correlation in each window.
 
 Each node is regressed on the past, and what is left on what is left of the others. No parameter enters, so a
-fit measures a recording once. Each stage is compiled by itself, and the three regressions share one program.
+fit measures a recording once. Each stage is compiled by itself, and all the regressions share one program.
 """
 
 from typing import Any, NamedTuple
@@ -18,11 +18,13 @@ from simtrack_jax.model.measurements.terms import factors, screening, series
 from simtrack_jax.model.measurements.terms.catalogue import NO_NODE, Catalogue, Family, TermIndex, catalogues
 from simtrack_jax.model.measurements.terms.regression import Equation, Fit, regress
 from simtrack_jax.model.measurements.terms.series import OWN_PAST, Past
-from simtrack_jax.model.measurements.terms.windows import Series, centred, course, divide, ratio
+from simtrack_jax.model.measurements.terms.windows import Series, centred, course, divide, memory, ratio
 from simtrack_jax.topology import Candidates
 
 _SHORTLIST = 32  # terms in one regression
 _ROUNDS = 3
+_ELSEWHEN = 0.382  # the golden section of the recording, at which no cycle is likely to repeat
+_LEAST_LEFT = 0.1  # of the samples, so that a delayed copy still shows in a narrow band
 _RIDGE = 2  # on a matrix of correlations
 _FORETOLD = 0.25  # where the past leaves less of a node than this, what it leaves is mostly misfit
 _EQUATIONS = np.array([2, 2, 3, 1, 1, 1, 1], np.int32)  # in which one term of each family is listed
@@ -83,15 +85,14 @@ def measure(
     # The lagged shortlist is judged afresh, with constant gains. Courses that were fitted to it would let its
     # terms feed on each other's misfit, which measured dynamics always leave.
     everything: Any = np.ones(start.columns.shape, nodes.dtype)
-    lagged = _regressed(
-        lagged._replace(fit=start.fit._replace(weights=lagged.fit.weights, relevance=everything)), 1
-    )
+    afresh = lagged._replace(fit=start.fit._replace(weights=lagged.fit.weights, relevance=everything))
+    lagged, chance = _regressed(afresh, 1), _regressed(afresh, 1, _ELSEWHEN).fit
     given = _regressed(_given_the_same_sample(lagged, same, shared.weights), 1).fit
-    return _assemble(lagged, same, given, shared.loadings)
+    return _assemble(lagged, same, given, chance, shared.loadings)
 
 
-def _regressed(stage: _Stage, rounds: int) -> _Stage:
-    columns, fit = _rounds(stage, np.int32(rounds))
+def _regressed(stage: _Stage, rounds: int, shift: float = 0) -> _Stage:
+    columns, fit = _rounds(stage, np.int32(rounds), np.float32(shift))
     return stage._replace(columns=columns, fit=fit)
 
 
@@ -145,20 +146,26 @@ def _given_the_same_sample(lagged: _Stage, same: _Stage, weights: Float[Array, "
 
 
 @lean_jit
-def _rounds(stage: _Stage, rounds: Int[Array, ""]) -> tuple[Int[Array, "N D"], Fit]:
-    """Screen against what is unexplained, and regress again."""
+def _rounds(stage: _Stage, rounds: Int[Array, ""], shift: Float[Array, ""]) -> tuple[Int[Array, "N D"], Fit]:
+    """Screen against what is unexplained, and regress again, with the terms `shift` of the recording away."""
     listed, sources, seen = stage.listed, stage.sources, stage.seen
     price = screening.prices(listed).astype(seen.dtype)
+    places = jnp.arange(seen[0].size, dtype=jnp.int32)
+    end = (places * seen.any(0).ravel()).max() + 1  # past which there is only padding
+    places = jnp.where(places < end, (places + (shift * end).astype(jnp.int32)) % end, places)
+
+    def moved(rows: Float[Array, "D ..."]) -> Float[Array, "D K M"]:
+        return rows.reshape(len(rows), -1)[:, places].reshape(-1, *seen.shape[1:])
 
     def solve(row: tuple) -> Fit:
         node, terms, fixed, weights, courses, drift, prices, worth = row
         linear = terms.second == NO_NODE
         second = jnp.where(linear[:, None, None], 1, sources[terms.lag, terms.second])
-        regressors = jnp.concatenate([fixed, sources[terms.lag, terms.first] * second])
+        regressors = jnp.concatenate([fixed, moved(sources[terms.lag, terms.first] * second)])
         known = (seen[terms.first] * jnp.where(linear[:, None, None], 1, seen[terms.second])).reshape(
             len(linear), -1
         )
-        gaps = 1 - jax.vmap(jnp.roll)(known, terms.lag).reshape(second.shape)
+        gaps = 1 - moved(jax.vmap(jnp.roll)(known, terms.lag))
         return regress(Equation(sources[0, node], regressors, weights, courses, drift, prices, worth, gaps))
 
     def again(before: Int[Array, "N D"], fit: Fit, turn: Int[Array, ""]) -> tuple[Int[Array, "N D"], Fit]:
@@ -175,7 +182,7 @@ def _rounds(stage: _Stage, rounds: Int[Array, ""]) -> tuple[Int[Array, "N D"], F
             jnp.arange(len(seen)),
             listed.at(columns),
             stage.fixed,
-            fit.weights,
+            fit.weights * moved(seen),
             courses,
             drifts.max(1),
             prices,
@@ -190,9 +197,10 @@ def _rounds(stage: _Stage, rounds: Int[Array, ""]) -> tuple[Int[Array, "N D"], F
 
 
 @lean_jit
-def _assemble(lagged: _Stage, same: _Stage, given: Fit, loadings: Float[Array, "R N"]) -> Statistics:
-    # A lagged term is judged against the node's whole innovation, or the least misfit would look strong.
-    alone, beside = (jnp.arctanh(jnp.tanh(fit.z) * fit.share) for fit in (lagged.fit, given))
+def _assemble(
+    lagged: _Stage, same: _Stage, given: Fit, chance: Fit, loadings: Float[Array, "R N"]
+) -> Statistics:
+    alone, beside = _of_the_innovation(lagged.fit), _of_the_innovation(given)
     # It counts for what it keeps beside the same sample. The rest stood in for a neighbour's own memory.
     weights = course(alone, lagged.fit.precision)[0] * lagged.fit.precision
     size, left = ((z * weights).sum(-1, keepdims=True) for z in (alone, beside))
@@ -208,11 +216,33 @@ def _assemble(lagged: _Stage, same: _Stage, given: Fit, loadings: Float[Array, "
     terms, z, precision = jax.tree.map(
         lambda *parts: jnp.concatenate([part.reshape(-1, *part.shape[2:]) for part in parts]),
         _once(terms, same.fit.z * clear, same.fit.precision),
-        (lagged.listed.at(lagged.columns), alone, lagged.fit.precision),
+        (lagged.listed.at(lagged.columns), alone, lagged.fit.precision * _credence(lagged, chance)),
     )
     sizes = (lagged.listed.sizes() + same.listed.sizes()) // _EQUATIONS
     precision = jnp.where(terms.simplex[:, None] < 0, 0, precision)
     return Statistics(terms, z.T, precision.T, sizes, loadings, _shrunk(same))
+
+
+def _of_the_innovation(fit: Fit) -> Float[Array, "N D K"]:
+    """A lagged term is judged against the node's whole innovation, or the least misfit would look strong."""
+    return jnp.arctanh(jnp.tanh(fit.z) * fit.share)
+
+
+def _credence(lagged: _Stage, chance: Fit) -> Float[Array, "N 1 1"]:
+    """The share of their precision that each node's lagged terms keep.
+
+    Smooth signals, taken together, can mimic any other smooth signal and so improve on its own past. `chance`
+    measures that, on the same terms from another time. Each term also uses up one independent sample.
+    """
+    information = chance.precision.sum(-1)
+    scores = ratio((_of_the_innovation(chance) * chance.precision).sum(-1) ** 2, information)
+    excess = ratio(scores.sum(1), (information > 0).sum(1, dtype=scores.dtype))
+    # A random walk has a long memory and its steps have none. A spectrum's square is twice too large.
+    now, before = lagged.sources[:2]
+    both = (jnp.stack([now, now - before]) * lagged.seen[None]).reshape(2, len(now), -1)
+    worth = jnp.maximum(memory(jnp.stack([both, both]))[0].min(0) / 2, 1)
+    used = ratio((lagged.columns >= 0).sum(1, dtype=worth.dtype) * (worth - 1), lagged.seen.sum((1, 2)))
+    return (jnp.maximum(1 - used, _LEAST_LEFT) / jnp.maximum(excess, excess.mean()).clip(1))[:, None, None]
 
 
 def _shrunk(same: _Stage) -> Float[Array, " E"]:

@@ -82,14 +82,14 @@ def inflation(
     Each is the recording's own, unless a window clearly has more, as it does round a jump in level.
     """
     series = jnp.concatenate([regressors, residual[None]])
-    memory = jnp.maximum(_memory(series.reshape(len(series), -1))[:, None], _memory(series) / 2)
+    lasting = jnp.maximum(memory(series.reshape(len(series), -1))[:, None], memory(series) / 2)
     power = (series**2).sum(-1)
     bursts = ratio(samples[None] * ((regressors * residual[None]) ** 2).sum(-1), power[:-1] * power[-1:])
     usual = ratio(bursts @ samples, samples.sum())[:, None]
-    return jnp.maximum(memory, 1) ** _CAUTION * jnp.maximum(jnp.maximum(usual, bursts / 1.5), 1)
+    return jnp.maximum(lasting, 1) ** _CAUTION * jnp.maximum(jnp.maximum(usual, bursts / 1.5), 1)
 
 
-def _memory(series: Float[Array, "D+1 *K n"]) -> Float[Array, "D *K"]:
+def memory(series: Float[Array, "D+1 *K n"]) -> Float[Array, "D *K"]:
     """Bartlett's sum over the lags of each row's autocorrelation times the last row's."""
     spectra = jnp.fft.rfft(series)
     spectra = spectra.real**2 + spectra.imag**2
