@@ -88,6 +88,11 @@ def _changed(
 
 
 _TIME = np.arange(SAMPLES)[:, None]
+# These leave about 25 independent samples, which are too few to show the pairs.
+TOO_SHORT: dict[str, Callable[[np.ndarray, Rng], np.ndarray]] = {
+    "a narrow band, rounded": lambda x, rng: _filtered(x, (0.0625, 0.1)).round(2),
+    "smooth, with a little noise": lambda x, rng: _filtered(x, 0.05) + 1e-3 * rng.normal(size=x.shape),
+}
 # What each nuisance does to the signals.
 INVENTED: dict[str, Callable[[np.ndarray, Rng], np.ndarray]] = {
     "none": lambda x, rng: x,
@@ -106,12 +111,11 @@ INVENTED: dict[str, Callable[[np.ndarray, Rng], np.ndarray]] = {
     "a bump": lambda x, rng: x + 6 * (abs(_TIME - 315) < 5),
     "mostly zeros": lambda x, rng: np.maximum(x - 0.8, 0),
     "a narrow band": lambda x, rng: _filtered(x, (0.125, 0.2)),
-    "a narrow band, rounded": lambda x, rng: _filtered(x, (0.0625, 0.1)).round(2),
-    "smooth, with a little noise": lambda x, rng: _filtered(x, 0.05) + 1e-3 * rng.normal(size=x.shape),
     "an interpolated gap": lambda x, rng: _changed(
         x, slice(240, 320), slice(None), np.linspace(x[239], x[320], 82)[1:-1]
     ),
     "a shared code for missing": lambda x, rng: _changed(x, rng.random(SAMPLES) < 0.1, slice(6, 8), -200),
+    **TOO_SHORT,
 }
 
 

@@ -22,10 +22,17 @@ def test_a_nuisance_makes_no_link(kind):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", nuisances.INVENTED)
+@pytest.mark.parametrize("kind", [kind for kind in nuisances.INVENTED if kind not in nuisances.TOO_SHORT])
 def test_a_nuisance_hides_no_link(kind):
     found, false = np.mean([nuisances.under_nuisance(kind, seed, True) for seed in range(nuisances.SEEDS)], 0)
     assert found >= 0.85 and false <= 1
+
+
+@pytest.mark.parametrize("kind", nuisances.TOO_SHORT)
+def test_links_that_a_nuisance_hides_are_not_called_absent(kind):
+    rng = np.random.default_rng(0)
+    result = st.track(nuisances.INVENTED[kind](nuisances.white(rng, linked=True), rng), window=WINDOW)
+    assert "too short to tell" in result.summary()
 
 
 @pytest.mark.parametrize("kind", nuisances.TAILS)
