@@ -18,13 +18,21 @@ from simtrack_jax.model.measurements.terms import factors, screening, series
 from simtrack_jax.model.measurements.terms.catalogue import NO_NODE, Catalogue, Family, TermIndex, catalogues
 from simtrack_jax.model.measurements.terms.regression import Equation, Fit, regress
 from simtrack_jax.model.measurements.terms.series import OWN_PAST, Past
-from simtrack_jax.model.measurements.terms.windows import Series, centred, course, divide, memory, ratio
+from simtrack_jax.model.measurements.terms.windows import (
+    Series,
+    centred,
+    course,
+    divide,
+    occupied_band,
+    ratio,
+)
 from simtrack_jax.topology import Candidates
 
 _SHORTLIST = 32  # terms in one regression
 _ROUNDS = 3
 _ELSEWHEN = 0.382  # the golden section of the recording, at which no cycle is likely to repeat
 _LEAST_LEFT = 0.1  # of the samples, so that a delayed copy still shows in a narrow band
+_ALIKE = 0.95  # a correlation
 _RIDGE = 2  # on a matrix of correlations
 _FORETOLD = 0.25  # where the past leaves less of a node than this, what it leaves is mostly misfit
 _EQUATIONS = np.array([2, 2, 3, 1, 1, 1, 1], np.int32)  # in which one term of each family is listed
@@ -154,6 +162,9 @@ def _rounds(stage: _Stage, rounds: Int[Array, ""], shift: Float[Array, ""]) -> t
     end = (places * seen.any(0).ravel()).max() + 1  # past which there is only padding
     places = jnp.where(places < end, (places + (shift * end).astype(jnp.int32)) % end, places)
 
+    # The square of a signal of two values is the signal again, and each would hide the other.
+    alike = ratio((sources[0] * series.standardised(sources[0] ** 2, seen)).sum((1, 2)), seen.sum((1, 2)))
+
     def moved(rows: Float[Array, "D ..."]) -> Float[Array, "D K M"]:
         return rows.reshape(len(rows), -1)[:, places].reshape(-1, *seen.shape[1:])
 
@@ -176,11 +187,13 @@ def _rounds(stage: _Stage, rounds: Int[Array, ""], shift: Float[Array, ""]) -> t
         courses = 1 + staying.astype(seen.dtype) @ (courses - 1)
         informed = (fit.precision.sum(-1) > 0).sum(1, dtype=seen.dtype)
         worth = jnp.maximum(ratio(seen.sum((1, 2)) * informed, fit.precision.sum((1, 2))), 1)
-        prices = jnp.where(columns < 0, jnp.inf, price[jnp.minimum(columns // len(seen), listed.blocks)])
+        terms = listed.at(columns)
+        blank = (columns < 0) | ((terms.first == terms.second) & (jnp.abs(alike[terms.first]) > _ALIKE))
+        prices = jnp.where(blank, jnp.inf, price[jnp.minimum(columns // len(seen), listed.blocks)])
         prices = jnp.hstack([jnp.where(stage.used, 0, jnp.inf), prices])
         rows = (
             jnp.arange(len(seen)),
-            listed.at(columns),
+            terms,
             stage.fixed,
             fit.weights * moved(seen),
             courses,
@@ -237,10 +250,10 @@ def _credence(lagged: _Stage, chance: Fit) -> Float[Array, "N 1 1"]:
     information = chance.precision.sum(-1)
     scores = ratio((_of_the_innovation(chance) * chance.precision).sum(-1) ** 2, information)
     excess = ratio(scores.sum(1), (information > 0).sum(1, dtype=scores.dtype))
-    # A random walk has a long memory and its steps have none. A spectrum's square is twice too large.
+    # A random walk fills a narrow band, and its steps a wide one.
     now, before = lagged.sources[:2]
     both = (jnp.stack([now, now - before]) * lagged.seen[None]).reshape(2, len(now), -1)
-    worth = jnp.maximum(memory(jnp.stack([both, both]))[0].min(0) / 2, 1)
+    worth = 1 / occupied_band(both).max(0)
     used = ratio((lagged.columns >= 0).sum(1, dtype=worth.dtype) * (worth - 1), lagged.seen.sum((1, 2)))
     return (jnp.maximum(1 - used, _LEAST_LEFT) / jnp.maximum(excess, excess.mean()).clip(1))[:, None, None]
 
