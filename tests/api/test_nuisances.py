@@ -35,6 +35,23 @@ def test_links_that_a_nuisance_hides_are_not_called_absent(kind):
     assert "too short to tell" in result.summary()
 
 
+@pytest.mark.parametrize("seed", [4, 11, 12])
+def test_noise_on_a_narrow_band_makes_no_link(seed):
+    rng = np.random.default_rng(seed)
+    series = nuisances._filtered(white(rng, shape=(1800, 8)), (0.0625, 0.1))[600:-600]
+    noisy = series / series.std(0) + 0.1 * rng.normal(size=series.shape)
+    assert st.track(noisy, window=WINDOW).edges.max() < 0.5
+
+
+def test_lagged_links_between_signals_of_two_values_are_found():
+    rng = np.random.default_rng(0)
+    series = (white(rng) > 0).astype(float)
+    copied = rng.random((nuisances.SAMPLES, 3)) < 0.5
+    series[:, 1:6:2] = np.where(copied, np.roll(series[:, 0:6:2], 1, 0), series[:, 1:6:2])
+    found, false = present(st.track(series, window=WINDOW), PAIRS)
+    assert found.min() == 1 and not false.any()
+
+
 @pytest.mark.parametrize("kind", nuisances.TAILS)
 def test_tails_fill_no_triangle(kind):
     result = st.track(nuisances.TAILS[kind](np.random.default_rng(0)), window=WINDOW)

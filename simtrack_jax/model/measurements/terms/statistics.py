@@ -250,10 +250,10 @@ def _credence(lagged: _Stage, chance: Fit) -> Float[Array, "N 1 1"]:
     information = chance.precision.sum(-1)
     scores = ratio((_of_the_innovation(chance) * chance.precision).sum(-1) ** 2, information)
     excess = ratio(scores.sum(1), (information > 0).sum(1, dtype=scores.dtype))
-    # A random walk fills a narrow band, and its steps a wide one.
+    # A random walk fills a narrow band, and its steps all of it. Steps widen any band, by amplifying noise.
     now, before = lagged.sources[:2]
-    both = (jnp.stack([now, now - before]) * lagged.seen[None]).reshape(2, len(now), -1)
-    worth = 1 / occupied_band(both).max(0)
+    band, of_steps = (occupied_band((one * lagged.seen).reshape(len(now), -1)) for one in (now, now - before))
+    worth = 1 / jnp.maximum(band, of_steps**2)
     used = ratio((lagged.columns >= 0).sum(1, dtype=worth.dtype) * (worth - 1), lagged.seen.sum((1, 2)))
     return (jnp.maximum(1 - used, _LEAST_LEFT) / jnp.maximum(excess, excess.mean()).clip(1))[:, None, None]
 

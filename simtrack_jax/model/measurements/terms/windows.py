@@ -98,9 +98,9 @@ def _memory(series: Float[Array, "D+1 *K n"]) -> Float[Array, "D *K"]:
 
 
 def occupied_band(series: Float[Array, "*R n"]) -> Float[Array, "*R"]:
-    """The least share of the frequencies that holds 95 % of the power, over that of white noise."""
+    """The least share of the frequencies that holds 85 % of the power, over that of white noise."""
     rest = jnp.cumsum(jnp.sort(jnp.abs(jnp.fft.rfft(jax.lax.stop_gradient(series))) ** 2), -1)
-    return jnp.minimum((rest >= 0.05 * rest[..., -1:]).mean(-1, dtype=series.dtype) / 0.7, 1)
+    return jnp.minimum((rest >= 0.15 * rest[..., -1:]).mean(-1, dtype=series.dtype) * 2, 1)
 
 
 def with_scatter(z: Float[Array, "*R S K"], precision: Float[Array, "*R S K"]) -> Float[Array, "*R S K"]:
