@@ -18,14 +18,7 @@ from simtrack_jax.model.measurements.terms import factors, screening, series
 from simtrack_jax.model.measurements.terms.catalogue import NO_NODE, Catalogue, Family, TermIndex, catalogues
 from simtrack_jax.model.measurements.terms.regression import Equation, Fit, regress
 from simtrack_jax.model.measurements.terms.series import OWN_PAST, Past
-from simtrack_jax.model.measurements.terms.windows import (
-    Series,
-    centred,
-    course,
-    divide,
-    occupied_band,
-    ratio,
-)
+from simtrack_jax.model.measurements.terms.windows import Series, centred, course, divide, memory, ratio
 from simtrack_jax.topology import Candidates
 
 _SHORTLIST = 32  # terms in one regression
@@ -250,10 +243,10 @@ def _credence(lagged: _Stage, chance: Fit) -> Float[Array, "N 1 1"]:
     information = chance.precision.sum(-1)
     scores = ratio((_of_the_innovation(chance) * chance.precision).sum(-1) ** 2, information)
     excess = ratio(scores.sum(1), (information > 0).sum(1, dtype=scores.dtype))
-    # A random walk fills a narrow band, and its steps all of it. Steps widen any band, by amplifying noise.
+    # A random walk has a long memory and its steps have none. A spectrum's square is twice too large.
     now, before = lagged.sources[:2]
-    band, of_steps = (occupied_band((one * lagged.seen).reshape(len(now), -1)) for one in (now, now - before))
-    worth = 1 / jnp.maximum(band, of_steps**2)
+    both = (jnp.stack([now, now - before]) * lagged.seen[None]).reshape(2, len(now), -1)
+    worth = jnp.maximum(memory(jnp.stack([both, both]))[0].min(0) / 2, 1)
     used = ratio((lagged.columns >= 0).sum(1, dtype=worth.dtype) * (worth - 1), lagged.seen.sum((1, 2)))
     return (jnp.maximum(1 - used, _LEAST_LEFT) / jnp.maximum(excess, excess.mean()).clip(1))[:, None, None]
 

@@ -82,25 +82,19 @@ def inflation(
     Each is the recording's own, unless a window clearly has more, as it does round a jump in level.
     """
     series = jnp.concatenate([regressors, residual[None]])
-    lasting = jnp.maximum(_memory(series.reshape(len(series), -1))[:, None], _memory(series) / 2)
+    lasting = jnp.maximum(memory(series.reshape(len(series), -1))[:, None], memory(series) / 2)
     power = (series**2).sum(-1)
     bursts = ratio(samples[None] * ((regressors * residual[None]) ** 2).sum(-1), power[:-1] * power[-1:])
     usual = ratio(bursts @ samples, samples.sum())[:, None]
     return jnp.maximum(lasting, 1) ** _CAUTION * jnp.maximum(jnp.maximum(usual, bursts / 1.5), 1)
 
 
-def _memory(series: Float[Array, "D+1 *K n"]) -> Float[Array, "D *K"]:
+def memory(series: Float[Array, "D+1 *K n"]) -> Float[Array, "D *K"]:
     """Bartlett's sum over the lags of each row's autocorrelation times the last row's."""
     spectra = jnp.fft.rfft(series)
     spectra = spectra.real**2 + spectra.imag**2
     spectra = ratio(spectra, spectra.sum(-1, keepdims=True))
     return (spectra[:-1] * spectra[-1:]).sum(-1) * (spectra.shape[-1] - 1)
-
-
-def occupied_band(series: Float[Array, "*R n"]) -> Float[Array, "*R"]:
-    """The least share of the frequencies that holds 85 % of the power, over that of white noise."""
-    rest = jnp.cumsum(jnp.sort(jnp.abs(jnp.fft.rfft(jax.lax.stop_gradient(series))) ** 2), -1)
-    return jnp.minimum((rest >= 0.15 * rest[..., -1:]).mean(-1, dtype=series.dtype) * 2, 1)
 
 
 def with_scatter(z: Float[Array, "*R S K"], precision: Float[Array, "*R S K"]) -> Float[Array, "*R S K"]:
