@@ -39,6 +39,7 @@ def of_each_program(nodes: int, samples: int, steps: int = _STEPS) -> dict[str, 
     """Missing samples are NaN in the same programs, and `elapsed` brings the gaps between steps."""
     candidates, params = st.Candidates.complete(nodes), st.Params()
     tracker, counts = st.Tracker(candidates), (nodes, candidates.num_edges)
+    of_terms = st.Tracker(candidates, measurement="terms")
     levels = [jax.ShapeDtypeStruct((steps, count, samples), np.float32) for count in counts]
 
     def simulate(key: jax.Array) -> Any:
@@ -50,6 +51,7 @@ def of_each_program(nodes: int, samples: int, steps: int = _STEPS) -> dict[str, 
             lambda *given: tracker.filter(params, st.Signals(*given, elapsed=np.full(steps, 3))), *levels
         ),
         "smoother, nodes alone": trips(lambda given: tracker.smooth(params, st.Signals(given)), levels[0]),
+        "terms": trips(lambda given: of_terms.smooth(params, st.Signals(given)), levels[0]),
         "simulator": trips(simulate, jax.random.key(0)),
     }
 

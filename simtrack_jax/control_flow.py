@@ -10,8 +10,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, PyTree
 
-_VALUES_AT_ONCE = 2**22  # 34 MB an array, which holds the regressions of 160 nodes
-_VALUES_IN_CACHE = 2**17  # a megabyte
+IN_CACHE, ONE_BY_ONE = 2**17, 0  # the values of a block: a megabyte, or a single row
+_VALUES_AT_ONCE = 2**22  # 34 MB an array
 _VALUES_ON_AN_ACCELERATOR = 2**28  # 2 GB an array. Each block is a launch of its own there
 
 
@@ -101,12 +101,16 @@ def at_once(function: Callable[[PyTree], PyTree], inputs: PyTree) -> tuple[PyTre
 
 
 def in_blocks(
-    function: Callable[[PyTree], PyTree], inputs: PyTree, values_each: int, *, cached: bool = False
+    function: Callable[[PyTree], PyTree],
+    inputs: PyTree,
+    values_each: int,
+    *,
+    cpu_block: int = _VALUES_AT_ONCE,
 ) -> PyTree:
     """`vmap(function)`, in as few equal blocks as keep its largest array, `values_each` a row, modest.
 
     Args:
-        cached: on a CPU, keep a block within the cache. On an accelerator only its memory sets a limit.
+        cpu_block: the most values in a block on a CPU. On an accelerator only its memory sets a limit.
     """
     count = len(jax.tree.leaves(inputs)[0])
 
@@ -122,7 +126,7 @@ def in_blocks(
 
     on_cpu, elsewhere = (
         math.ceil(count / max(values // max(values_each, 1), 1))
-        for values in (_VALUES_IN_CACHE if cached else _VALUES_AT_ONCE, _VALUES_ON_AN_ACCELERATOR)
+        for values in (cpu_block, _VALUES_ON_AN_ACCELERATOR)
     )
     if on_cpu == elsewhere:
         return split(on_cpu, inputs)

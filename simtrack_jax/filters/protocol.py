@@ -11,7 +11,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray, PyTree
 
-from simtrack_jax.control_flow import in_blocks, when
+from simtrack_jax.control_flow import IN_CACHE, in_blocks, when
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.model.component import Component
 from simtrack_jax.model.measurements import Likelihood, Measurement
@@ -277,7 +277,7 @@ def over_steps(
     """`vmap(function)` over independent `steps`, as many at once as signals of this size allow."""
     on_nodes, on_edges = (1 if level is None else level.shape[-1] for level in (signals.nodes, signals.edges))
     values = candidates.num_edges * on_nodes + candidates.num_triangles * on_edges
-    return in_blocks(function, steps, values, cached=True)
+    return in_blocks(function, steps, values, cpu_block=IN_CACHE)
 
 
 def repeat(function: Callable[[PyTree], PyTree], state: PyTree, times: Int[Array, ""], most: int) -> PyTree:

@@ -8,6 +8,7 @@ import numpy as np
 from jax.tree_util import Partial
 from jaxtyping import Array, Bool, Float, Int, PRNGKeyArray
 
+from simtrack_jax.control_flow import in_blocks
 from simtrack_jax.errors import ComputationError, InputError
 from simtrack_jax.filters import Status
 from simtrack_jax.model import Params, Signals
@@ -116,5 +117,7 @@ def _filled_share(
     scores = jnp.asarray(signals.nodes)
     signals = signals.replace(nodes=jnp.where(original, scores, draw_surrogate(key, bootstrap, scores, seen)))
     track = (tracker.smooth if whole.applies(tracker) else tracker.filter)(params, signals)
-    cliques = jax.lax.map(lambda edges: weakest_side(candidates, edges).sum(), track.edges).sum()
+    cliques = in_blocks(
+        lambda edges: weakest_side(candidates, edges).sum(), track.edges, 3 * candidates.num_triangles
+    ).sum()
     return track.triangles.sum() / jnp.where(cliques > 0, cliques, 1), track.status

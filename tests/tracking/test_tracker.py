@@ -128,3 +128,19 @@ def test_the_candidates_go_to_the_device_once(signals):
     first = tracker.filter(params, signals)
     with jax.transfer_guard_host_to_device("disallow"):
         np.testing.assert_array_equal(tracker.filter(params, signals).edges, first.edges)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("measurement", ["terms", "curl", "similarity"])
+@pytest.mark.filterwarnings("error")
+def test_one_process_can_use_both_precisions(measurement):
+    tracker, params, traced = st.Tracker(st.Candidates.complete(4), measurement=measurement), st.Params(), []
+    for dtype in (np.float64, np.float32):
+        nodes, edges = (
+            np.ones((3, 4, 7), dtype),
+            None if measurement == "terms" else np.ones((3, 6, 7), dtype),
+        )
+        with jax.enable_x64(dtype == np.float64):
+            smooth = jax.jit(lambda signals: tracker.smooth(params, signals).edges)
+            traced.append(smooth.lower(st.Signals(nodes, edges)))  # kept, since JAX's caches are weak
+        assert traced[-1].out_info.dtype == dtype

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
-from simtrack_jax.control_flow import in_blocks
+from simtrack_jax.control_flow import IN_CACHE, in_blocks
 from simtrack_jax.filters.belief import chain
 from simtrack_jax.filters.belief.persistence import Persistence
 from simtrack_jax.model.dynamics import on_sides
@@ -75,7 +75,7 @@ class Sampler(eqx.Module):
             lambda now: _untangle(candidates, now, tied=tied),
             smoothed,
             candidates.num_edges + 3 * candidates.num_triangles,
-            cached=True,
+            cpu_block=IN_CACHE,
         )
         self.candidates, self.edges = candidates, _Chains(edges, persistence[0])
         self.fills, self.ties = (

@@ -13,7 +13,7 @@ from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
 MOST_STATES = 12  # that the search tries
 _FOLDS, _STARTS, _ROUNDS = 5, 6, 20
-_WIDTHS = np.array([0, 1, 2, 4, 1, 8])  # blocks either side over which each start averages
+_WIDTHS = 0, 1, 2, 4, 1, 8  # blocks either side over which each start averages
 _STAYS, _MOVES = 2.0, 0.1  # counts that the transitions begin with
 _SURE = 2.0  # standard errors by which states must predict better than none
 _ENOUGH = 0.9  # of the best gain: a further state that adds less than the rest is not worth naming

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float, Int, PyTree, Real
 
-from simtrack_jax.control_flow import in_blocks
+from simtrack_jax.control_flow import IN_CACHE, in_blocks
 from simtrack_jax.topology import Candidates
 
 # Orthogonal rows b with Σ b bᵀ = 3I − 11ᵀ, the Laplacian of a triangle's three edges.
@@ -80,7 +80,7 @@ class Boundary(eqx.Module):
     def each(self, function: Callable[[Int[Array, ""]], PyTree], length: int) -> PyTree:
         """`function` of every simplex, in blocks that suit signals of this `length`."""
         simplices = jnp.arange(self.faces.shape[1], dtype=jnp.int32)
-        return in_blocks(jax.checkpoint(function), simplices, length, cached=True)
+        return in_blocks(jax.checkpoint(function), simplices, length, cpu_block=IN_CACHE)
 
     def precision(self, weights: Float[Array, " S"]) -> Float[Array, "D D"]:
         """I + Σ weight·BᵀB."""

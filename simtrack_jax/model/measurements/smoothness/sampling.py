@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, PRNGKeyArray
 
-from simtrack_jax.control_flow import in_blocks
+from simtrack_jax.control_flow import IN_CACHE, in_blocks
 from simtrack_jax.linalg import spd_inverse
 from simtrack_jax.model.measurements.smoothness.boundary import Boundary
 from simtrack_jax.model.params.declarations import Scalar
@@ -36,7 +36,7 @@ def sample_level(
         lambda step: _draw(step[0], boundary, step[1], features, coupling),
         (keys, present),
         values,
-        cached=True,
+        cpu_block=IN_CACHE,
     )
     clean += (jnp.sqrt(common_mode) - 1) * clean.mean(axis=1, keepdims=True)
     noise = jnp.sqrt(signal.noise) * jnp.sqrt(jnp.mean(clean**2)) * jax.random.normal(noise_key, clean.shape)

@@ -12,7 +12,7 @@ from simtrack_jax.model.measurements.terms.catalogue import Catalogue, Family
 from simtrack_jax.model.measurements.terms.windows import Series, centred, divide
 from simtrack_jax.topology import Candidates
 
-_FACING_SIDE = np.array([1, 2, 0])  # of the sides ab, bc and ac, the one that faces a, b and c
+_FACING_SIDE = 1, 2, 0  # of the sides ab, bc and ac, the one that faces a, b and c
 _STRETCHES = 8  # a score is taken over the whole recording, and over its halves, quarters and eighths
 _AGREEMENT = 4  # by this factor at most may a product's squared scores differ between its nodes' equations
 _TOLL = 6  # more for the many terms from the past, whose chance fits would use up links at the same sample

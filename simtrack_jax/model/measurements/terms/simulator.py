@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from simtrack_jax.control_flow import ONE_BY_ONE, in_blocks
 from simtrack_jax.topology import Candidates, Complex
 
 _BURN_IN = 50  # samples with a lag, and Gibbs sweeps at the same sample
@@ -35,7 +36,8 @@ def sample_nodes(
         equations = _equations(signs_key, candidates, sizes, shared=not lag, products=products)
         return _autoregression(key, equations, samples, lag) if lag else _field(key, equations, samples)
 
-    return jax.lax.map(step, (jax.random.split(noise_key, len(gains.edges)), gains))
+    steps, nodes = (jax.random.split(noise_key, len(gains.edges)), gains), candidates.num_nodes
+    return in_blocks(step, steps, (nodes + samples) * nodes**2, cpu_block=ONE_BY_ONE)
 
 
 def _equations(

@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from simtrack_jax.compiling import lean_jit
-from simtrack_jax.control_flow import when
+from simtrack_jax.control_flow import ONE_BY_ONE, in_blocks, when
 from simtrack_jax.linalg import spd_inverse
 from simtrack_jax.model.measurements.terms import factors, screening, series
 from simtrack_jax.model.measurements.terms.catalogue import NO_NODE, Catalogue, Family, TermIndex, catalogues
@@ -139,7 +139,11 @@ def _given_the_same_sample(lagged: _Stage, same: _Stage, weights: Float[Array, "
     terms, fit = same.listed.at(same.columns), lagged.fit
     news = divide(fit.innovation, (fit.residual**2).sum((1, 2), keepdims=True))
     gains = same.fit.gains * ((terms.family == Family.LINEAR) & (terms.simplex >= 0))[..., None]
-    neighbours = jax.lax.map(lambda row: jnp.einsum("dk,dkm->km", row[0], news[row[1]]), (gains, terms.first))
+    neighbours = in_blocks(
+        lambda row: jnp.einsum("dk,dkm->km", row[0], news[row[1]]),
+        (gains, terms.first),
+        _SHORTLIST * news[0].size,
+    )
     shared = (factors.of_the_others(weights, one) for one in (news, lagged.sources[1]))
     fixed = lagged.fixed.at[:, OWN_PAST + 1 :].set(jnp.concatenate([neighbours[:, None], *shared], 1))
     used = lagged.used.at[:, OWN_PAST + 1 :].set(True)
@@ -194,7 +198,7 @@ def _rounds(stage: _Stage, rounds: Int[Array, ""], shift: Float[Array, ""]) -> t
             prices,
             worth,
         )
-        return columns, jax.lax.map(solve, rows)
+        return columns, in_blocks(solve, rows, 2 * prices.shape[1] * seen[0].size, cpu_block=ONE_BY_ONE)
 
     def one_round(carry: tuple[Array, Fit], turn: Int[Array, ""]) -> tuple[tuple[Array, Fit], None]:
         return when(turn < rounds, lambda: again(*carry, turn), carry), None
