@@ -1,4 +1,4 @@
-"""One case of `benchmarks.device`, in a process of its own. It takes a name and a share, and prints seconds."""
+"""One case of `benchmarks.device` in its own process. It takes a name and a share, and prints seconds."""
 
 import sys
 from collections.abc import Callable
