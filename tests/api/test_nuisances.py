@@ -58,6 +58,17 @@ def test_tails_fill_no_triangle(kind):
     assert result.triangles.max() < 0.5 and "none forms a triangle" in result.summary()
 
 
+@pytest.mark.parametrize("seed", [1, 6, 39])
+def test_squares_of_skewed_signals_let_no_product_in(seed):
+    series = nuisances.TAILS["skewed shocks"](np.random.default_rng(seed))
+    assert st.track(series, window=WINDOW).triangles.max() < 0.5
+
+
+@pytest.mark.parametrize("seed", [4, 13, 46])
+def test_a_driver_beside_strong_links_is_not_taken_for_a_reference(seed):
+    assert nuisances.under_nuisance("a driver of either sign", seed, linked=True)[1] == 0
+
+
 def test_terms_name_their_direction_lag_and_strength(tmp_path):
     series, strengths = nuisances.known_terms(np.random.default_rng(1))
     st.track(series, window=WINDOW).save(tmp_path / "result.npz")

@@ -44,28 +44,33 @@ def shared_causes(shocks: Series, seen: Series, most: int) -> Causes:
     if not most or count < FEWEST_NODES:
         return Causes(shocks, none, none)
 
-    def look(shocks: Series, sign: Float[Array, ""]) -> tuple[Series, Float[Array, "R N"]]:
+    def look(before: tuple[Series, Array], sign: Array) -> tuple[tuple[Series, Array], Float[Array, "R N"]]:
+        shocks, rival = before
         x = jax.lax.stop_gradient(centred(shocks, seen).reshape(count, -1))
         x = divide(x, (x**2).sum(1, keepdims=True))
         omega = spd_inverse(x @ x.T + count / samples * jnp.eye(count, dtype=x.dtype))[0]
         scale, live = jnp.diagonal(omega) ** -0.5, (x != 0).any(1)
         pairs = (1 - jnp.eye(count, dtype=x.dtype)) * (live[:, None] & live[None])
 
-        def peel(left: Array, _: None) -> tuple[Array, Array]:
-            u = _rank_one(left, pairs, 1 / samples, _TIE * (sign < 0))
-            u *= (sign < 0) | (_following(x @ x.T, u / scale, pairs, samples) > _MOST_PAIRS)
-            return left - u[:, None] * u[None] * pairs, u / scale
+        def peel(left: Array, _: None) -> tuple[Array, tuple[Array, Array]]:
+            u, gain = _rank_one(left, pairs, 1 / samples, _TIE * (sign < 0))
+            wide = _following(x @ x.T, u / scale, pairs, samples) > _MOST_PAIRS
+            u *= jnp.where(sign < 0, gain > rival, wide)
+            return left - u[:, None] * u[None] * pairs, (u / scale, gain)
 
-        weights = jax.lax.scan(peel, -sign * omega * scale[:, None] * scale[None] * pairs, length=most)[1]
+        partial = -sign * omega * scale[:, None] * scale[None] * pairs
+        weights, gains = jax.lax.scan(peel, partial, length=most)[1]
         tie = weights[0] * jnp.sign(weights[0, jnp.abs(weights[0]).argmax()])
         # The weights of a tie are the nodes' own scales, and what they share is equal in their own units.
         common = ratio(tie, tie**2 + (tie**2).mean() / 10)
         common = (sign < 0) * divide(common, (common**2).mean())
         filler = jax.random.normal(jax.random.key(0), shocks.shape[1:], jnp.float32).astype(shocks.dtype)
-        return standardised(shocks + common[:, None, None] * filler[None], seen), weights
+        return (standardised(shocks + common[:, None, None] * filler[None], seen), gains[0]), weights
 
-    shocks, found = jax.lax.scan(look, shocks, jnp.array([-1, 1], shocks.dtype))
-    weights = found[1]
+    # A cause beside a few strong links can pass for a tie, so a tie must explain more than a first look did.
+    start = shocks, jnp.zeros((), shocks.dtype)
+    (shocks, _), found = jax.lax.scan(look, start, jnp.array([1, -1, 1], shocks.dtype))
+    weights = found[-1]
     x = centred(shocks, seen).reshape(count, -1)
     causes = weights @ x
     loadings = divide(causes @ x.T, (causes**2).sum(1)[:, None] * (x**2).sum(1)[None])
@@ -92,8 +97,8 @@ def _following(
 
 def _rank_one(
     partial: Float[Array, "N N"], pairs: Float[Array, "N N"], noise: Float[Array, ""], least: Float[Array, ""]
-) -> Float[Array, " N"]:
-    """The u with `partial` ≈ u·uᵀ at most of the `pairs`, or zeros if that explains too little."""
+) -> tuple[Float[Array, " N"], Float[Array, ""]]:
+    """The u with `partial` ≈ u·uᵀ at most `pairs`, and its gain. It is zeros if that explains too little."""
     nodes = jnp.maximum(pairs.max(0).sum(), 1)
 
     def misfit(left: Float[Array, "N N"]) -> Float[Array, ""]:
@@ -127,9 +132,9 @@ def _rank_one(
     reach = (u**2 * (u**2).sum() > 4 * noise).sum() / nodes
     shared = (
         (gain > _LEAST_GAIN * nodes)
-        & (3 * rest > gain)
+        & (4 * rest > gain)
         & (explained > least)
         & (reach > 1.5 * least)
         & (explained + reach > _WHOLE)
     )
-    return u * (shared & (nodes >= FEWEST_NODES))
+    return u * (shared & (nodes >= FEWEST_NODES)), gain

@@ -7,8 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from simtrack_jax.control_flow import in_blocks
-from simtrack_jax.model.measurements.terms.catalogue import Catalogue, Family
+from simtrack_jax.control_flow import IN_CACHE, in_blocks
+from simtrack_jax.linalg import spd_inverse
+from simtrack_jax.model.measurements.terms.catalogue import Catalogue, Family, TermIndex
 from simtrack_jax.model.measurements.terms.windows import Series, centred, divide
 from simtrack_jax.topology import Candidates
 
@@ -136,3 +137,22 @@ def _agreed(
     return pairwise.at[:, -2].set(squares).at[:, -1].set(-jnp.inf), jnp.where(
         holds, weakest(corners)[:, None], -jnp.inf
     )
+
+
+def one_sided(terms: TermIndex, scores: Float[Array, "N D"], shocks: Series) -> Bool[Array, "N D"]:
+    """The products that have these `scores` in a regression, but alone fail in one of their three equations.
+
+    Squares of skewed signals can leave residuals in which a product passes the screen.
+    """
+    x = jax.lax.stop_gradient(shocks).reshape(len(shocks), -1)
+    x = divide(x, (x**2).sum(1, keepdims=True))
+    residuals = spd_inverse(x @ x.T + len(x) / x.shape[1] * jnp.eye(len(x), dtype=x.dtype))[0] @ x
+
+    def weakest_score(own: Int[Array, " 3"]) -> Float[Array, ""]:
+        products = x[jnp.roll(own, 1)] * x[jnp.roll(own, 2)]
+        matches = residuals[own] * (products - products.mean(1, keepdims=True))
+        return jnp.abs(divide(matches.sum(1), (matches**2).sum(1))).min()
+
+    corners = jnp.stack(terms[:3], -1).reshape(-1, 3)
+    weakest = in_blocks(weakest_score, corners, 3 * x.shape[1], cpu_block=IN_CACHE).reshape(scores.shape)
+    return (terms.family == Family.PRODUCT) & (weakest < jnp.minimum(jnp.abs(scores) / 3, 2))

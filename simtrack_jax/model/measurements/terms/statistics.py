@@ -223,6 +223,8 @@ def _assemble(
         * clear[terms.first]
         * jnp.where((terms.second == NO_NODE)[..., None], 1, clear[terms.second])
     )
+    scores = divide((same.fit.z * same.fit.precision).sum(-1), same.fit.precision.sum(-1))
+    clear *= ~screening.one_sided(terms, scores, same.sources[0])[..., None]
     terms, z, precision = jax.tree.map(
         lambda *parts: jnp.concatenate([part.reshape(-1, *part.shape[2:]) for part in parts]),
         _once(terms, same.fit.z * clear, same.fit.precision),
