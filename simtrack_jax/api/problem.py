@@ -103,6 +103,7 @@ def build_problem(
         known_edges=_known_edges(data, known, notes),
     )
     tracker = Tracker(candidates, method=method, measurement=model)
+    tracker = tracker._with(method=tracker.method._for("values"))
     tracker.check(signals)
     signals, outages = tracker.measurement.prepare(signals)
     for outage in outages:

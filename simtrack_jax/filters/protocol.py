@@ -4,7 +4,7 @@ import abc
 import dataclasses
 import enum
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import equinox as eqx
 import jax
@@ -20,6 +20,8 @@ from simtrack_jax.model.rates import ParamsInto
 from simtrack_jax.topology import Candidates, Complex
 
 LONGEST_GAP = 32  # transitions, unless a method has a `longest_gap`; a gradient stores a state for each
+
+Purpose = Literal["values", "gradients", "rates"]
 
 
 class Status(enum.IntEnum):
@@ -258,8 +260,8 @@ class Method(Component):
         """The keys that a fit without a truth must hold, each with the reason. It may raise instead."""
         return {}
 
-    def _for_rates(self) -> "Method":
-        """The method with the same values, and with smoother derivatives of the evidence in the rates."""
+    def _for(self, purpose: Purpose) -> "Method":
+        """The method as it best gives values alone, any gradient, or the evidence's gradient in the rates."""
         return self
 
     def calibration(self, candidates: Candidates) -> Calibration:

@@ -158,8 +158,8 @@ class Objective:
         seconds = free.size * self.steps * tracker.method.seconds_a_step(tracker.candidates)
         # A user's own code may have no forward derivative.
         forward = seconds < _SECONDS_IN_FORWARD_MODE and not coordinates.params.extra
-        if self.loss is surprise and all(key.startswith(("dynamics.", "initial.")) for key in self.keys):
-            tracker = tracker._with(method=tracker.method._for_rates())
+        rates = self.loss is surprise and all(key.startswith(("dynamics.", "initial.")) for key in self.keys)
+        tracker = tracker._with(method=tracker.method._for("rates" if rates else "gradients"))
         parts = (
             _part(
                 coordinates,

@@ -14,7 +14,7 @@ from simtrack_jax.filters.belief.kinds import Kinds
 from simtrack_jax.filters.belief.sampler import Sampler
 from simtrack_jax.filters.belief.schedule import Schedule, choose_schedule
 from simtrack_jax.filters.belief.update import Update
-from simtrack_jax.filters.protocol import Calibration, Estimate, ForwardPass, Method, Status
+from simtrack_jax.filters.protocol import Calibration, Estimate, ForwardPass, Method, Purpose, Status
 from simtrack_jax.memory import require_device_memory
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.model.dynamics import initial_marginals
@@ -32,7 +32,8 @@ class Belief(Method):
     """A probability for each simplex, by loopy belief propagation. Its state is those probabilities.
 
     Args:
-        sweeps: rounds of messages a step. By default 9, and more above 200 samples a step.
+        sweeps: rounds of messages a step. By default 9, and more above 200 samples a step. `st.track`
+            repeats that default up to four times in a step that has not settled.
         damping: the least share of its last value that a message or a probability keeps. By default 0.4,
             rising with the sweeps.
         tolerance: a step is NOT_CONVERGED if its last sweep moved more than this share of the probability.
@@ -42,7 +43,7 @@ class Belief(Method):
     damping: float | None = eqx.field(static=True, default=None, kw_only=True)
     tolerance: float = eqx.field(static=True, default=0.1, kw_only=True)
     _smooths_terms: ClassVar[bool] = True
-    _held: bool = eqx.field(static=True, default=False, init=False, repr=False)
+    _purpose: Purpose = eqx.field(static=True, default="gradients", init=False, repr=False)
 
     def __check_init__(self) -> None:
         sweeps, damping, _ = self._schedule(Signals())
@@ -59,10 +60,10 @@ class Belief(Method):
     def learnable(self, signals: Signals, *, supervised: bool) -> tuple[str, ...]:
         return ("dynamics.*", "initial.*")
 
-    def _for_rates(self) -> Self:
-        held = copy.copy(self)
-        object.__setattr__(held, "_held", True)
-        return held
+    def _for(self, purpose: Purpose) -> Self:
+        suited = copy.copy(self)
+        object.__setattr__(suited, "_purpose", purpose)
+        return suited
 
     def calibration(self, candidates: Candidates) -> Calibration:
         density = min(0.35, _START_DEGREE * candidates.num_nodes / (2 * candidates.num_edges))
@@ -101,20 +102,25 @@ class Belief(Method):
         prediction = latent.revised(prediction, likelihood)
         update = Update(candidates, params, prediction, likelihood, signals)
         schedule = self._schedule(signals)
-        last = update.run_held(schedule) if self._held else update.run(schedule)
+        rounds = jnp.int32(1)
+        if self._purpose == "values" and self.sweeps is None:
+            rounds, last = update.run_until_settled(schedule)
+        else:
+            last = (
+                update.run_held(schedule)
+                if self._purpose == "rates"
+                else update.run(schedule, update.start())
+            )
         belief, evidence = update.finish(last)
+        status = jnp.where(update.unsettled(schedule, last), Status.NOT_CONVERGED.value, Status.OK.value)
 
-        moved, mass = jnp.abs(last.residual).sum(), belief.edges.sum()
-        if update.coupled:
-            moved += jnp.abs(belief.triangles - last.belief.triangles).sum()
-            mass += belief.triangles.sum()
-        status = jnp.where(schedule.unsettled(moved, mass), Status.NOT_CONVERGED.value, Status.OK.value)
-
-        finite = jnp.isfinite(evidence + mass)
+        finite = jnp.isfinite(
+            evidence + belief.edges.sum() + (belief.triangles.sum() if update.coupled else 0)
+        )
         belief = jax.tree.map(lambda new, prior: jnp.where(finite, new, prior), belief, prediction.marginals)
         belief = close(candidates, belief)
         status = jnp.where(finite, status, Status.NOT_FINITE.value)
-        return belief, Estimate(belief.edges, belief.triangles, status, schedule.sweeps, evidence)
+        return belief, Estimate(belief.edges, belief.triangles, status, rounds * schedule.sweeps, evidence)
 
     def smooth(self, candidates: Candidates, params: Params, forward: ForwardPass) -> Estimate:
         return smoother.smooth(candidates, params, forward, self._schedule(forward.signals))

@@ -6,7 +6,7 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jax.ad_checkpoint import checkpoint_name
-from jaxtyping import Array, Float, Int, PyTree
+from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from simtrack_jax.filters.belief.chain import FLOOR, Prediction
 from simtrack_jax.filters.belief.factors import (
@@ -23,6 +23,7 @@ from simtrack_jax.model.measurements import Likelihood
 from simtrack_jax.topology import Candidates, Complex
 
 _CERTAIN = 1e4  # log-odds that no message outweighs
+_MOST_ROUNDS = 4
 _LONGEST_TILT_STEP = 1.5  # log-odds; a sigmoid is nearly linear over this much, so Newton's step holds
 
 
@@ -106,13 +107,29 @@ class Update(eqx.Module):
             moved, ratios, memory, messages, inflow, self._retilt(last.tilt, belief), residual, relaxation
         )
 
-    def run(self, schedule: Schedule) -> Sweep:
-        """All the sweeps."""
+    def run(self, schedule: Schedule, first: Sweep) -> Sweep:
+        """One round of sweeps."""
         sweep = jax.checkpoint(lambda last, _: (self.sweep(last, schedule.damping), None), prevent_cse=False)
-        return jax.lax.scan(sweep, self.start(), length=schedule.sweeps)[0]
+        return jax.lax.scan(sweep, first, length=schedule.sweeps)[0]
+
+    def run_until_settled(self, schedule: Schedule) -> tuple[Int[Array, ""], Sweep]:
+        """The number of rounds, and their end. This has no reverse derivative."""
+        return jax.lax.while_loop(
+            lambda now: (now[0] == 0) | (now[0] < _MOST_ROUNDS) & self.unsettled(schedule, now[1]),
+            lambda now: (now[0] + 1, self.run(schedule, now[1])),
+            (jnp.int32(0), self.start()),
+        )
+
+    def unsettled(self, schedule: Schedule, last: Sweep) -> Bool[Array, ""]:
+        belief = self.finish(last)[0]
+        moved, mass = jnp.abs(last.residual).sum(), belief.edges.sum()
+        if self.coupled:
+            moved += jnp.abs(belief.triangles - last.belief.triangles).sum()
+            mass += belief.triangles.sum()
+        return schedule.unsettled(moved, mass)
 
     def run_held(self, schedule: Schedule) -> Sweep:
-        """The same values, with derivatives that hold the beliefs and messages where the sweeps left them.
+        """One round, with derivatives that hold the beliefs and messages where the sweeps left them.
 
         The evidence is stationary in those. Where they waver between two answers its slope in the rates stays
         smooth, while the exact one has spikes of either sign. In the signals' parameters it is too biased.
