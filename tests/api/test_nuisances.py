@@ -144,3 +144,10 @@ def test_confounds_that_do_not_fit_are_refused(confounded):
         st.track(table, confounds=["motion"])
     with pytest.raises(st.InputError, match="599 rows"):
         st.track(table, confounds=motion[1:])
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::FutureWarning")
+def test_steps_in_single_precision_give_the_same_links():
+    steps = white(np.random.default_rng(0), True).reshape(-1, WINDOW, 8).swapaxes(1, 2)
+    np.testing.assert_allclose(st.track(steps.astype(np.float32)).edges, st.track(steps).edges, atol=0.01)

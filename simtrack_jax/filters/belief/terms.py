@@ -181,7 +181,9 @@ def estimates(
 
     present, hidden = with_edges(found.present), _hidden(prior, statistics.shrunk).astype(dtype)
     present = present._replace(edges=present.edges + jax.nn.relu(1 - 2 * present.edges) * hidden[None])
-    present = jax.tree.map(lambda told, own: jnp.where(jnp.isnan(told), own, told), known, present)
+    present = jax.tree.map(
+        lambda told, own: jnp.where(jnp.isnan(told), own, told).astype(dtype), known, present
+    )
     present = jax.vmap(close, (None, 0))(candidates, present)
     probability = jnp.minimum(found.present, jnp.hstack(present)[:, terms.simplex])
     signed = probability * jnp.tanh(found.mean)

@@ -34,14 +34,14 @@ def loadings(pairs: NodePairs, factors: int | str) -> Float[np.ndarray, "N H"]:
 
 
 def _count(correlations: Float[np.ndarray, "N N"]) -> int:
-    """Ahn and Horenstein's largest ratio of eigenvalues, if those factors reach most of the nodes."""
+    """The last large ratio of eigenvalues (after Ahn and Horenstein), if a factor reaches most nodes."""
     if (nodes := len(correlations)) < FEWEST_NODES:
         return 0
     roots, vectors = (part[..., ::-1][..., : nodes // 3 + 1] for part in np.linalg.eigh(correlations))
     roots = np.maximum(roots, 0.1)
     reach = (np.abs(vectors) * np.sqrt(roots) > _NOTABLE_LOADING).mean(axis=0)
     gaps = roots[:-1] / roots[1:] * (roots[:-1] > 1) * (reach[0] > _MOST_NODES)
-    return int(gaps.argmax()) + 1 if gaps.max() >= _GAP else 0
+    return int(np.flatnonzero(gaps >= _GAP).max(initial=-1)) + 1
 
 
 def movements(pairs: NodePairs, found: Float[np.ndarray, "N H"]) -> Float[np.ndarray, "S N N"]:
