@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from types import FrameType
+from typing import SupportsInt
 
 from simtrack_jax.errors import DataWarning
 
@@ -25,6 +26,10 @@ def some(items: Iterable[object], limit: int = 6) -> str:
     items = list(items)
     more = f" and {len(items) - limit:,} more" if len(items) > limit else ""
     return ", ".join(quoted(item) for item in items[:limit]) + more
+
+
+def counted(count: SupportsInt, noun: str) -> str:
+    return f"{int(count):,} {noun}{'s' * (int(count) != 1)}"
 
 
 def quoted(item: object) -> str:

@@ -10,6 +10,7 @@ from jaxtyping import Float, Int, Shaped
 
 from simtrack_jax.data.axes import as_labels, as_times, time_index
 from simtrack_jax.errors import InputError
+from simtrack_jax.notes import counted
 
 _MOST_TO_NAME = 5
 _SHARE_OF_NODES = 0.5  # a change at more than this share is spread over all
@@ -119,7 +120,7 @@ class ChangeTest:
 
     def summary(self) -> str:
         """The verdict, a line for each change, and every note."""
-        verdict = f"{len(self.steps):,} change(s)"
+        verdict = counted(len(self.steps), "change")
         if self.p_value > self.alpha:
             verdict = "no evidence of change, which is no proof that there is none"
         elif not len(self.steps):
@@ -128,10 +129,10 @@ class ChangeTest:
             f"p = {self.p_value:.3g} over {len(self.times):,} steps. At the level {self.alpha:g}: {verdict}."
         ]
         shifts = self.shifts
-        for row in self.changes.itertuples():
+        for row in self.changes.astype(dict.fromkeys(("time", "earliest", "latest"), str)).itertuples():
             span = f"; from {row.earliest} to {row.latest}" * (row.earliest != row.latest)
             links = [
-                f"{'–'.join(map(str, one.simplex))} ({one.measure} {one.before:.2f} to {one.after:.2f})"
+                f"{'–'.join(map(str, one.simplex))} ({one.measure} {one.before:z.2f} to {one.after:z.2f})"
                 for one in shifts[shifts.step == row.step].itertuples()
             ]
             most = f", most in {_listed(links)}" * bool(links)

@@ -139,6 +139,6 @@ class Labelled(abc.ABC):
         self._set(labels=labels, times=times, timezone=timezone)
 
     def _extent(self) -> str:
-        times = time_index(self.times, self.timezone)
+        times = time_index(self.times, self.timezone).astype(str)  # days are then given without a midnight
         span = f"{len(times):,} steps from {times[0]} to" if len(times) > 1 else "1 step at"
         return f"{len(self.labels):,} nodes, {span} {times[-1]}"

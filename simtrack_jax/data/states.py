@@ -14,6 +14,7 @@ from simtrack_jax.data.axes import as_labels, as_times, time_index
 from simtrack_jax.data.groups import Grouped, Name
 from simtrack_jax.data.result import Result
 from simtrack_jax.errors import InputError
+from simtrack_jax.notes import counted
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -163,12 +164,12 @@ class States(Grouped):
         """A line for each state, and every note."""
         steps, moves = (counts.sum(axis=0) for counts in self._counts)
         verdict = f"{self.n_states} states" if self.n_states > 1 else "One state"
-        lines = [f"{verdict} in {len(self.times):,} steps of {len(self.lengths):,} recording(s)"]
+        lines = [f"{verdict} in {len(self.times):,} steps of {counted(len(self.lengths), 'recording')}"]
         for state, (count, visits) in enumerate(zip(steps, steps - np.diag(moves), strict=True)):
             edges, triangles = ((level[state] >= 0.5).sum() for level in (self.edges, self.triangles))
             lines.append(
-                f"state {state}: {count / len(self.times):.0%} of the steps in {visits:,} visit(s); "
-                f"{edges:,} edge(s) and {triangles:,} triangle(s)"
+                f"state {state}: {count / len(self.times):.0%} of the steps in {counted(visits, 'visit')}; "
+                f"{counted(edges, 'edge')} and {counted(triangles, 'triangle')}"
             )
         return "\n  ".join([*lines, *self.notes])
 

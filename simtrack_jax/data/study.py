@@ -15,6 +15,7 @@ from simtrack_jax.data.groups import EVERYONE, Grouped, Name, as_name, check_con
 from simtrack_jax.data.result import PRIOR_TRIANGLES, Result
 from simtrack_jax.errors import InputError
 from simtrack_jax.model.params import Params
+from simtrack_jax.notes import counted
 from simtrack_jax.stats import contrasts
 from simtrack_jax.stats.relations import Relations
 
@@ -146,7 +147,7 @@ class Study(Grouped):
         ]
         for group, count in collections.Counter(self.groups.values()).items():
             subjects = {self.subjects[name] for name in self._members(group)}
-            lines.append(f"{group}: {count:,} recording(s) of {len(subjects):,} subject(s)")
+            lines.append(f"{group}: {counted(count, 'recording')} of {counted(len(subjects), 'subject')}")
         lines += [PRIOR_TRIANGLES] * (not self._first.triangles_informed)
         lines += [f"Left out {name!r}: {reason}" for name, reason in self.failed.items()]
         return "\n  ".join([*lines, *self.notes])

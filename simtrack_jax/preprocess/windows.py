@@ -11,7 +11,7 @@ from jaxtyping import Bool, Float, Int
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.memory import require_memory
-from simtrack_jax.notes import Notes
+from simtrack_jax.notes import Notes, counted
 from simtrack_jax.preprocess.adjustment import (
     Adjustment,
     adjust,
@@ -169,7 +169,7 @@ def _window_by_data(
         if lasting < len(series)
         else "show no quicker change"
     )
-    notes.append(f"Each step is a window of {window} sample(s), since the relations between the nodes {why}.")
+    notes.append(f"Each step is a window of {counted(window, 'sample')}, since the nodes' relations {why}.")
     return window, window if stride is None else stride
 
 
@@ -244,7 +244,9 @@ def cut(stream: Stream, notes: Notes) -> tuple[Clock, Float[np.ndarray, "K chann
     if empty := np.isnan(samples).all(axis=(1, 2)).sum():
         notes.warn(f"{empty:,} of {steps:,} windows hold no reading, so their estimate is a prediction.")
     if (unused := len(times) - first[-2] - sizes[-1]) and first[-1] < len(times):
-        notes.append(f"The last {unused:,} sample(s) do not fill a window. A result keeps them for resume=.")
+        notes.append(
+            f"No window holds the last {counted(unused, 'sample')}, which a result keeps for resume=."
+        )
     rest = dataclasses.replace(
         stream,
         start=starts[-1] - first[-1] if stream.by_rows else starts[-1],

@@ -228,3 +228,13 @@ def test_a_bad_status_is_never_silent(signals):
 def test_bad_input_names_the_cause(signals, change, message):
     with pytest.raises(st.InputError, match=message):
         st.track(**{"data": signals, "params": PARAMS, **change(signals)})
+
+
+@pytest.mark.slow
+def test_a_step_that_has_not_settled_gets_more_sweeps(signals):
+    strict, first = st.Belief(tolerance=1e-4), signals[:1].replace(counts=None)
+    assert st.Tracker(CANDIDATES, method=strict).filter(PARAMS, first).status[0] == st.Status.NOT_CONVERGED
+    result = st.track(first, method=strict, params=PARAMS, smooth=False)
+    longer = st.Tracker(CANDIDATES, method=st.Belief(sweeps=int(result.iterations[0]))).filter(PARAMS, first)
+    assert result.status[0] == st.Status.OK
+    np.testing.assert_allclose(result.edges, longer.edges, atol=1e-12)

@@ -9,6 +9,7 @@ from jaxtyping import Bool, Float
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.memory import require_memory
+from simtrack_jax.notes import counted
 from simtrack_jax.stats import products, samples
 from simtrack_jax.stats.changes import factors, features
 from simtrack_jax.stats.changes.features import Features
@@ -106,7 +107,7 @@ def _of_nodes(
             for measure, view in zip(measures, whole, strict=True)
         ]
         notes.append(
-            f"{hidden} hidden cause(s) are shared by the nodes. That they grow louder or fainter is no "
+            f"The nodes share {counted(hidden, 'hidden cause')}, whose growing louder or fainter is no "
             "change; factors=0 counts it."
         )
     if count > products.MOST_NODES:
