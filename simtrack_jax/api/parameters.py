@@ -9,6 +9,7 @@ import numpy as np
 from simtrack_jax import learning
 from simtrack_jax.api.model_names import marked
 from simtrack_jax.api.problem import Problem, given_values
+from simtrack_jax.filters import Status
 from simtrack_jax.learning.em import fit_terms
 from simtrack_jax.model import Params
 from simtrack_jax.notes import Notes
@@ -38,7 +39,8 @@ def choose_params(
     if not automatic and not learn:
         return Choice(marked(tracker.complete(Params().replace(given)), tracker.measurement))
     fitted = fit_to_signals(problems, given, learn, progress=progress)
-    notes.extend(fitted.notes)
+    # The run sweeps longer than the fit, and reports its own unsettled steps.
+    notes.extend(note for note in fitted.notes if Status.NOT_CONVERGED.advice not in note)
     return Choice(fitted.params, tuple(fitted.learned), fitted.losses, fitted.standard_errors)
 
 

@@ -232,9 +232,10 @@ def test_bad_input_names_the_cause(signals, change, message):
 
 @pytest.mark.slow
 def test_a_step_that_has_not_settled_gets_more_sweeps(signals):
-    strict, first = st.Belief(tolerance=1e-4), signals[:1].replace(counts=None)
-    assert st.Tracker(CANDIDATES, method=strict).filter(PARAMS, first).status[0] == st.Status.NOT_CONVERGED
-    result = st.track(first, method=strict, params=PARAMS, smooth=False)
-    longer = st.Tracker(CANDIDATES, method=st.Belief(sweeps=int(result.iterations[0]))).filter(PARAMS, first)
-    assert result.status[0] == st.Status.OK
+    first = signals[:1].replace(counts=None)
+    assert st.track(first, params=PARAMS, smooth=False).iterations.tolist() == [9]
+    with pytest.warns(st.DataWarning, match="NOT_CONVERGED"):
+        result = st.track(first, method=st.Belief(tolerance=1e-12), params=PARAMS, smooth=False)
+    longer = st.Tracker(CANDIDATES, method=st.Belief(sweeps=36)).filter(PARAMS, first)
+    assert result.iterations.tolist() == [36]
     np.testing.assert_allclose(result.edges, longer.edges, atol=1e-12)

@@ -179,6 +179,12 @@ def test_a_factors_crisis_is_no_change_unless_asked_and_hides_no_link():
     assert quick(draws[0]).shifts.simplex[0] == (0, 1)
 
 
+@pytest.mark.parametrize("seed", [2, 26, 90])
+def test_a_second_weaker_factor_is_counted(seed):
+    test = quick(windows(cases.driven(np.random.default_rng(seed), factors=2)))
+    assert "2 hidden causes" in test.summary() and test.p_value > 0.05
+
+
 def test_narrow_band_noise_raises_no_alarm():
     found = [
         cases.p_value(windows(cases.narrow_band(np.random.default_rng(seed))), seed) for seed in range(20)
