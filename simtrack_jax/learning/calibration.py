@@ -165,7 +165,9 @@ def _extended(
     params, bar = plain.params.replace((start or {}) | dict.fromkeys(off, 0.0)), plain.losses.min() - margin
     moving = [key for key in keys if key not in off]
     extended = descend(params, moving, steps=_ITERATIONS, bar=bar, trial=_TRIAL_ITERATIONS)
-    if extended.losses.min() > bar:
+    # Signals that sum to zero reward any further descent, though the optional part ends at nothing.
+    nothing = all(np.all(extended.params.to_dict()[key] < _AS_GOOD_AS_NEVER) for key in optional)
+    if nothing or extended.losses.min() > bar:
         return dataclasses.replace(plain, learned=keys)
     return dataclasses.replace(extended, learned=keys, losses=np.concatenate([plain.losses, extended.losses]))
 
