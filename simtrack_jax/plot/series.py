@@ -14,6 +14,7 @@ from simtrack_jax.data.scoring import align
 from simtrack_jax.data.study import Study
 from simtrack_jax.data.timeline import Timeline, timeline_of, truth_of
 from simtrack_jax.errors import InputError, unknown_name
+from simtrack_jax.notes import counted
 from simtrack_jax.plot.sources import drawn, members
 from simtrack_jax.plot.style import COLOURS, INK, SIGN_COLOURS, VERBATIM, chart_axes, shorten, wrap
 from simtrack_jax.plot.time_axis import draw_time_axis, mark_changes
@@ -184,7 +185,7 @@ def changes(test: ChangeTest, *, ax: "Axes | None" = None) -> "Axes":
     ax.set_ylim(low, max(high + 0.3 * (high - low) * bool(len(test.steps)), _QUIET))
     ax.set_ylabel("evidence for a change")
     draw_time_axis(ax, times)
-    dates = f"{len(test.steps):,} date{'s' * (len(test.steps) != 1)}"
+    dates = counted(len(test.steps), "date")
     ax.set_title(f"p = {test.p_value:.3g}; {dates} at the level {test.alpha:g}", size=10, color=INK)
     return ax
 

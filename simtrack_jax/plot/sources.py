@@ -8,6 +8,7 @@ import pandas as pd
 from simtrack_jax.data.study import Study
 from simtrack_jax.data.timeline import Timeline, timeline_of
 from simtrack_jax.errors import InputError, unknown_name
+from simtrack_jax.notes import counted
 from simtrack_jax.plot.style import shorten
 from simtrack_jax.topology import Candidates
 
@@ -43,8 +44,7 @@ def drawn(source: Any, threshold: float | None, group: Any = None, *, step: Any 
                 fields[name] = np.nan_to_num(means[:, own])
     subjects = len(set(study.subjects.values()))
     return Timeline(
-        title=f"Mean of {subjects:,} subject{'s' * (subjects > 1)}"
-        + ("" if group is None else f" in {shorten(group)}"),
+        title=f"Mean of {counted(subjects, 'subject')}" + ("" if group is None else f" in {shorten(group)}"),
         candidates=Candidates.from_edges(
             corners["edge"], num_nodes=len(nodes), triangles=corners["triangle"]
         ),

@@ -105,18 +105,15 @@ class Belief(Method):
         rounds = jnp.int32(1)
         if self._purpose == "values" and self.sweeps is None:
             rounds, last = update.run_until_settled(schedule)
+        elif self._purpose == "rates":
+            last = update.run_held(schedule)
         else:
-            last = (
-                update.run_held(schedule)
-                if self._purpose == "rates"
-                else update.run(schedule, update.start())
-            )
+            last = update.run(schedule, update.start())
         belief, evidence = update.finish(last)
-        status = jnp.where(update.unsettled(schedule, last), Status.NOT_CONVERGED.value, Status.OK.value)
+        moved, mass = update.movement(last, belief)
+        status = jnp.where(schedule.unsettled(moved, mass), Status.NOT_CONVERGED.value, Status.OK.value)
 
-        finite = jnp.isfinite(
-            evidence + belief.edges.sum() + (belief.triangles.sum() if update.coupled else 0)
-        )
+        finite = jnp.isfinite(evidence + mass)
         belief = jax.tree.map(lambda new, prior: jnp.where(finite, new, prior), belief, prediction.marginals)
         belief = close(candidates, belief)
         status = jnp.where(finite, status, Status.NOT_FINITE.value)

@@ -114,19 +114,22 @@ class Update(eqx.Module):
 
     def run_until_settled(self, schedule: Schedule) -> tuple[Int[Array, ""], Sweep]:
         """The number of rounds, and their end. This has no reverse derivative."""
-        return jax.lax.while_loop(
-            lambda now: (now[0] == 0) | (now[0] < _MOST_ROUNDS) & self.unsettled(schedule, now[1]),
-            lambda now: (now[0] + 1, self.run(schedule, now[1])),
-            (jnp.int32(0), self.start()),
-        )
 
-    def unsettled(self, schedule: Schedule, last: Sweep) -> Bool[Array, ""]:
-        belief = self.finish(last)[0]
+        def goes_on(now: tuple[Array, Sweep]) -> Bool[Array, ""]:
+            rounds, last = now
+            unsettled = schedule.unsettled(*self.movement(last, self.finish(last)[0]))
+            return (rounds == 0) | ((rounds < _MOST_ROUNDS) & unsettled)
+
+        first = jnp.int32(0), self.start()
+        return jax.lax.while_loop(goes_on, lambda now: (now[0] + 1, self.run(schedule, now[1])), first)
+
+    def movement(self, last: Sweep, belief: Complex) -> tuple[Float[Array, ""], Float[Array, ""]]:
+        """The probability that the `last` sweep moved, and the whole of it in the `belief` that follows."""
         moved, mass = jnp.abs(last.residual).sum(), belief.edges.sum()
         if self.coupled:
             moved += jnp.abs(belief.triangles - last.belief.triangles).sum()
             mass += belief.triangles.sum()
-        return schedule.unsettled(moved, mass)
+        return moved, mass
 
     def run_held(self, schedule: Schedule) -> Sweep:
         """One round, with derivatives that hold the beliefs and messages where the sweeps left them.

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from simtrack_jax.notes import counted
+
 _UNITS = {
     "year": "365.25D",
     "day": "1D",
@@ -28,7 +30,7 @@ def describe_times(times: pd.Index) -> dict[str, Any]:
 def step_length(times: pd.Index, settings: Mapping[str, Any]) -> str:
     """What a step holds and how far the steps lie apart, as far as either is known."""
     window, stride = (
-        f"{size:,} sample{'s' * (size != 1)}" if isinstance(size, int) else size
+        counted(size, "sample") if isinstance(size, int) else size
         for size in (settings.get("window"), settings.get("stride"))
     )
     apart = stride if stride != window else None

@@ -12,8 +12,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from simtrack_jax.linalg import spd_inverse
-from simtrack_jax.model.measurements.terms.series import standardised
+from simtrack_jax.model.measurements.terms.series import ridged_precision, standardised
 from simtrack_jax.model.measurements.terms.windows import Series, centred, divide, ratio
 
 FEWEST_NODES = 5  # among fewer, a shared cause cannot be told from links
@@ -46,9 +45,7 @@ def shared_causes(shocks: Series, seen: Series, most: int) -> Causes:
 
     def look(before: tuple[Series, Array], sign: Array) -> tuple[tuple[Series, Array], Float[Array, "R N"]]:
         shocks, rival = before
-        x = jax.lax.stop_gradient(centred(shocks, seen).reshape(count, -1))
-        x = divide(x, (x**2).sum(1, keepdims=True))
-        omega = spd_inverse(x @ x.T + count / samples * jnp.eye(count, dtype=x.dtype))[0]
+        x, omega = ridged_precision(jax.lax.stop_gradient(centred(shocks, seen)), count / samples)
         scale, live = jnp.diagonal(omega) ** -0.5, (x != 0).any(1)
         pairs = (1 - jnp.eye(count, dtype=x.dtype)) * (live[:, None] & live[None])
 

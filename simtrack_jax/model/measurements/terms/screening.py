@@ -8,8 +8,8 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from simtrack_jax.control_flow import IN_CACHE, in_blocks
-from simtrack_jax.linalg import spd_inverse
 from simtrack_jax.model.measurements.terms.catalogue import Catalogue, Family, TermIndex
+from simtrack_jax.model.measurements.terms.series import ridged_precision
 from simtrack_jax.model.measurements.terms.windows import Series, centred, divide
 from simtrack_jax.topology import Candidates
 
@@ -144,9 +144,8 @@ def one_sided(terms: TermIndex, scores: Float[Array, "N D"], shocks: Series) -> 
 
     Squares of skewed signals can leave residuals in which a product passes the screen.
     """
-    x = jax.lax.stop_gradient(shocks).reshape(len(shocks), -1)
-    x = divide(x, (x**2).sum(1, keepdims=True))
-    residuals = spd_inverse(x @ x.T + len(x) / x.shape[1] * jnp.eye(len(x), dtype=x.dtype))[0] @ x
+    x, omega = ridged_precision(jax.lax.stop_gradient(shocks), len(shocks) / shocks[0].size)
+    residuals = omega @ x
 
     def weakest_score(own: Int[Array, " 3"]) -> Float[Array, ""]:
         products = x[jnp.roll(own, 1)] * x[jnp.roll(own, 2)]

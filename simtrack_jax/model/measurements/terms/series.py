@@ -8,6 +8,7 @@ import numpy as np
 from jax.scipy.special import ndtr
 from jaxtyping import Array, Bool, Float, Int
 
+from simtrack_jax.linalg import spd_inverse
 from simtrack_jax.model.measurements.terms.windows import Series, centred, divide, ratio
 
 OWN_PAST = 8  # the most samples of its own past that a node follows
@@ -102,3 +103,12 @@ def _normal_scores(series: Series, seen: Series) -> Series:
         jnp.minimum(jnp.maximum(rows[..., None] - knots[:, None, :-1], 0), widths[:, None]) * slopes[:, None]
     )
     return standardised(pieces.sum(-1).reshape(series.shape), seen)
+
+
+def ridged_precision(
+    series: Series, ridge: float | Float[Array, ""]
+) -> tuple[Float[Array, "N n"], Float[Array, "N N"]]:
+    """The nodes' rows at unit length, and the inverse of their products with `ridge` on the diagonal."""
+    x = series.reshape(len(series), -1)
+    x = divide(x, (x**2).sum(1, keepdims=True))
+    return x, spd_inverse(x @ x.T + ridge * jnp.eye(len(x), dtype=x.dtype))[0]

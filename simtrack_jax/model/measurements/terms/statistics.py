@@ -13,7 +13,6 @@ from jaxtyping import Array, Bool, Float, Int
 
 from simtrack_jax.compiling import lean_jit
 from simtrack_jax.control_flow import ONE_BY_ONE, in_blocks, when
-from simtrack_jax.linalg import spd_inverse
 from simtrack_jax.model.measurements.terms import factors, screening, series
 from simtrack_jax.model.measurements.terms.catalogue import NO_NODE, Catalogue, Family, TermIndex, catalogues
 from simtrack_jax.model.measurements.terms.regression import Equation, Fit, regress
@@ -258,9 +257,7 @@ def _credence(lagged: _Stage, chance: Fit) -> Float[Array, "N 1 1"]:
 
 
 def _shrunk(same: _Stage) -> Float[Array, " E"]:
-    x = centred(same.sources[0], same.seen).reshape(len(same.seen), -1)
-    x = divide(x, (x**2).sum(1, keepdims=True))
-    inverse = spd_inverse((x @ x.T + _RIDGE * jnp.eye(len(x), dtype=x.dtype)) / (1 + _RIDGE))[0]
+    inverse = series.ridged_precision(centred(same.sources[0], same.seen), _RIDGE)[1]
     a, b = jnp.asarray(same.listed.candidates.edge_nodes).T
     return -(1 + _RIDGE) * divide(inverse[a, b], inverse[a, a] * inverse[b, b]) * same.listed.allowed[0]
 
