@@ -9,6 +9,7 @@ from jaxtyping import Float
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.filters.belief.amplitudes import Tallies
+from simtrack_jax.filters.belief.closure import SILENT_SHARES
 from simtrack_jax.learning.outcome import Fit
 from simtrack_jax.model import Params
 from simtrack_jax.model.measurements.terms.prior import SIZES
@@ -22,6 +23,7 @@ _NATS_A_TERM = 0.02  # among many present terms, smaller gains change no probabi
 _QUICKER, _FEWEST_RENEWALS = (0.02, 0.2), 50
 _PATIENCE = 5  # iterations like the last, in which a second start must catch up
 _DOUBT = 0.03  # the terms that are expected in a family that has shown none
+_SILENT_EDGES = 2  # imagined, so that one or two products on links do not make others expected there
 _LEAST_SPREAD = 0.5
 _MOST_BACKGROUND = 0.06  # a wider one would hide weak links
 _MISFIT = 0.12  # of the true products' size: what they lend to others, since no measured law is exact
@@ -91,7 +93,7 @@ def _start(sizes: ByFamily, nodes: int, rate: float) -> dict[str, Any]:
     expected = np.full(len(Family), 0.1)
     expected[[Family.LINEAR, Family.LAGGED]] = nodes / 2, 1
     steady = np.minimum(0.1, expected / np.maximum(sizes, 1))
-    return _USUAL | {"terms.steady": steady, "terms.changing": steady / 5} | _rates(0.5, rate, rate, rate)
+    return _USUAL | {"terms.steady": steady, "terms.changing": steady / 5, "terms.silent": 1.0} | _rates(0.5, rate, rate, rate)
 
 
 def _rates(initial: float, birth: float, death: float, renewal: float) -> dict[str, float]:
@@ -139,6 +141,7 @@ def _maximise(counts: Any, sizes: ByFamily, rate: float) -> dict[str, Any]:
         "terms.size": np.exp(size),
         "terms.spread": np.maximum(np.sqrt(spread), _LEAST_SPREAD),
         "terms.positive": (positive.sum(0) + 1) / total,
+        "terms.silent": SILENT_SHARES[(counts.closing.sum(1) + _SILENT_EDGES * np.log(SILENT_SHARES)).argmax()],
         "terms.background": np.minimum(np.maximum(np.sqrt(background), misfit), _MOST_BACKGROUND),
     } | _rates(
         (counts.initial.sum() + 1) / (counts.changing.sum() + 2),

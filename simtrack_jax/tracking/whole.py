@@ -90,7 +90,7 @@ def posterior(
     params = jax.tree.map(lambda leaf: leaf.astype(measured.statistics.z.dtype), params)
     with full_precision():
         moves = _moves(tracker, params, state, measured)
-        return terms.posterior(params, measured.statistics, moves)
+        return terms.posterior(tracker.candidates, params, measured.statistics, moves)
 
 
 def _dynamics(tracker: Components, params: Params, signals: Signals) -> tuple[Dynamics, Bool[Array, " #K"]]:

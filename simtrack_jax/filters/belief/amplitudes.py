@@ -48,7 +48,10 @@ def combine(forward: Mixture, backward: Mixture, prior: Mixture) -> tuple[Mixtur
 
 
 class Tallies(NamedTuple):
-    """Expected counts for each term, from which EM finds the prior."""
+    """Expected counts for each term, from which EM finds the prior.
+
+    `closing` is the expected log weight of a present term under each of `closure.SILENT_SHARES`.
+    """
 
     steady: Float[Array, " S"]
     changing: Float[Array, " S"]
@@ -60,6 +63,7 @@ class Tallies(NamedTuple):
     renewals: Float[Array, " S"]
     absences: Float[Array, " S"]
     presences: Float[Array, " S"]
+    closing: Float[Array, "G S"] | None = None
 
 
 class Posterior(NamedTuple):
@@ -75,6 +79,11 @@ class Posterior(NamedTuple):
     variance: Float[Array, "K S"]
     log_evidence: Float[Array, "K S"]
     tallies: Tallies
+
+    @classmethod
+    def blank(cls, like: Float[Array, "K S"]) -> "Posterior":
+        none, one = jnp.zeros_like(like), jnp.zeros_like(like[0])
+        return cls(none, none, none, none, Tallies(one, one, by_presence(one, one), *[one] * 7))
 
     def last(self, steps: int) -> "Posterior":
         return self._replace(**{name: getattr(self, name)[-steps:] for name in self._fields[:-1]})

@@ -89,7 +89,7 @@ def with_terms(
     moves = terms.with_remembered(
         candidates, statistics.terms, moves, params.dynamics, latent, len(statistics.z) - 1
     )
-    found = terms.posterior(params, statistics, moves).last(1)
+    found = terms.posterior(candidates, params, statistics, moves).last(1)
     told = None if signals.known_edges is None else signals.known_edges[None]
     known = terms.known_simplices(belief, transitions[None] == 0, told)
     estimate, *shares = terms.estimates(candidates, params.terms, statistics, found, known)

@@ -1,14 +1,17 @@
 """From the statistics of terms to the probabilities and strengths of simplices."""
 
+import functools
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float, Int
+from jaxtyping import Array, Bool, Float, Int
 
 from simtrack_jax.compiling import lean_jit
-from simtrack_jax.filters.belief import amplitudes
+from simtrack_jax.control_flow import when
+from simtrack_jax.filters.belief import amplitudes, closure
 from simtrack_jax.filters.belief.amplitudes import Posterior, Rates
+from simtrack_jax.filters.belief.closure import Closure
 from simtrack_jax.filters.protocol import Estimate, Status, TermEstimate
 from simtrack_jax.model import Params
 from simtrack_jax.model.measurements.terms.catalogue import TermIndex
@@ -116,40 +119,63 @@ def with_remembered(
 
 
 @lean_jit
-def posterior(params: Params, statistics: Statistics, moves: Moves) -> Posterior:
-    """One forward-backward pass for each term. The log evidence is summed over the whole families."""
+def posterior(candidates: Candidates, params: Params, statistics: Statistics, moves: Moves) -> Posterior:
+    """A forward-backward pass for each term, and a second once the edges have told the triangles of closure.
+
+    The log evidence is summed over the whole families.
+    """
     prior, (terms, z, precision, sizes, *_) = params.terms, statistics
+    told = functools.partial(closure.of_terms, candidates, terms)
+
+    def one_pass(found: Posterior, needed: Bool[Array, ""]) -> tuple[Posterior, None]:
+        return when(needed, lambda: _chains(params, statistics, moves, told(found, prior.silent)), found), None
+
+    found = jax.lax.scan(one_pass, Posterior.blank(z), jnp.stack([True, prior.silent < 1]))[0]
+    silent = jnp.append(prior.silent, closure.SILENT_SHARES.astype(z.dtype))
+    weights = jax.vmap(lambda share: told(found, share).weight)(silent)
+    # Screening has shown the other terms to be absent.
+    listed = jnp.zeros(len(sizes), z.dtype).at[terms.family].add(weights[0] * (terms.simplex >= 0))
+    absent = jnp.log1p(-jnp.minimum(prior.steady + prior.changing, 0.999))
+    others = jnp.maximum(sizes.astype(z.dtype) - listed, 0) @ absent
+    closing = (found.tallies.steady + found.tallies.changing)[None] * jnp.log(weights[1:])
+    return found._replace(
+        log_evidence=found.log_evidence.sum(1).at[(precision > 0).any(1).argmax()].add(others),
+        tallies=found.tallies._replace(closing=closing),
+    )
+
+
+def _chains(params: Params, statistics: Statistics, moves: Moves, told: Closure) -> Posterior:
+    prior, (terms, z, precision, *_) = params.terms, statistics
     (steps, size), times = z.shape, moves.transitions[:, None]
 
     def of_block(block: tuple[Array, ...]) -> Posterior:
-        family, initial, birth, death, z, precision = block
+        family, initial, birth, death, z, precision, *own = block
+        told = Closure(*own)
         # Σ λⁱ over the transitions, where λ is the chain's second eigenvalue.
         leaving = jnp.maximum(birth + death, 1e-5)
         repeats = jnp.where(times < 2, times, (1 - (1 - leaving) ** jnp.maximum(times, 2)) / leaving)
         renewal = 1 - jnp.maximum(1 - params.persistence.renewal, 1e-6) ** times.astype(z.dtype)
-        rates = Rates(birth * repeats, death * repeats, jnp.broadcast_to(renewal, z.shape))
-        shares = prior.steady[family], prior.changing[family]
         return amplitudes.smooth(
-            classes(prior, family), *shares, initial, rates, z, precision * params.structural.independence
+            classes(prior, family),
+            *told.shares(prior.steady[family], prior.changing[family]),
+            initial * told.closed[0],
+            told.rates(Rates(birth * repeats, death * repeats, jnp.broadcast_to(renewal, z.shape))),
+            z,
+            precision * params.structural.independence,
         )
 
     blocks = -(-steps * size // _STEPS_OF_TERMS)
 
     def split(values: Array) -> Array:
-        values = jnp.pad(values, [*[(0, 0)] * (values.ndim - 1), (0, -size % blocks)])
+        values = jnp.pad(values, [*[(0, 0)] * (values.ndim - 1), (0, -size % blocks)], mode="edge")
         return jnp.moveaxis(values.reshape(*values.shape[:-1], blocks, -1), -2, 0)
 
-    found = jax.lax.map(of_block, tuple(map(split, (terms.family, *moves[:3], z, precision))))
-    found = jax.tree.map(
-        lambda one: jnp.moveaxis(one, 0, -2).reshape(*one.shape[1:-1], -1)[..., :size], found
-    )
-    listed = terms.simplex >= 0
-    found = jax.tree.map(lambda one: jnp.where(listed.reshape(*[1] * (one.ndim - 1), -1), one, 0), found)
-    # Screening has shown the other terms to be absent.
-    others = jnp.maximum(sizes - jnp.zeros_like(sizes).at[terms.family].add(listed), 0).astype(z.dtype)
-    absent = jnp.log1p(-jnp.minimum(prior.steady + prior.changing, 0.999))
-    evidence = found.log_evidence.sum(1).at[(precision > 0).any(1).argmax()].add(others @ absent)
-    return found._replace(log_evidence=evidence)
+    def joined(values: Array) -> Array:
+        values = jnp.moveaxis(values, 0, -2).reshape(*values.shape[1:-1], -1)[..., :size]
+        return jnp.where(terms.simplex.reshape(*[1] * (values.ndim - 1), -1) >= 0, values, 0)
+
+    inputs = terms.family, *moves[:3], z, precision, *told
+    return jax.tree.map(joined, jax.lax.map(of_block, tuple(map(split, inputs))))
 
 
 def estimates(

@@ -45,6 +45,7 @@ WORDS = {
     "terms.size": "Typical strength of a term",
     "terms.spread": "Spread of the terms' strengths, on a log scale",
     "terms.positive": "Share of terms that are positive",
+    "terms.silent": "Chance that an edge with no term of its own can close a triangle",
     "terms.background": "Typical strength of an absent term",
     "persistence.renewal": "Chance in each step that a changing term takes a new strength",
     "structural.independence": "Share of a step's samples that no other step holds",

@@ -49,6 +49,8 @@ class TermPrior(eqx.Module):
         size, spread: the median size of a present term's strength, and the standard deviation of its log.
         positive: the share of present terms whose strength is positive.
         background: the standard deviation of an absent term's strength.
+        silent: the probability that an edge with no pairwise term exists all the same, and so may close a
+            triangle. At 1 a product is as likely on any triple, and at 0 it needs three links.
         chosen: 1 if these parameters belong to this model. As a number it lets any two `Params` stack.
     """
 
@@ -58,4 +60,5 @@ class TermPrior(eqx.Module):
     spread: ByFamily = _by_family(0.7, Domain.POSITIVE, 0.5)
     positive: ByFamily = _by_family(0.5, Domain.PROBABILITY, 2.0)
     background: ByFamily = _by_family(0.03, Domain.NON_NEGATIVE, 0.3)
+    silent: Scalar = parameter(1.0, Domain.PROBABILITY)
     chosen: Scalar = parameter(0.0, Domain.PROBABILITY)
