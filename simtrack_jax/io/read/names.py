@@ -28,6 +28,9 @@ DATE_PARTS = {
     "minute": (59, "minut[eo]", "min?|mn"),
     "second": (60, "second[eo]?|sekunde", "s(s|ec)"),
 }
+_PART_LETTERS = {*"ymdhs", "yy", "yyyy", "mm", "dd", "ss", "min", "sec"}
+_RUNS = {"ymd": ["year", "month", "day"], "dmy": ["day", "month", "year"], "mdy": ["month", "day", "year"]}
+_RUNS |= {"hm": ["hour", "minute"], "hms": ["hour", "minute", "second"]}
 _CLOCK_WORD = re.compile("time|timestamp|clock|elapsed|uptime|seconds|secs|ms|millis|micros|unix")
 _COUNTER_WORD = re.compile("t|ts|sample|frame|scan|record|row|packet|seq|step|counter|ticks|id|no|nr")
 _RECORDING = re.compile(
@@ -61,6 +64,17 @@ def date_part(name: str, *, surely: bool = False) -> str | None:
         if key and re.fullmatch(names if surely else f"{names}|{short}", key):
             return role
     return None
+
+
+def date_parts(names: list[str]) -> list[str | None]:
+    """The part that each of a table's names stands for. Letters count in a run such as y, m, d or h, m, s."""
+    roles = list(map(date_part, names))
+    keys = ("h" if role == "hour" else name_key(name) for name, role in zip(names, roles, strict=True))
+    letters = "".join(key[0] if key in _PART_LETTERS else " " for key in keys)
+    for run, parts in _RUNS.items():
+        if (at := letters.find(run)) >= 0:
+            roles[at : at + len(run)] = parts
+    return roles
 
 
 def names_a_clock(name: str) -> bool:

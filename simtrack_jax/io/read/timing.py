@@ -10,12 +10,20 @@ from jaxtyping import Float
 
 from simtrack_jax.data.axes import looks_like_unix_time
 from simtrack_jax.io.read.dates import MONTHS, is_date, read_zone
-from simtrack_jax.io.read.names import DATE_PARTS, date_part, is_usual, names_a_clock, names_a_counter
+from simtrack_jax.io.read.names import (
+    DATE_PARTS,
+    date_part,
+    date_parts,
+    is_usual,
+    names_a_clock,
+    names_a_counter,
+)
 from simtrack_jax.io.read.roles import named, repeats, stretches, without
 from simtrack_jax.io.read.table import TEXT, Column
 from simtrack_jax.io.read.times import read_times
 
 _DOTTED_CLOCK = re.compile(r"[0-2]?\d\.[0-5]\d\.[0-5]\d")
+_SECONDS_IN = {"hour": 3600, "minute": 60, "second": 1}
 _FEWEST_STEPS = 9  # fewer may be equal, or all rise, by chance
 _RISES_BY_CHANCE = 20
 
@@ -33,7 +41,7 @@ def find_time(
         time, used = _from_parts(parts)
     elif not any(time is day for day in days):
         time = stated or named(hours, "time") or next(iter(hours), None) or named(table, "time")
-        return time, []
+        return (time, []) if time else _time_of_day(parts)
     assert time is not None
     hour = next(iter(hours), None) or parts.get("hour") or named(without(table, *days, *dated), "time")
     if hour is None or hour is time or (stated is not None and not repeats(time)):
@@ -140,12 +148,11 @@ def _holds_hours(column: Column, *, beside_days: bool) -> bool:
 def _date_parts(table: Sequence[Column]) -> dict[str, Column]:
     """The columns that are named as parts of a date and hold such values, or that start the table so."""
     parts: dict[str, Column] = {}
-    for column in table:
-        role = "minute" if column.key == "mm" and "hour" in parts else date_part(column.name)
+    for column, role in zip(table, date_parts([column.name for column in table]), strict=True):
         if role and role not in parts and _part_values(column, role) is not None:
             parts[role] = column
     years = [at for at, c in enumerate(table[:3]) if c.numbers is not None and 1500 < c.numbers[0] < 2200]
-    if len(parts) > 1 or years[:1] not in ([0], [2]):
+    if len(parts.keys() - _SECONDS_IN.keys()) > 1 or years[:1] not in ([0], [2]):
         return parts
     if years[0]:  # the year is last, and the month is the one of the other two that changes less often
         table = [table[2], *sorted(table[:2], key=stretches), *table[3:]]
@@ -157,7 +164,7 @@ def _date_parts(table: Sequence[Column]) -> dict[str, Column]:
             break
         leading[role], stamps = column, 100 * stamps + values
         if _is_monotone(np.diff(stamps)):  # under a name of its own, 1 to 12 may as well number regions
-            return leading if role != "month" or re.match(r"m|\d", column.key) else parts
+            return parts | leading if role != "month" or re.match(r"m|\d", column.key) else parts
     return parts
 
 
@@ -176,7 +183,8 @@ def _part_values(column: Column, role: str) -> np.ndarray | None:
     if role == "year":  # a spreadsheet may state it once, in its first row
         values = pd.Series(values).ffill().to_numpy()
     fits = (values >= 0) & (values <= DATE_PARTS[role][0])
-    if role == "hour" and date_part(column.name, surely=True) and fits.all() and values.max() <= 24:
+    hours = role == "hour" and date_part(column.name, surely=True) and values.max() <= 24
+    if fits.all() and (hours or role == "second"):
         return values  # perhaps with decimals
     fits &= values == np.floor(values)
     if role == "hour" and fits.all() and values.max() > 24:
@@ -198,6 +206,22 @@ def _from_parts(parts: dict[str, Column]) -> tuple[Column, list[Column]]:
     name, used = "-".join(parts[role].name for role in roles), [parts[role] for role in roles]
     column = dataclasses.replace(parts["year"], name=name, cells=text, numbers=None)
     return dataclasses.replace(column, cells=read_times(column, form)), used
+
+
+def _time_of_day(parts: dict[str, Column]) -> tuple[Column | None, list[Column]]:
+    """The clock that hours, minutes and seconds make without a date, if two of them are there and it runs."""
+    roles = [role for role in _SECONDS_IN if role in parts]
+    if len(roles) < 2 or "minute" not in roles or len(roles) < len(parts):
+        return None, []
+    seconds = sum(_SECONDS_IN[role] * np.asarray(_part_values(parts[role], role), float) for role in roles)
+    used = [parts[role] for role in roles]
+    steps = np.diff(np.asarray(seconds))
+    if not _mostly_rises(steps) or ((steps < 0).any() and date_part(used[0].name, surely=True)):
+        return None, []  # several days; under their full names the parts are left out as labels
+    cells = np.array(
+        [f"{one // 3600:.0f}:{one // 60 % 60:02.0f}:{one % 60:09.6f}" for one in np.asarray(seconds)], TEXT
+    )
+    return dataclasses.replace(used[0], name=":".join(c.name for c in used), cells=cells, numbers=None), used
 
 
 def _at_hour(day: Column, hour: Column, parts: dict[str, Column], form: str | None) -> Column | None:
@@ -222,9 +246,9 @@ def _at_hour(day: Column, hour: Column, parts: dict[str, Column], form: str | No
             if (packed % 100 > 59).any() or (packed // 100 % 100 > 59).any():
                 return None
             seconds = packed // 10_000 * 3600 + packed // 100 % 100 * 60 + packed % 100
-        for role, unit in (("minute", 60), ("second", 1)):
+        for role in ("minute", "second"):
             if role in parts:
-                seconds = seconds + unit * np.asarray(_part_values(parts[role], role))
+                seconds = seconds + _SECONDS_IN[role] * np.asarray(_part_values(parts[role], role))
     if seconds.max() > 86400:
         return None
     return dataclasses.replace(day, cells=days + np.round(seconds * 1e6).astype("timedelta64[us]"))

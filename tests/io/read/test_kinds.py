@@ -17,9 +17,9 @@ RNG, SIZE = np.random.default_rng(0), 60
 VALUES = RNG.normal(size=(SIZE, 3)).round(2)
 ROWS = [",".join(map(str, row)) for row in VALUES]
 ROW = np.arange(SIZE)
-YEARS, QUARTERS, MONTHS, WEEKS, DAYS, HOURS, MINUTES = (
+YEARS, QUARTERS, MONTHS, WEEKS, DAYS, HOURS, MINUTES, SECONDS = (
     pd.date_range("2001-01-01", periods=SIZE, freq=step)
-    for step in ("YS", "QS", "MS", "7D", "D", "h", "35min")
+    for step in ("YS", "QS", "MS", "7D", "D", "h", "35min", "95s")
 )
 
 
@@ -91,6 +91,9 @@ def followed(read, content, *reader, **options):
         ("START,END", "%Y-%m-%d %H:00,%Y-%m-%d %H:59", HOURS),
         ("#YY,MM,DD,hh,mm", "%Y,%m,%d,%H,%M", MINUTES),
         ("Date,Time", "%Y%m%d,%H%M", MINUTES),
+        ("y,m,d,h,m,s", "%Y,%m,%d,%H,%M,%S", SECONDS),
+        ("date,h,m,s", "%Y-%m-%d,%H,%M,%S", SECONDS),
+        ("rok,miesiac,dzien,h,m", "%Y,%m,%d,%H,%M", MINUTES),
         ("taken", "%Y-%m-%d_%H-%M-%S", MINUTES),
     ],
 )
@@ -99,6 +102,18 @@ def test_dates_in_periods_and_parts(read, names, form, times, newest_first):
         names, (times.to_period("Q") if "%q" in form else times).strftime(form)
     ).splitlines()
     assert_signals(read("\n".join([header, *(rows[::-1] if newest_first else rows)])), times)
+
+
+@pytest.mark.parametrize(
+    ("names", "form"), [("h,m,s", "%H,%M,%S"), ("Hour,Minute,Second", "%H,%M,%S.0"), ("hh,mm,ss", "%H,%M,%S")]
+)
+def test_a_clock_in_parts_needs_no_date(read, names, form):
+    assert_signals(read(table(names, SECONDS.strftime(form))), 95 * ROW)
+
+
+def test_signals_that_are_named_like_a_clocks_parts_stay_signals(read):
+    counts = pd.DataFrame(np.random.default_rng(0).poisson(5, (SIZE, 3)), columns=[*"hms"])
+    assert read(counts.to_csv(index=False)).labels.tolist() == [*"hms"]
 
 
 def test_fiscal_years_and_serial_dates(read):
