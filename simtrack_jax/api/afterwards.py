@@ -23,6 +23,7 @@ from simtrack_jax.io.read.signals import read_input
 from simtrack_jax.memory import require_memory
 from simtrack_jax.notes import Notes, some
 from simtrack_jax.options import MODEL, READING
+from simtrack_jax.spelling import spelt
 from simtrack_jax.topology import Candidates, Complex
 from simtrack_jax.tracking import Tracker
 
@@ -166,7 +167,7 @@ def _model_options(result: Result, given: Mapping[str, Any]) -> dict[str, Any]:
         unnamed = name in ("counts", "known_edges") and isinstance(value, str)
         if (unnamed or name in result.settings.get("objects", {})) and given.get(name) is None:
             raise InputError(
-                f"The run was given {name}= ({value}), which a result does not keep. Give it again."
+                f"The run was given {spelt(name)} ({value}), which a result does not keep. Give it again."
             )
     return options | {name: value for name, value in given.items() if value is not None}
 

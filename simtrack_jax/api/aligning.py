@@ -18,8 +18,9 @@ from simtrack_jax.io.containers import Dataset
 from simtrack_jax.io.read.networks import candidates_among, on_candidates, read_links
 from simtrack_jax.io.read.signals import Reading, open_input, read_input
 from simtrack_jax.io.read.table import as_names, typed_labels
-from simtrack_jax.notes import Notes, some
+from simtrack_jax.notes import Notes, counted, some
 from simtrack_jax.options import MODEL, RUN
+from simtrack_jax.spelling import spelt
 from simtrack_jax.topology import Candidates
 
 _FIELDS = ("node_signals", "edge_signals", "counts", "known_edges")
@@ -40,7 +41,8 @@ def build_problems(
     if pairs_alone:
         candidates = many_nodes.on_pairs_alone(_on_nodes(widest[0], typed, QuietNotes())).candidates
         notes.append(
-            "So large a study tracks edges alone. For triangles, name the possible edges with candidates=."
+            "So large a study tracks edges alone. For triangles, name the possible edges with "
+            f"{spelt('candidates')}."
         )
     else:
         candidates = _candidates(widest, labels, options["candidates"], notes)
@@ -49,7 +51,7 @@ def build_problems(
         f"{label!r} in {len(widest) - held[label]:,}" for label in labels if held[label] < len(widest)
     ]:
         notes.warn(
-            f"{len(lacking):,} node(s) are missing in some of the {len(widest):,} recordings: "
+            f"Some of the {len(widest):,} recordings lack {counted(len(lacking), 'node')}: "
             f"{', '.join(lacking[:6])}. Their edges are left out of those recordings' means."
         )
     model = {name: options[name] for name in MODEL} | {"candidates": None}
@@ -121,7 +123,7 @@ def _read(
     windows = {name: one.stream.window for name, one in readings.items() if one.stream is not None}
     if windows and options.get("window") in (None, "auto"):
         window = options["window"] = int(sorted(windows.values())[len(windows) // 2])
-        notes.append(f"Each step is a window of {window} samples; choose another with window=.")
+        notes.append(f"Each step is a window of {window} samples; choose another with {spelt('window')}.")
         readings = ledger.each(
             lambda name, one: one if windows[name] == window else read(name, sources[name]), readings
         )

@@ -11,6 +11,7 @@ from simtrack_jax.filters import Method, resolve_method
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.model.measurements.terms.statistics import Statistics
 from simtrack_jax.notes import Notes, some
+from simtrack_jax.spelling import spelt
 from simtrack_jax.topology import Candidates
 from simtrack_jax.topology.candidates import MAX_TRIANGLES
 from simtrack_jax.tracking import Tracker
@@ -33,14 +34,15 @@ def check_evidence(tracker: Tracker, signals: Signals, notes: Notes) -> None:
         if signals.counts is None or np.isnan(signals.counts).all():
             raise InputError(
                 "Without counts, a Gaussian filter collapses to the empty complex under this measurement "
-                "model. Give counts= or density=, or use method='belief', which needs neither."
+                f"model. Give {spelt('counts')} or {spelt('density')}, or use {spelt('method', 'belief')}, "
+                "which needs neither."
             )
         missing = np.isnan(signals.counts).mean(axis=0)[: 1 + bool(tracker.candidates.num_triangles)]
         for level, share in zip(("edges", "triangles"), missing, strict=False):
             if share > 0.5:
                 notes.warn(
-                    f"Most steps have no count of {level}, and a Gaussian filter drifts to none without one. "
-                    "Give more counts, or use method='belief'."
+                    f"Most steps have no count of {level}, and a Gaussian filter drifts to none without "
+                    f"one. Give more counts, or use {spelt('method', 'belief')}."
                 )
     if all(np.isnan(level).all() for level in (signals.nodes, signals.edges) if level is not None):
         notes.warn("Every signal is missing, so the estimate is only a prediction.")
@@ -57,8 +59,8 @@ def check_unit(
         if key not in learned and not 1 / _TOLERATED_FACTOR < found / suited < _TOLERATED_FACTOR:
             return notes.warn(
                 f"The {level} signals have a scale near {found:.2g}, but {key} suits {suited:.2g}, so the "
-                "estimate is likely wrong. Rescale the signals, set that parameter, or let method='belief' "
-                "fit it."
+                "estimate is likely wrong. Rescale the signals, set that parameter, or let "
+                f"{spelt('method', 'belief')} fit it."
             )
     return None
 
@@ -92,5 +94,5 @@ def check_node_count(candidates: Candidates, labels: Collection[object]) -> None
     if candidates.num_nodes != len(labels):
         raise InputError(
             f"The candidates number {candidates.num_nodes:,} nodes, but {len(labels):,} are tracked "
-            f"({some(labels)}). Give candidates= as pairs of labels."
+            f"({some(labels)}). Give {spelt('candidates')} as pairs of labels."
         )

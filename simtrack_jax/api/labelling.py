@@ -15,6 +15,7 @@ from simtrack_jax.errors import InputError
 from simtrack_jax.forking import refuse_fork
 from simtrack_jax.io.read.table import as_names
 from simtrack_jax.notes import Notes, some
+from simtrack_jax.spelling import spelt
 from simtrack_jax.stats.changes.views import Views
 from simtrack_jax.stats.samples import end_to_end
 from simtrack_jax.stats.states import evidence, hidden_markov
@@ -44,7 +45,9 @@ def find(
     if recordings[0].node_signals is recordings[0].edge_signals is None:
         presence = _in_contact(recordings[0], found, probabilities)
     if len(means) == hidden_markov.MOST_STATES and count is None:
-        fields["notes"].append("That is the most that the search tries. Ask for more with n_states=.")
+        fields["notes"].append(
+            f"That is the most that the search tries. Ask for more with {spelt('n_states')}."
+        )
     return States(
         probabilities=probabilities,
         term_nodes=found.nodes,

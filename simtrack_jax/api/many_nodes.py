@@ -16,6 +16,7 @@ from simtrack_jax.model import Measurement, Signals
 from simtrack_jax.model.measurements import Terms
 from simtrack_jax.model.measurements.terms.triples import likely_triples
 from simtrack_jax.notes import Notes
+from simtrack_jax.spelling import spelt
 from simtrack_jax.topology.candidates import MAX_TRIANGLES
 from simtrack_jax.topology.cliques import closing_likely_edges
 from simtrack_jax.tracking import Tracker
@@ -47,7 +48,7 @@ def too_many_triples(
 
 def on_pairs_alone(data: Dataset) -> Dataset:
     nodes = len(data.labels)
-    advice = "Name the possible edges with candidates=, or use fewer nodes."
+    advice = f"Name the possible edges with {spelt('candidates')}, or use fewer nodes."
     require_memory(_BYTES_A_PAIR * math.comb(nodes, 2), f"Tracking all pairs of {nodes:,} nodes", advice)
     return data.replace(
         edge_nodes=np.column_stack(np.triu_indices(nodes, 1)), triangle_nodes=np.zeros((0, 3), int)
@@ -60,7 +61,7 @@ def with_screened_triangles(data: Dataset, notes: Notes) -> Dataset:
     triples = likely_triples(np.asarray(data.node_signals))
     notes.append(
         f"Of the {math.comb(len(data.labels), 3):,} triples of nodes, the {len(triples):,} whose signals "
-        "swell and fade together most were tested for products. candidates= can name others."
+        f"swell and fade together most were tested for products. {spelt('candidates')} can name others."
     )
     return data.replace(triangle_nodes=triples)
 
@@ -85,6 +86,7 @@ def after_pairwise_run(tracker: Tracker, signals: Signals, notes: Notes) -> Trac
     scout = Tracker(tracker.candidates, measurement="strengths")
     track = scout.smooth(calibrate(scout, signals).params, signals)
     notes.warn(
-        "With so many nodes, only the triangles among likely edges are candidates; candidates= can name more."
+        f"With so many nodes, only the triangles among likely edges are candidates; {spelt('candidates')} "
+        "can name more."
     )
     return with_likely_triangles(tracker, np.asarray(track.edges), DEFAULT_FLOOR, notes)

@@ -11,6 +11,7 @@ from simtrack_jax.io.read.sources import is_path
 from simtrack_jax.model import Measurement, Params
 from simtrack_jax.model.measurements import Terms, resolve_measurement
 from simtrack_jax.model.params.tree import stated_version
+from simtrack_jax.spelling import spelt
 
 AUTO = "auto"
 MARK = "terms.chosen"
@@ -55,6 +56,6 @@ def with_options(measurement: Any, options: Mapping[str, Any]) -> Measurement:
         return model
     if not isinstance(model, Terms):
         raise InputError(
-            f"{next(iter(asked))}= belongs to the model of terms, which reads node signals alone."
+            f"{spelt(next(iter(asked)))} belongs to the model of terms, which reads node signals alone."
         )
     return Terms(**vars(model) | asked)

@@ -25,6 +25,7 @@ from simtrack_jax.model.signals import as_real
 from simtrack_jax.notes import Notes, some
 from simtrack_jax.options import MODEL
 from simtrack_jax.preprocess.windows import Stream
+from simtrack_jax.spelling import spelt
 from simtrack_jax.topology import Candidates
 from simtrack_jax.tracking import Tracker, whole
 
@@ -91,12 +92,14 @@ def build_problem(
     known = options.get("known_edges")
     if known is None and stream is not None and data.node_signals is None:
         known = True
-        notes.append("Every link is taken as present; known_edges=False tracks the links as well.")
+        notes.append(
+            f"Every link is taken as present; {spelt('known_edges', False)} tracks the links as well."
+        )
     own_counts = data.counts is not None and options.get("counts") is options.get("density") is None
     if own_counts and options.get("candidates") is not None and _may_miss_simplices(data):
         notes.warn(
-            "The data's counts are taken to hold among the candidates. If they count other edges too, "
-            "give counts=False."
+            "The data's counts are taken to hold among the candidates. If they count other edges too, give "
+            f"{spelt('counts', False)}."
         )
     signals = data.signals.replace(
         counts=_counts(data, options.get("counts"), options.get("density"), start, notes),
@@ -144,7 +147,7 @@ def _read(
     if links is not None and (fixed is None or earlier is not None):
         network = candidates_among(data.labels, links, notes)
     if earlier is not None and network and not np.array_equal(network.edge_nodes, earlier.edge_nodes):
-        raise InputError("A resumed run keeps the earlier candidates. Leave out candidates=.")
+        raise InputError(f"A resumed run keeps the earlier candidates. Leave out {spelt('candidates')}.")
     chosen = fixed or network
     return (data if chosen is None else on_candidates(data, chosen, notes)), now
 
@@ -155,7 +158,7 @@ def _labels_of_arrays(nodes: Any, labels: Any, links: list[tuple[str, str]]) -> 
     if nodes is not None:
         return np.arange(np.shape(nodes)[1])
     if not all(node.isdecimal() and len(node) < 8 for link in links for node in link):
-        raise InputError("The candidates name their nodes, so give the nodes' order with labels=.")
+        raise InputError(f"The candidates name their nodes, so give the nodes' order with {spelt('labels')}.")
     return np.arange(1 + max(int(node) for link in links for node in link))
 
 
@@ -189,7 +192,7 @@ def _counts(
     steps, candidates = len(data.times), data.candidates
     if density is not None:
         if counts is not None and counts is not False:
-            raise InputError("Give counts= or density=, not both.")
+            raise InputError(f"Give {spelt('counts')} or {spelt('density')}, not both.")
         shares = np.atleast_1d(as_real("density", density))
         if shares.shape not in ((1,), (2,)) or not ((shares >= 0) & (shares <= 1)).all():
             raise InputError(f"density must be one or two shares between 0 and 1; got {density!r}.")
@@ -197,13 +200,15 @@ def _counts(
             shares = np.append(shares, np.mean(params.initial.fill) * shares**3)
         counts = shares * [candidates.num_edges, candidates.num_triangles]
     if counts is None and data.counts is not None:
-        notes.append("The data's counts of edges and triangles were used; counts=False leaves them out.")
+        notes.append(
+            f"The data's counts of edges and triangles were used; {spelt('counts', False)} leaves them out."
+        )
     if counts is None or counts is False:
         return None if counts is False else data.counts
     if is_path(counts) or isinstance(counts, Dataset):
         other = load_dataset(counts)
         if other.counts is None and other.truth is None:
-            raise InputError("The dataset given as counts= has neither counts nor a true complex.")
+            raise InputError(f"The dataset given as {spelt('counts')} has neither counts nor a true complex.")
         counts = (
             np.column_stack([level.sum(1) for level in other.truth or ()])
             if other.counts is None
@@ -234,6 +239,6 @@ def _known_edges(data: Dataset, known: Any, notes: Notes) -> Any:
     other = load_dataset(known)
     if other.true_edges is None or as_names(other.labels) != as_names(data.labels):
         raise InputError(
-            "The dataset given as known_edges= must have true edges, on the same nodes in order."
+            f"The dataset given as {spelt('known_edges')} must have true edges, on the same nodes in order."
         )
     return on_candidates(other, data.candidates, notes).true_edges

@@ -22,6 +22,7 @@ from simtrack_jax.io.read.sources.frames import is_frame
 from simtrack_jax.io.read.sources.xarrays import by_recording, is_xarray
 from simtrack_jax.io.read.table import as_label, as_names
 from simtrack_jax.notes import Notes, some
+from simtrack_jax.spelling import spelt
 
 _SUBJECT_NAME = re.compile("(subj|subject|participant|patient|person|animal)(id|name|number|no)?")
 
@@ -122,11 +123,11 @@ def _sources(data: Any, reading: Any, notes: Notes, *, split: bool) -> dict[Any,
     if is_path(data):
         data = opened if isinstance(opened := open_input(data, reading, notes), np.ndarray) else None
     if isinstance(data, pd.api.typing.DataFrameGroupBy):
-        raise InputError("Give the table itself, and name the columns to group it by with by=.")
+        raise InputError(f"Give the table itself, and name the columns to group it by with {spelt('by')}.")
     if not isinstance(data, Iterable) or getattr(data, "ndim", 3) < 3 or is_frame(data):
         raise InputError(
-            "Give a list or a mapping of recordings, a (recording, time, node) array, or one table with by= "
-            "to name the columns that tell its recordings apart."
+            "Give a list or a mapping of recordings, a (recording, time, node) array, or one table with "
+            f"{spelt('by')} to name the columns that tell its recordings apart."
         )
     if isinstance(data, Mapping):
         names, sources = list(map(as_name, data)), list(data.values())
@@ -179,7 +180,7 @@ def _split(
     frame = read_table(source, reading, notes)
     if find_subjects and (column := _subject_column(frame, by, columns.get("groups"), alone=table is None)):
         columns = columns | {"subjects": column}
-        notes.append(f"Column {column!r} gives the subjects; name another with subjects=.")
+        notes.append(f"Column {column!r} gives the subjects; name another with {spelt('subjects')}.")
     keys = list(dict.fromkeys([*by, *columns.values()]))
     for key in keys:
         if key not in frame.columns:
@@ -199,8 +200,8 @@ def _split(
         name = as_name(parts if len(parts) > 1 else parts[0])
         if mixed := [key for key in keys if len(labels[key]) > 1]:
             raise InputError(
-                f"Column {mixed[0]!r} changes within the recording {name!r} ({some(labels[mixed[0]])}). "
-                "Add it to by=, so that each of its values is a recording."
+                f"Column {mixed[0]!r} changes within the recording {name!r} ({some(labels[mixed[0]])}). Add "
+                f"it to {spelt('by')}, so that each of its values is a recording."
             )
         found = {role: as_name(labels[key][0]) for role, key in columns.items()}
         subject = found.get("subjects", name if table is None else table)
@@ -210,14 +211,14 @@ def _split(
 def _labels(role: str, given: Any, sources: list[Any], names: list[Name], *, split: bool) -> dict[Name, Name]:
     """Each recording's label, from one for each source or recording, or from a mapping."""
     if not isinstance(given, Iterable):
-        raise InputError(f"{role}= must be a column's name, a list or a mapping; got {given!r}.")
+        raise InputError(f"{spelt(role)} must be a column's name, a list or a mapping; got {given!r}.")
     if isinstance(given, pd.Series) and given.index.name is None and given.index.dtype.kind in "iu":
         firsts = list(dict.fromkeys(name[0] if isinstance(name, tuple) else name for name in names))
         if set(firsts).isdisjoint(given.index):
             given = given.tolist()
         elif given.index.tolist() != firsts and given.index.tolist() != sources:
             raise InputError(
-                f"The index of {role}= may name the recordings or only count rows. Give a list in the "
+                f"The index of {spelt(role)} may name the recordings or only count rows. Give a list in the "
                 "recordings' order, a dict from their names, or the name of a column."
             )
     if isinstance(given, Mapping | pd.Series):
@@ -226,13 +227,13 @@ def _labels(role: str, given: Any, sources: list[Any], names: list[Name], *, spl
         listed = list(given)
         keys = names if None in sources or (split and len(listed) == len(names)) else sources
         if len(listed) != len(keys):
-            raise InputError(f"{role}= has {len(listed):,} labels for {len(keys):,} recordings.")
+            raise InputError(f"{spelt(role)} has {len(listed):,} labels for {len(keys):,} recordings.")
         keyed = dict(zip(keys, listed, strict=True))
     labels = {}
     for name in names:
         label: Any = keyed.get(name, keyed.get(name[0]) if isinstance(name, tuple) else None)
         if np.ndim(label) == 0 and (pd.isna(label) or label == ""):
-            raise InputError(f"{role}= has no label for the recording {name!r}. Give one for each.")
+            raise InputError(f"{spelt(role)} has no label for the recording {name!r}. Give one for each.")
         labels[name] = as_name(label)
     return labels
 

@@ -17,8 +17,9 @@ from simtrack_jax.errors import InputError
 from simtrack_jax.io.loading import load
 from simtrack_jax.io.read.sources import is_path
 from simtrack_jax.io.resume_file import KEPT_APART, SUFFIX, holds_readings
-from simtrack_jax.notes import Notes
+from simtrack_jax.notes import Notes, counted
 from simtrack_jax.options import OPTIONS, Rule
+from simtrack_jax.spelling import spelt
 from simtrack_jax.topology import Candidates
 from simtrack_jax.tracking import State, Tracker
 
@@ -49,7 +50,7 @@ def open_earlier(resume: Any, notes: Notes) -> Result:
         or earlier.params is None
         or not any(name.startswith("state.") for name in earlier.resume)
     ):
-        raise InputError("resume= needs a result that track made, with the filter's state in it.")
+        raise InputError(f"{spelt('resume')} needs a result that track made, with the filter's state in it.")
     if KEPT_APART in earlier.resume:
         earlier = _with_readings_missing(earlier, notes)
     pruned = earlier.num_candidate_triangles > len(earlier.triangle_nodes)
@@ -68,8 +69,9 @@ def _with_readings_missing(earlier: Result, notes: Notes) -> Result:
             arrays[name.removesuffix("times") + "values"] = np.full(shape, np.nan)
     notes.warn(
         f"The earlier result's last readings are kept in a file beside it, with {SUFFIX} after its name. "
-        f"That file is missing or is not this result's, so {len(arrays.get('stream.times', ())):,} sample(s) "
-        "that waited for the next window were lost, and no lag or difference reaches back into that run."
+        "That file is missing or is not this result's, which costs the "
+        f"{counted(len(arrays.get('stream.times', ())), 'sample')} that waited for the next window, and no "
+        "lag or difference reaches back into that run."
     )
     return earlier.replace(resume=arrays)
 
@@ -85,14 +87,18 @@ def inherit(earlier: Result, options: Mapping[str, Any]) -> dict[str, Any]:
         if option.rule is Rule.HELD:
             _check_held(name, given, saved)
         if option.rule is Rule.PER_STEP and left_out and isinstance(saved.get(name), str):
-            raise InputError(f"The earlier run was given {name}=. Give it for the new steps, or as False.")
+            raise InputError(
+                f"The earlier run was given {spelt(name)}. Give it for the new steps, or as False."
+            )
         if option.rule in (Rule.HELD, Rule.INHERITED, Rule.PER_STEP) and left_out:
             merged[name] = saved.get(name)
     held = given_values(earlier.params)
     for key, value in given_values(options.get("params")).items():
         was_a_start = "learn" in saved and key in earlier.learned
         if not was_a_start and key != MARK and not np.array_equal(value, held.get(key, np.nan)):
-            raise InputError(f"A resumed run keeps the earlier {key} ({held.get(key)}). Leave out params=.")
+            raise InputError(
+                f"A resumed run keeps the earlier {key} ({held.get(key)}). Leave out {spelt('params')}."
+            )
     return merged
 
 
@@ -151,7 +157,7 @@ def _check_held(name: str, given: Any, saved: Mapping[str, Any]) -> None:
         return
     before = saved.get(name, OPTIONS[name].implied(saved))
     if _plain(given, name) != before:
-        raise InputError(f"A resumed run keeps the earlier {name} ({before}). Leave out {name}=.")
+        raise InputError(f"A resumed run keeps the earlier {name} ({before}). Leave out {spelt(name)}.")
     if changed := {
         key: value
         for key, value in (fields or {}).items()

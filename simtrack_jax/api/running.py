@@ -15,6 +15,7 @@ from simtrack_jax.filters import Status
 from simtrack_jax.memory import require_memory, return_freed_memory
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.notes import Notes
+from simtrack_jax.spelling import spelt
 from simtrack_jax.tracking import State, Track, Tracker, whole
 from simtrack_jax.tracking.scan import FIELDS
 
@@ -36,7 +37,8 @@ def choose_floor(tracker: Tracker, steps: int, floor: float | None, *, smooth: b
     require_memory(
         8 * (4 if smooth else 2) * steps * (edges + triangles),
         f"Keeping {steps:,} steps of {edges + triangles:,} simplices",
-        "Use a longer window=, name the possible edges with candidates=, or track in parts with resume=.",
+        f"Use a longer {spelt('window')}, name the possible edges with {spelt('candidates')}, or track in "
+        f"parts with {spelt('resume')}.",
     )
     return float(floor)
 

@@ -27,6 +27,7 @@ from simtrack_jax.filters import Status
 from simtrack_jax.model import Params, Signals
 from simtrack_jax.notes import Notes
 from simtrack_jax.options import OPTIONS, READING, TrackOptions
+from simtrack_jax.spelling import spelt
 from simtrack_jax.stats import relations
 from simtrack_jax.tracking import Track, Tracker, batch, whole
 
@@ -60,7 +61,9 @@ def track_many(
         raise unknown_name("option", unknown[0], [*OPTIONS, "by", "groups", "subjects"])
     options, notes = with_defaults(given), Notes()
     if options["resume"] is not None:
-        raise InputError("A study cannot be resumed. To track more recordings alike, give its params=.")
+        raise InputError(
+            f"A study cannot be resumed. To track more recordings alike, give its {spelt('params')}."
+        )
     options["smooth"] = is_smoothed(options)
     reading = {name: value for name, value in options.items() if name in READING}
     entries, failed = list_recordings(recordings, by, groups, subjects, reading, notes)

@@ -12,6 +12,7 @@ from simtrack_jax.model import Params
 from simtrack_jax.model.measurements import Measurement
 from simtrack_jax.notes import Notes
 from simtrack_jax.options import ReadOptions
+from simtrack_jax.spelling import spelt
 from simtrack_jax.stats.samples import unroll
 from simtrack_jax.stats.surrogates import SurrogateTest, check_surrogate_test, compare_with_surrogates
 from simtrack_jax.stats.triangles import largest_scores
@@ -64,8 +65,8 @@ def surrogate_test(
             )
         if problem.stream is not None and problem.stream.overlap < 1:
             raise InputError(
-                "Overlapping windows repeat a fluke, which surrogates of each window would not. "
-                "Leave out stride=."
+                "Overlapping windows repeat a fluke, which surrogates of each window would not. Leave out "
+                f"{spelt('stride')}."
             )
         params = Params().replace(_TRIANGLE_PRIOR)
         return compare_with_surrogates(jax.random.key(seed), tracker, params, signals, surrogates=surrogates)

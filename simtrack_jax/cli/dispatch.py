@@ -9,11 +9,14 @@ from typing import Any
 from simtrack_jax.atomic import LockedOutput
 from simtrack_jax.cli.arguments import build_parser
 from simtrack_jax.cli.environment import check_output, say
+from simtrack_jax.cli.flags import as_flag
 from simtrack_jax.errors import ComputationError, DataWarning, InputError
+from simtrack_jax.spelling import spelling, spelt
 
 _INTERRUPTED = 130
 
 
+@spelling(as_flag)
 def dispatch(argv: Sequence[str] | None) -> int:
     try:
         options = vars(build_parser().parse_args(argv))
@@ -38,7 +41,9 @@ def dispatch(argv: Sequence[str] | None) -> int:
         if not isinstance(error, MemoryError) and "out of memory" not in str(error).lower():
             raise
         return _fail(
-            "Out of memory. Use fewer nodes or steps, or name the possible edges with candidates=.", 1
+            "Out of memory. Use fewer nodes or steps, or name the possible edges with "
+            f"{spelt('candidates')}.",
+            1,
         )
     except KeyboardInterrupt:
         return _fail("Interrupted.", _INTERRUPTED)

@@ -6,14 +6,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from simtrack_jax.cli.flags import with_flags
 from simtrack_jax.errors import InputError
 
 
 def say(message: str) -> None:
-    """Print to standard error, with the options that a message names spelt as flags."""
+    """Print to standard error."""
     printable = re.sub(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]", "?", message)  # a label must not steer the terminal
-    print(with_flags(printable), file=sys.stderr)
+    print(printable, file=sys.stderr)
 
 
 def check_output(options: Mapping[str, Any]) -> None:

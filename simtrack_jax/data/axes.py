@@ -10,9 +10,10 @@ import pandas as pd
 from jaxtyping import Shaped
 
 from simtrack_jax.errors import InputError
+from simtrack_jax.spelling import spelt
 from simtrack_jax.topology import Candidates
 
-UNIX_TIME = "The times look like Unix time. timezone='UTC', or another zone, reads them as dates."
+UNIX_TIME = "The times look like Unix time."
 _MEANINGS = {"K": "steps", "N": "nodes", "E": "candidate edges", "T": "candidate triangles"}
 
 
@@ -118,6 +119,12 @@ def zone_name(zone: Any) -> str | None:
     elif fixed := re.fullmatch(r"(?:UTC|GMT)?([-+])(\d\d?):?(\d\d)?", name):
         name = f"UTC{fixed[1]}{fixed[2]:0>2}:{fixed[3] or '00'}"
     return name if _is_zone(name) else None
+
+
+def offer_of_dates(times: np.ndarray) -> list[str]:
+    """The note for times that look like Unix time, if they do."""
+    offer = f"{UNIX_TIME} {spelt('timezone', 'UTC')}, or another zone, reads them as dates."
+    return [offer] * looks_like_unix_time(times)
 
 
 def looks_like_unix_time(times: np.ndarray) -> bool:

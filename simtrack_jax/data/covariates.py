@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from simtrack_jax.errors import InputError, unknown_name
+from simtrack_jax.spelling import spelt
 
 
 def as_numbers(option: str, given: Any, own: pd.DataFrame, subjects: Mapping[Any, Any]) -> pd.DataFrame:
@@ -26,12 +27,12 @@ def as_numbers(option: str, given: Any, own: pd.DataFrame, subjects: Mapping[Any
     for key, column in table.items():
         if (blank := column.isna() | column.isin([np.inf, -np.inf, ""])).any():
             raise InputError(
-                f"The recording {list(subjects)[blank.argmax()]!r} has no {key!r} in {option}=. Give one, or "
-                "leave the recording out with study.replace(results=...)."
+                f"The recording {list(subjects)[blank.argmax()]!r} has no {key!r} in {spelt(option)}. Give "
+                "one, or leave the recording out with study.replace(results=...)."
             )
         if column.dtype.kind in "OmM" and column.nunique() > max(len(set(subjects.values())) // 2, 2):
             raise InputError(
-                f"{key!r} in {option}= is no number, and has too many values for a label, such as "
+                f"{key!r} in {spelt(option)} is no number, and has too many values for a label, such as "
                 f"{column.iloc[0]!r}. Give it as numbers."
             )
     labelled = {key: str for key, column in table.items() if column.dtype.kind in "OmM"}
@@ -50,7 +51,7 @@ def _by_recording(option: str, given: Any, subjects: Mapping[Any, Any]) -> pd.Da
         table = pd.DataFrame(pd.Series(given, name=option) if by_name else given)
     except (TypeError, ValueError) as error:
         raise InputError(
-            f"{option}= must be columns' names, or a table with a row for each recording."
+            f"{spelt(option)} must be columns' names, or a table with a row for each recording."
         ) from error
     counts_rows = not by_name and table.index.name is None and table.index.dtype.kind in "iu"
     keys, rows = [tuple(map(str, key)) if isinstance(key, tuple) else str(key) for key in table.index], None
@@ -63,12 +64,12 @@ def _by_recording(option: str, given: Any, subjects: Mapping[Any, Any]) -> pd.Da
         rows = None
     if rows and in_order and rows != in_order:
         raise InputError(
-            f"The index of {option}= may name the recordings or only count rows. Name the index if it names "
-            "them, or give the values as an array."
+            f"The index of {spelt(option)} may name the recordings or only count rows. Name the index if it "
+            "names them, or give the values as an array."
         )
     if rows is None and in_order is None:
         raise InputError(
-            f"{option}= needs a row for each of the {len(subjects):,} recordings: in their order, or with "
-            f"their names or subjects as its index, such as {next(iter(subjects))!r}."
+            f"{spelt(option)} needs a row for each of the {len(subjects):,} recordings: in their order, or "
+            f"with their names or subjects as its index, such as {next(iter(subjects))!r}."
         )
     return table.iloc[rows or in_order]

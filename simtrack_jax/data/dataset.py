@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from jaxtyping import Bool, Float
 
-from simtrack_jax.data.axes import UNIX_TIME, Sizes, looks_like_unix_time, time_index
+from simtrack_jax.data.axes import Sizes, offer_of_dates, time_index
 from simtrack_jax.data.labelled import Labelled
 from simtrack_jax.data.timeline import Timeline
 from simtrack_jax.errors import InputError
@@ -93,7 +93,7 @@ class Dataset(Labelled):
     def summary(self) -> str:
         """A few lines on what the data holds."""
         shapes = [f"{name} {array.shape}" for name in _AXES if (array := getattr(self, name)) is not None]
-        offer = f"\n  {UNIX_TIME}" * looks_like_unix_time(self.times)
+        offer = "".join(f"\n  {note}" for note in offer_of_dates(self.times))
         return f"Dataset: {self._extent()}\n  {', '.join(shapes)}{offer}"
 
     @functools.cached_property

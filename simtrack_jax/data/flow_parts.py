@@ -9,6 +9,7 @@ from jaxtyping import Float
 from simtrack_jax.data import tables
 from simtrack_jax.data.timeline import Timeline
 from simtrack_jax.memory import require_memory
+from simtrack_jax.spelling import spelt
 from simtrack_jax.topology import decomposition
 
 PARTS = "gradient", "curl", "harmonic"
@@ -34,7 +35,7 @@ class FlowParts:
 
     def __init__(self, timeline: Timeline, flows: Float[np.ndarray, "K E M"]) -> None:
         require_memory(
-            32.0 * flows.size, "Splitting these flows", "Use a longer stride=, or a shorter table."
+            32.0 * flows.size, "Splitting these flows", f"Use a longer {spelt('stride')}, or a shorter table."
         )
         flows, parts = np.where(np.isfinite(flows), flows, np.nan), np.empty((3, *flows.shape))
         for step, flow in enumerate(flows):
@@ -68,7 +69,9 @@ class FlowParts:
             np.flatnonzero((edges >= timeline.threshold)[sides].all(axis=1)) for edges in timeline.edges
         ]
         count = sum(map(len, closed))
-        require_memory(count * _BYTES_PER_ROW, f"A table of {count:,} rows", "Use a longer window=.")
+        require_memory(
+            count * _BYTES_PER_ROW, f"A table of {count:,} rows", f"Use a longer {spelt('window')}."
+        )
         for step, (flows, columns) in enumerate(zip(self.flows, closed, strict=True)):
             flows = flows / (unit := np.nanmax(np.abs(flows), initial=0) or 1)
             curl = decomposition.curls(timeline.candidates.with_triangles(columns), flows)

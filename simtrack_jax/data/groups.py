@@ -13,6 +13,8 @@ from scipy import stats
 from simtrack_jax.data.averages import Averages
 from simtrack_jax.data.covariates import as_numbers
 from simtrack_jax.errors import DataWarning, InputError, unknown_name
+from simtrack_jax.notes import counted
+from simtrack_jax.spelling import spelt
 from simtrack_jax.stats import contrasts
 from simtrack_jax.stats.products import known_mean
 
@@ -79,7 +81,9 @@ class Grouped:
             rows, design, attrs, doubts = self._between_groups(rows, self._two_groups(first, second), paired)
             doubts += self._doubts_if_shrunken(attrs["groups"]) if tracked[chosen].any() else []
         elif second is not None or paired:
-            raise InputError("A variable is tested across subjects. Give at most one group, and no paired=.")
+            raise InputError(
+                f"A variable is tested across subjects. Give at most one group, and no {spelt('paired')}."
+            )
         else:
             (rows, design, attrs), doubts = self._along(rows, variable, first), []
         design = design._replace(covariates=rows[:, len(table) :])
@@ -155,7 +159,7 @@ class Grouped:
         if min(sizes := [len(group) for group in by_subject]) < 2:
             raise InputError(
                 f"A contrast needs two subjects in each group; {pair[0]!r} has {sizes[0]}, and {pair[1]!r} "
-                f"{sizes[1]}. To compare the trials of one subject, give the trials as subjects=."
+                f"{sizes[1]}. To compare the trials of one subject, give the trials as {spelt('subjects')}."
             )
         a, b = (np.stack(list(group.values())) for group in by_subject)
         rows = a - b if paired else np.vstack([a, b])
@@ -166,7 +170,7 @@ class Grouped:
         self, values: np.ndarray, variable: Any, group: Name | None
     ) -> tuple[np.ndarray, contrasts.Design, dict[str, Any]]:
         if (column := self._numbers("variable", variable)).shape[1] != 1:
-            raise InputError("variable= must be one column, of numbers or of two labels.")
+            raise InputError(f"{spelt('variable')} must be one column, of numbers or of two labels.")
         group = None if group is None else self._group(group)
         rows = np.stack(list(self._by_subject(np.hstack([column, values]), group).values()))
         name = column.columns[0] if isinstance(column.columns[0], str) else "variable"
@@ -186,7 +190,7 @@ class Grouped:
         groups = {str(group): group for group in self.groups.values()}
         if len(groups) < 2:
             raise InputError(
-                "A contrast needs two groups, and there is one. Read the recordings with groups=."
+                f"A contrast needs two groups, and there is one. Read the recordings with {spelt('groups')}."
             )
         if first is None and second is None and len(groups) == 2:
             first, second = groups
@@ -216,8 +220,9 @@ def _design(
     paired = bool(paired) or len(both) >= len(single)
     kept, dropped, where = (both, single, "only one group") if paired else (single, both, "both groups")
     doubt = (
-        f"Left out {len(dropped):,} subject(s) who are in {where}: {', '.join(map(repr, dropped[:6]))}. "
-        "If each group numbers its own subjects, give paired=False."
+        f"Left out {counted(len(dropped), 'subject')} found in {where}: "
+        f"{', '.join(map(repr, dropped[:6]))}. If each group numbers its own subjects, give "
+        f"{spelt('paired', False)}."
     )
     chosen = [{subject: group[subject] for subject in kept if subject in group} for group in groups]
     return chosen, paired, [doubt] * bool(dropped)
@@ -235,7 +240,10 @@ def _limits(design: contrasts.Design, sizes: tuple[int, ...], tested: Bool[np.nd
             f"q = {FALSE_DISCOVERY_RATE} {reach}."
         )
     if not tested.all():
-        limits.append(f"{(~tested).sum():,} row(s) have no p-value, since too few subjects have their nodes.")
+        limits.append(
+            f"There is no p-value for {counted((~tested).sum(), 'row')}, since too few subjects have their "
+            "nodes."
+        )
     return limits
 
 

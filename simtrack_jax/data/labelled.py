@@ -13,6 +13,7 @@ from simtrack_jax.data import interchange, tables
 from simtrack_jax.data.axes import Sizes, as_labels, as_times, time_index
 from simtrack_jax.data.timeline import Step, Timeline, timeline_of
 from simtrack_jax.errors import DataWarning, InputError
+from simtrack_jax.spelling import spelt
 from simtrack_jax.topology import Candidates, Complex, hodge
 
 
@@ -64,7 +65,8 @@ class Labelled(abc.ABC):
         """
         if threshold is not None and not strengths:
             raise InputError(
-                "threshold= chooses whose strengths to give. Add strengths=True, or leave it out."
+                f"{spelt('threshold')} chooses whose strengths to give. Add {spelt('strengths', True)}, or "
+                "leave it out."
             )
         return tables.adjacency(timeline_of(self, threshold), strengths=strengths)
 

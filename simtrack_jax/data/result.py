@@ -22,6 +22,7 @@ from simtrack_jax.filters.protocol import Status
 from simtrack_jax.model.params import Params
 from simtrack_jax.model.signals import as_real
 from simtrack_jax.notes import counted
+from simtrack_jax.spelling import spelt
 from simtrack_jax.topology import Candidates
 
 PRIOR_TRIANGLES = "Triangles were not tested: this model finds only edges in such signals."
@@ -233,8 +234,8 @@ class Result(Labelled):
         remarks = [] if self.triangles_informed else [PRIOR_TRIANGLES]
         if count := self.factors.shape[1]:
             remarks.append(
-                f"Most nodes share {counted(count, 'hidden cause')}, such as a market or a reference. "
-                "The links are what is left beside that: see result.factors, or give factors=0."
+                f"Most nodes share {counted(count, 'hidden cause')}, such as a market or a reference. The "
+                f"links are what is left beside that: see result.factors, or give {spelt('factors', 0)}."
             )
         remarks += self._statuses().values()
         if self.triangles_informed and (dropped := self.num_candidate_triangles - len(self.triangle_nodes)):

@@ -10,6 +10,7 @@ import pandas as pd
 from jaxtyping import Float, Int, Shaped
 
 from simtrack_jax.errors import DataWarning, InputError
+from simtrack_jax.spelling import spelt
 from simtrack_jax.topology import Candidates, Complex
 
 Step = int | str | datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64
@@ -27,7 +28,7 @@ class SimplexSeries(NamedTuple):
         if self.strengths is None:
             raise InputError(
                 f"There are no {self.kind} strengths here: only a result of a model that estimates them has "
-                "any. Leave out strengths=True."
+                f"any. Leave out {spelt('strengths', True)}."
             )
         return np.where(self.values >= threshold, self.strengths, absent)
 

@@ -16,6 +16,7 @@ from simtrack_jax.learning.outcome import AS_GOOD_AS_OFF, Fit, minimise, noting_
 from simtrack_jax.learning.priors import LogPrior
 from simtrack_jax.model import Domain, Measurement, Params, Signals
 from simtrack_jax.model.params import read_values
+from simtrack_jax.spelling import spelt
 from simtrack_jax.tracking import Tracker, whole
 
 _ITERATIONS = 120  # BFGS needs a few for each of a dozen parameters
@@ -58,7 +59,7 @@ def calibrate(
     """
     if not tracker.method.offers("calibration"):
         raise InputError(
-            f'{type(tracker.method).__name__} has no automatic fit. Use method="belief", or fit.'
+            f"{type(tracker.method).__name__} has no automatic fit. Use {spelt('method', 'belief')}, or fit."
         )
     if not 0 < overlap <= 1:
         raise InputError(f"overlap is the stride over the window, above 0 and at most 1; got {overlap}.")
@@ -116,8 +117,8 @@ def _by_the_filter(
     White noise trades against the coupling. Left free on clean signals, it doubles that or worse.
     """
     recordings = [(sequence, None) for sequence in sequences]
-    objective = Objective(tracker, recordings, losses.surprise, LogPrior.of(tracker.parameters()), keys)
-    large = subsampling.is_large(tracker, sequences[0])
+    large, prior = subsampling.is_large(tracker, sequences[0]), LogPrior.of(tracker.parameters())
+    objective = Objective(tracker, recordings, losses.surprise, prior, keys, padded=not large)
     descend = _minimiser(objective, progress, _RIPPLE_PER_CANDIDATE if large else _NATS_PER_CANDIDATE)
     optional, start = tracker.measurement.extension(params, keys)
     if not (rest := [key for key in keys if key not in optional]):

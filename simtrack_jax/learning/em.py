@@ -93,7 +93,11 @@ def _start(sizes: ByFamily, nodes: int, rate: float) -> dict[str, Any]:
     expected = np.full(len(Family), 0.1)
     expected[[Family.LINEAR, Family.LAGGED]] = nodes / 2, 1
     steady = np.minimum(0.1, expected / np.maximum(sizes, 1))
-    return _USUAL | {"terms.steady": steady, "terms.changing": steady / 5, "terms.silent": 1.0} | _rates(0.5, rate, rate, rate)
+    return (
+        _USUAL
+        | {"terms.steady": steady, "terms.changing": steady / 5, "terms.silent": 1.0}
+        | _rates(0.5, rate, rate, rate)
+    )
 
 
 def _rates(initial: float, birth: float, death: float, renewal: float) -> dict[str, float]:
@@ -141,7 +145,9 @@ def _maximise(counts: Any, sizes: ByFamily, rate: float) -> dict[str, Any]:
         "terms.size": np.exp(size),
         "terms.spread": np.maximum(np.sqrt(spread), _LEAST_SPREAD),
         "terms.positive": (positive.sum(0) + 1) / total,
-        "terms.silent": SILENT_SHARES[(counts.closing.sum(1) + _SILENT_EDGES * np.log(SILENT_SHARES)).argmax()],
+        "terms.silent": SILENT_SHARES[
+            (counts.closing.sum(1) + _SILENT_EDGES * np.log(SILENT_SHARES)).argmax()
+        ],
         "terms.background": np.minimum(np.maximum(np.sqrt(background), misfit), _MOST_BACKGROUND),
     } | _rates(
         (counts.initial.sum() + 1) / (counts.changing.sum() + 2),

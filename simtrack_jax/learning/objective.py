@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
-from jaxtyping import Array, Bool, Float, PyTree
+from jaxtyping import Array, Bool, Float, Int, PyTree
 
 from simtrack_jax.compiling import lean_jit
 from simtrack_jax.filters import Status
@@ -18,7 +18,7 @@ from simtrack_jax.learning.losses import Loss, surprise
 from simtrack_jax.linalg import full_precision
 from simtrack_jax.model import Domain, Params, Signals
 from simtrack_jax.topology import Complex
-from simtrack_jax.tracking import Tracker, whole
+from simtrack_jax.tracking import Tracker, padding, whole
 
 Free = Float[Array, " P"]
 Penalty = Callable[[Params, Float[Array, ""]], Float[Array, ""]]
@@ -26,6 +26,7 @@ Penalty = Callable[[Params, Float[Array, ""]], Float[Array, ""]]
 FAILURES = (Status.NOT_FINITE, Status.GAP_TOO_LONG)
 # Parameters × seconds of a run. Forward mode compiles in half the time, which counts most in so small a fit.
 _SECONDS_IN_FORWARD_MODE = 0.8
+_LENGTHS_AN_OCTAVE = 4  # the padding is filtered at every iteration, so it stays under a quarter
 
 
 class Coordinates(eqx.Module):
@@ -113,12 +114,21 @@ class _Part(NamedTuple):
     statuses: Bool[Array, " 5"]
 
 
+class _Padded(NamedTuple):
+    """Signals of which only the first so many `steps` count. The filter does not look ahead."""
+
+    signals: Signals
+    steps: Int[Array, ""] | np.int32
+
+
 @dataclasses.dataclass(frozen=True)
 class Objective:
     """The mean loss a step over all `recordings`, plus `penalty` shared among those steps.
 
     Attributes:
         keys: all the parameters that any stage of the fit learns.
+        padded: whether to pad the recordings to a few lengths, so that others share the compiled gradient.
+            The loss must be the evidence.
     """
 
     tracker: Tracker
@@ -126,12 +136,17 @@ class Objective:
     loss: Loss
     penalty: Penalty | None
     keys: tuple[str, ...]
-    _inputs: list[Signals | whole.Measured] = dataclasses.field(init=False)
+    padded: bool = False
+    _inputs: list[Signals | _Padded | whole.Measured] = dataclasses.field(init=False)
 
     def __post_init__(self) -> None:
         inputs: list[Any] = [signals for signals, _ in self.recordings]
         if self.loss is surprise and whole.applies(self.tracker):  # the evidence needs the statistics alone
             inputs = [whole.measure(self.tracker, signals) for signals in inputs]
+        elif self.padded:
+            inputs = [
+                _Padded(padding.padded(one, _LENGTHS_AN_OCTAVE, 1), np.int32(len(one))) for one in inputs
+            ]
         object.__setattr__(self, "_inputs", inputs)
 
     @property
@@ -181,7 +196,7 @@ def _part(
     coordinates: Coordinates,
     free: Free,
     tracker: Tracker,
-    signals: Signals | whole.Measured,
+    signals: Signals | _Padded | whole.Measured,
     truth: Complex | None,
     loss: Loss,
     share: Array,
@@ -192,6 +207,13 @@ def _part(
         if isinstance(signals, whole.Measured):
             evidence = whole.posterior(tracker, params, None, signals).log_evidence.sum()
             total, status = -share * evidence / signals.steps, jnp.zeros(1, jnp.int32)
+        elif isinstance(signals, _Padded):
+            track, real = (
+                tracker.filter(params, signals.signals),
+                jnp.arange(len(signals.signals)) < signals.steps,
+            )
+            evidence, status = (jnp.where(real, one, 0) for one in (track.log_evidence, track.status))
+            total = -share * evidence.sum() / signals.steps
         else:
             track = tracker.filter(params, signals)
             total, status = share * loss(track, truth), track.status

@@ -11,6 +11,7 @@ from jaxtyping import Bool, Float
 
 from simtrack_jax.model.outliers import shared_codes, wild_cells
 from simtrack_jax.model.signals import Signals
+from simtrack_jax.notes import counted
 
 _FEWEST_TIES = 3  # fewer values can equal another by chance, if they are rounded
 _NEAR_MISSES = 0.1  # for each sample that is all equal by chance, several are half equal
@@ -63,13 +64,13 @@ def without_outages(signals: Signals) -> tuple[Signals, list[str]]:
         if wild.any():
             first = tuple(np.argwhere(wild)[0].tolist())
             notes.append(
-                f"{wild.sum():,} value(s) lie far from the rest of their signal, and count as missing. "
-                f"The first is {name}{list(first)}, which is {float(level[first]):g}."
+                f"Took as missing {counted(wild.sum(), 'value')} far from the rest of the signal. The first "
+                f"is {name}{list(first)}, which is {float(level[first]):g}."
             )
         if filled.any():
             notes.append(
-                f"{filled.sum():,} value(s) lie on straight lines, as in a gap filled by interpolation, "
-                f"and count as missing. The first is {name}{np.argwhere(filled)[0].tolist()}."
+                f"Took as missing {counted(filled.sum(), 'value')} on straight lines, as in a gap filled by "
+                f"interpolation. The first is {name}{np.argwhere(filled)[0].tolist()}."
             )
         if (faulty := stuck | wild | filled).any():
             signals = signals.replace(**{name: np.where(faulty, np.nan, level)})

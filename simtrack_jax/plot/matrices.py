@@ -10,6 +10,7 @@ from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.memory import require_memory
 from simtrack_jax.plot.sources import WHOLE, drawn
 from simtrack_jax.plot.style import COLOURS, INK, MUTED, SIGN_COLOURS, VERBATIM, new_axes, shorten
+from simtrack_jax.spelling import spelt
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -44,7 +45,9 @@ def matrix(
     steps = timeline.positions(step) if isinstance(step, slice) else [timeline.position(step)]
     edges, nodes = timeline.levels[0], _positions(timeline.labels, order)
     values = edges.strengths_while_present(timeline.threshold, 0) if strengths else edges.values
-    require_memory(32.0 * len(nodes) ** 2, f"A matrix of {len(nodes):,} nodes", "Name fewer with order=.")
+    require_memory(
+        32.0 * len(nodes) ** 2, f"A matrix of {len(nodes):,} nodes", f"Name fewer with {spelt('order')}."
+    )
     rows, cells = np.full(len(timeline.labels), len(nodes)), np.full((len(nodes) + 1,) * 2, np.nan)
     rows[nodes] = np.arange(len(nodes))  # the others land in a spare row and column
     tails, heads = rows[edges.nodes.T]

@@ -10,6 +10,7 @@ from simtrack_jax.data.timeline import Timeline, timeline_of
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.notes import counted
 from simtrack_jax.plot.style import shorten
+from simtrack_jax.spelling import spelt
 from simtrack_jax.topology import Candidates
 
 WHOLE = "all steps"
@@ -19,7 +20,7 @@ def drawn(source: Any, threshold: float | None, group: Any = None, *, step: Any 
     """A study gives its mean at each step. At the default `step`, −1, it gives one mean over all time."""
     if not isinstance(source, Study):
         if group is not None:
-            raise InputError("group= chooses among the recordings of a Study. Leave it out.")
+            raise InputError(f"{spelt('group')} chooses among the recordings of a Study. Leave it out.")
         return timeline_of(source, threshold)
     is_whole = isinstance(step, int) and step == -1
     study, first = members(source, group), source._first._timeline

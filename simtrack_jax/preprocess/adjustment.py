@@ -15,6 +15,7 @@ from simtrack_jax.preprocess.baseline import Baseline
 from simtrack_jax.preprocess.cycles import Cycle, find_cycle
 from simtrack_jax.preprocess.durations import Clock, as_number, read_duration
 from simtrack_jax.preprocess.recording import Recording, named
+from simtrack_jax.spelling import spelt
 
 FEWEST_CYCLES = 3  # with two, what is left of one cycle is the other's mirror image
 _HIGHEST_ORDER = 5  # signals need one or two; more is a lag that was taken for an order
@@ -101,7 +102,10 @@ def adjust(
             f"Each signal's {'straight' if len(baseline.knots) == 2 else 'curved'} trend was removed."
         )
     if names := " and ".join(dict.fromkeys(cycle.name for cycle in cycles + found)):
-        why = " Nodes share it with a fixed phase, which would pass for links; cycle=False keeps it."
+        why = (
+            f" Nodes share it with a fixed phase, which would pass for links; {spelt('cycle', False)} keeps "
+            "it."
+        )
         notes.append(f"Each signal's cycle of {names} was removed.{why * bool(found)}")
     adjusted = values if baseline is None else values - baseline.at(positions)
     # Standardising would blow rounding errors up into a signal.
@@ -142,7 +146,7 @@ def warn_if_off_trend(adjusted: Recording, adjustment: Adjustment, notes: Notes)
     if len(off) >= max(2, len(adjusted.channels) / 3):
         notes.warn(
             f"The signals {named(off)} have left the trend that the earlier run fitted, which can make them "
-            "look linked. Track from the start, or with difference=True, which needs no fit."
+            f"look linked. Track from the start, or with {spelt('difference', True)}, which needs no fit."
         )
 
 
@@ -151,8 +155,8 @@ def check_positive(recording: Recording) -> None:
         row, channel = np.argwhere(bad)[0]
         raise InputError(
             f"{recording.place(row, channel)}: {named([recording.channels[channel]])} is "
-            f"{recording.values[row, channel]:g}, and difference='log' needs values above 0. "
-            "Give difference=True, or missing= if that value means no reading."
+            f"{recording.values[row, channel]:g}, and {spelt('difference', 'log')} needs values above 0. "
+            f"Give {spelt('difference', True)}, or {spelt('missing')} if that value means no reading."
         )
 
 
@@ -173,8 +177,8 @@ def _read_difference(difference: Any) -> tuple[bool, int]:
     order = 0 if difference is None else difference
     if not isinstance(order, int | np.integer | np.bool_) or not 0 <= order <= _HIGHEST_ORDER:
         raise InputError(
-            f"difference must be True, an order up to {_HIGHEST_ORDER}, or 'log'; got {difference!r}. "
-            "For a pattern that repeats, give cycle=."
+            f"difference must be True, an order up to {_HIGHEST_ORDER}, or 'log'; got {difference!r}. For a "
+            f"pattern that repeats, give {spelt('cycle')}."
         )
     return False, int(order)
 
@@ -186,7 +190,10 @@ def _read_cycle(cycle: Any, recording: Recording, options: Mapping[str, Any]) ->
             raise InputError(f"A cycle is a number of samples, or a duration such as '24h'; got {cycle!r}.")
         period, spacing, span = float(cycle), 1.0, float(len(times))
     elif not recording.timed:
-        raise InputError("The table has no times. Give cycle= in samples, or name the column with time=.")
+        raise InputError(
+            f"The table has no times. Give {spelt('cycle')} in samples, or name the column with "
+            f"{spelt('time')}."
+        )
     else:
         period = float(as_number(read_duration(cycle, times, time_unit=options.get("time_unit") or "s")))
         steps = as_number(np.diff(times))
@@ -194,11 +201,12 @@ def _read_cycle(cycle: Any, recording: Recording, options: Mapping[str, Any]) ->
         span = np.minimum(steps, period).sum() + spacing  # the cycles within a gap were not seen
     name = f"{period:g} samples" if by_rows else str(cycle)
     if not period >= 1.99 * spacing:
-        raise InputError(f"A cycle of {name} holds fewer than two samples. Give a longer cycle=.")
+        raise InputError(f"A cycle of {name} holds fewer than two samples. Give a longer {spelt('cycle')}.")
     if span + spacing / 2 < FEWEST_CYCLES * period:
         raise InputError(
             f"The recording covers {np.floor(10 * span / period) / 10:g} cycles of {name}, and it takes "
-            f"{FEWEST_CYCLES} to tell their shape from the signal. Give more data, or detrend=True instead."
+            f"{FEWEST_CYCLES} to tell their shape from the signal. Give more data, or "
+            f"{spelt('detrend', True)} instead."
         )
     return Cycle(period, by_rows, name)
 

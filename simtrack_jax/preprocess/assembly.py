@@ -7,9 +7,10 @@ from jaxtyping import Float, Int
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.memory import require_memory
-from simtrack_jax.notes import Notes, quoted
+from simtrack_jax.notes import Notes, counted, quoted
 from simtrack_jax.preprocess.durations import Clock
 from simtrack_jax.preprocess.recording import Channel, Recording, named
+from simtrack_jax.spelling import spelt
 
 _SURELY_QUOTES = 0.02  # a link's mismatch; independent flows of either sign have 0.7
 _TYPICAL_OF_QUOTES = 0.2  # the table's median, so that a small flow with a wide spread is read like the rest
@@ -49,8 +50,8 @@ def from_long(
     if (repeated := np.flatnonzero(counts > 1)).size:
         row, column = divmod(repeated[0], len(channels))
         notes.warn(
-            f"{len(repeated):,} reading(s) are given more than once, and count once. "
-            f"The first is {named([channels[column]])} at {stamps[row]}."
+            f"Left out the repeats of {counted(len(repeated), 'reading')}. The "
+            f"first is {named([channels[column]])} at {stamps[row]}."
         )
     if 5 * len(values) < size:
         notes.warn(f"Only {len(values) / size:.1%} of the signals are read at a typical time. {advice}")
@@ -107,20 +108,20 @@ def _fold(pairs: dict[Channel, tuple[np.ndarray, np.ndarray]], two_way: str | No
             forward -= backward
     if averaged and two_way is None:
         notes.warn(
-            f"Some links' readings each way are nearly opposite, so they count as quotes of one flow, "
-            f"and their mean is used: {named(averaged)}. Give two_way='net' if they are two flows, "
-            "or two_way='mean' to confirm."
+            "Some links' readings each way are nearly opposite, so they count as quotes of one flow, and "
+            f"their mean is used: {named(averaged)}. Give {spelt('two_way', 'net')} if they are two flows, "
+            f"or {spelt('two_way', 'mean')} to confirm."
         )
     if netted and two_way is None:
         notes.warn(
-            f"Some links have a flow each way at one time, so their net flow is used: {named(netted)}. "
-            "Give two_way='mean' if they are quotes of one flow (take logarithms of rates), "
-            "or two_way='net' to confirm."
+            f"Some links have a flow each way at one time, so their net flow is used: {named(netted)}. Give "
+            f"{spelt('two_way', 'mean')} if they are quotes of one flow (take logarithms of rates), or "
+            f"{spelt('two_way', 'net')} to confirm."
         )
     if unpaired:
         notes.warn(
-            f"{unpaired:,} reading(s) of netted links lack the other direction at their time, so they count "
-            "as missing. Give 0 where nothing flowed."
+            f"Took as missing {counted(unpaired, 'reading')} of netted links, for lack of the other "
+            "direction at that time. Give 0 where nothing flowed."
         )
 
 

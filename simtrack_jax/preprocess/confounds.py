@@ -9,7 +9,9 @@ from jaxtyping import Bool, Float
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.model.measurements.terms.model import LONGEST_LAG
+from simtrack_jax.notes import counted
 from simtrack_jax.preprocess.recording import Recording, named
+from simtrack_jax.spelling import spelt
 
 Values = Float[np.ndarray, "samples channels"]
 
@@ -31,8 +33,8 @@ class Confounds:
         nodes, values = recording.nodes & ~channels, recording.values
         if nodes.sum() < 2 or 3 * channels.sum() > len(values):
             raise InputError(
-                f"{channels.sum()} confounds leave too little of {nodes.sum()} node(s) "
-                f"and {len(values):,} samples."
+                f"{channels.sum()} confounds leave too little of {counted(nodes.sum(), 'node')} and "
+                f"{len(values):,} samples."
             )
         lags = int(np.clip(len(values) / _SAMPLES_A_GAIN / max(channels.sum(), 1), 1, LONGEST_LAG + 1))
         causes = values[:, channels]
@@ -58,7 +60,9 @@ class Confounds:
     def check(self, recording: Recording) -> None:
         if (lacking := self.channels & np.isnan(recording.values).all(0)).any():
             names = named([recording.channels[at] for at in np.flatnonzero(lacking)])
-            raise InputError(f"The earlier run took out {names}. Give confounds= for the new samples too.")
+            raise InputError(
+                f"The earlier run took out {names}. Give {spelt('confounds')} for the new samples too."
+            )
 
     def _lagged(self, values: Values) -> Float[np.ndarray, "samples lags*C"]:
         now = (values[:, self.channels] - self.level) / self.scale

@@ -9,6 +9,7 @@ from jaxtyping import Bool, Int
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.notes import Notes
 from simtrack_jax.preprocess.durations import Clock, check_steps, read_duration, steps_from
+from simtrack_jax.spelling import spelt
 from simtrack_jax.topology import Candidates
 
 _MOST_CELLS_FOR_ALL = 10**9  # windows × triples
@@ -23,7 +24,7 @@ def contact_windows(
         raise InputError(f"steps must be a whole number, at least 1; got {steps!r}.")
     if first > stamps[-1]:
         raise InputError(
-            f"The start {first} is after the last contact, at {stamps[-1]}. Give an earlier start=."
+            f"The start {first} is after the last contact, at {stamps[-1]}. Give an earlier {spelt('start')}."
         )
     if window is None:
         times = stamps[stamps >= first][:steps]

@@ -12,6 +12,7 @@ from jaxtyping import Shaped
 
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.notes import quoted
+from simtrack_jax.spelling import spelt
 
 Clock = Shaped[np.ndarray, " rows"]
 MAX_STEPS = 1_000_000
@@ -61,8 +62,8 @@ def seconds_in(unit: str) -> float:
 def check_unit(clock: Clock, unit: str) -> None:
     if clock.dtype.kind != "M" and unit == "s" and clock.min() >= MOST_SECONDS:
         raise InputError(
-            f"Times such as {clock.min()} are too large to be seconds. "
-            "Give their unit: time_unit='ms', 'us' or 'ns'."
+            f"Times such as {clock.min()} are too large to be seconds. Give their unit: "
+            f"{spelt('time_unit', 'ms')}, 'us' or 'ns'."
         )
 
 
@@ -70,8 +71,8 @@ def check_steps(count: float) -> int:
     """The whole number of windows in `count`, if it is within the limit."""
     if not count < MAX_STEPS + 1:
         raise InputError(
-            f"That makes {count:,.0f} windows, over the limit of {MAX_STEPS:,}. "
-            "Use a longer window=, and check time_unit= and the first and last times."
+            f"That makes {count:,.0f} windows, over the limit of {MAX_STEPS:,}. Use a longer "
+            f"{spelt('window')}, and check {spelt('time_unit')} and the first and last times."
         )
     return int(count + 1e-9)
 

@@ -8,9 +8,10 @@ from jaxtyping import Bool, Float
 from simtrack_jax.errors import InputError
 from simtrack_jax.model.outages import find_faults
 from simtrack_jax.model.outliers import wild_cells
-from simtrack_jax.notes import Notes
+from simtrack_jax.notes import Notes, counted
 from simtrack_jax.preprocess.durations import find_stray
 from simtrack_jax.preprocess.recording import Recording, named
+from simtrack_jax.spelling import spelt
 
 
 def repaired(
@@ -35,13 +36,13 @@ def repaired(
     if wild.any():
         code = np.format_float_positional(recording.values[wild][0], trim="-")
         notes.warn(
-            f"{wild.sum():,} reading(s) lie far from the rest of their signal, and count as missing. "
-            f"{_first(recording, wild)}. If that is a code for no reading, give missing='{code}'."
+            f"Took as missing {counted(wild.sum(), 'reading')} far from the rest of the signal. "
+            f"{_first(recording, wild)}. If that is a code for no reading, give {spelt('missing', code)}."
         )
     if filled.any():
         notes.warn(
-            f"{filled.sum():,} reading(s) lie on straight lines, as in a gap filled by interpolation, "
-            f"and count as missing. {_first(recording, filled)}."
+            f"Took as missing {counted(filled.sum(), 'reading')} on straight lines, as in a gap filled by "
+            f"interpolation. {_first(recording, filled)}."
         )
     return values
 
@@ -50,8 +51,8 @@ def without_jumps(recording: Recording, notes: Notes) -> Float[np.ndarray, "samp
     """The adjusted values without the wild ones that a trend or a random walk had hidden."""
     if (wild := wild_cells(recording.values)).any():
         notes.warn(
-            f"Once adjusted, {wild.sum():,} value(s) lie far from the rest of their signal, and count as "
-            f"missing. {_first(recording, wild)}."
+            f"Took as missing {counted(wild.sum(), 'value')} far from the rest of the signal, once that was "
+            f"adjusted. {_first(recording, wild)}."
         )
     return np.where(wild, np.nan, recording.values)
 

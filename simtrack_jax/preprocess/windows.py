@@ -25,6 +25,7 @@ from simtrack_jax.preprocess.durations import Clock, check_steps, read_duration,
 from simtrack_jax.preprocess.recording import Recording, named
 from simtrack_jax.preprocess.repairs import check_stray_times, repaired, without_jumps
 from simtrack_jax.preprocess.window_choice import choose_window, memory
+from simtrack_jax.spelling import spelt
 
 _PREFIX = "stream."
 _LEAST_DEFAULT_WINDOW = 20
@@ -152,7 +153,7 @@ def _default_window(
     if series.shape[1] and (longest := len(series) // _FEWEST_STEPS) > window:
         window = min(max(window, _LEAST_DEFAULT_WINDOW * memory(series)), longest)
     why = ", since the signals are smooth" * (window > usual)
-    notes.append(f"Each step is a window of {window} samples{why}; choose another with window=.")
+    notes.append(f"Each step is a window of {window} samples{why}; choose another with {spelt('window')}.")
     return window, window if stride is None else stride
 
 
@@ -161,7 +162,8 @@ def _window_by_data(
 ) -> tuple[int, Any]:
     if series.shape[1] < 2:
         raise InputError(
-            "window='auto' looks at node signals. For flows, give a number of samples or a duration."
+            f"{spelt('window', 'auto')} looks at node signals. For flows, give a number of samples or a "
+            "duration."
         )
     window, lasting = choose_window(series, usual)
     why = (
@@ -183,7 +185,9 @@ def extend_stream(stream: Stream, recording: Recording, notes: Notes) -> Stream:
             "The new data and the earlier run must have times of one kind: both dates or both not."
         )
     if len(stream.form) and not recording.timed:
-        raise InputError("The earlier run's table had times, and this one has none. Name them with time=.")
+        raise InputError(
+            f"The earlier run's table had times, and this one has none. Name them with {spelt('time')}."
+        )
     if not stream.by_rows:
         check_stray_times(recording, stream.window)
     times = recording.times if recording.timed else recording.times + stream.last_time + 1
@@ -193,7 +197,9 @@ def extend_stream(stream: Stream, recording: Recording, notes: Notes) -> Stream:
             "Give only the later samples."
         )
     if not stream.by_rows and (late := (times < stream.start - stream.stride + stream.window).sum()):
-        notes.warn(f"{late:,} sample(s) came too late for the earlier run's last window, which lacks them.")
+        notes.warn(
+            f"{counted(late, 'sample')} came too late for the earlier run's last window, which lacks them."
+        )
     before = stream.history or History(stream.times, stream.values, 0)
     history = History(
         np.concatenate([before.times, times]),
@@ -227,8 +233,8 @@ def cut(stream: Stream, notes: Notes) -> tuple[Clock, Float[np.ndarray, "K chann
     if not steps:
         hint = " Rows must be times: is the table transposed?" * (stream.values.shape[1] > len(times))
         raise InputError(
-            f"The {len(times):,} samples from {times[0]} to {times[-1]} do not fill one window. "
-            f"Give more data or a shorter window=.{hint}"
+            f"The {len(times):,} samples from {times[0]} to {times[-1]} do not fill one window. Give more "
+            f"data or a shorter {spelt('window')}.{hint}"
         )
     starts = steps_from(stream.start, stream.stride, steps + 1)
     first = np.searchsorted(clock, starts)
@@ -238,14 +244,15 @@ def cut(stream: Stream, notes: Notes) -> tuple[Clock, Float[np.ndarray, "K chann
     samples = _gather((stream.values - stream.offset) / stream.scale, first[:-1], sizes)
     if stream.by_rows and (gaps := np.diff(times)).size and gaps.max() > 10 * np.median(gaps):
         notes.warn(
-            f"The times jump after {times[gaps.argmax()]}, and windows run across the gap. "
-            "To follow the clock, give window= as a duration."
+            f"The times jump after {times[gaps.argmax()]}, and windows run across the gap. To follow the "
+            f"clock, give {spelt('window')} as a duration."
         )
     if empty := np.isnan(samples).all(axis=(1, 2)).sum():
         notes.warn(f"{empty:,} of {steps:,} windows hold no reading, so their estimate is a prediction.")
     if (unused := len(times) - first[-2] - sizes[-1]) and first[-1] < len(times):
         notes.append(
-            f"No window holds the last {counted(unused, 'sample')}, which a result keeps for resume=."
+            f"No window holds the last {counted(unused, 'sample')}, which a result keeps for "
+            f"{spelt('resume')}."
         )
     rest = dataclasses.replace(
         stream,
@@ -263,7 +270,9 @@ def _gather(
     shape = len(sizes), values.shape[1], max(1, int(sizes.max()))
     work = f"Holding {shape[0]:,} windows of {shape[2]:,} samples"
     require_memory(
-        8 * _COPIES * math.prod(shape), work, "Use a longer stride=, or track in parts with resume=."
+        8 * _COPIES * math.prod(shape),
+        work,
+        f"Use a longer {spelt('stride')}, or track in parts with {spelt('resume')}.",
     )
     samples = np.full(shape, np.nan)
     for step in np.flatnonzero(sizes):
@@ -292,7 +301,8 @@ def _read_windows(recording: Recording, options: Mapping[str, Any], notes: Notes
     if not by_rows:
         if not recording.timed:
             raise InputError(
-                "The table has no times. Give window= in samples, or name the column with time=."
+                f"The table has no times. Give {spelt('window')} in samples, or name the column with "
+                f"{spelt('time')}."
             )
         unit = options.get("time_unit") or "s"
         window, stride = (read_duration(value, times, time_unit=unit) for value in (window, stride))

@@ -12,6 +12,7 @@ from simtrack_jax.control_flow import in_blocks
 from simtrack_jax.errors import ComputationError, InputError
 from simtrack_jax.filters import Status
 from simtrack_jax.model import Params, Signals
+from simtrack_jax.spelling import spelt
 from simtrack_jax.stats.marginals import normal_scores, symmetrise
 from simtrack_jax.stats.wild_bootstrap import WildBootstrap
 from simtrack_jax.topology.complexes import weakest_side
@@ -85,7 +86,7 @@ def check_surrogate_test(tracker: Tracker, signals: Signals, surrogates: int) ->
     if not tracker.measurement.informs_triangles(signals):
         raise InputError(
             f"The {type(tracker.measurement).__name__} model finds no triangles in node signals, so there "
-            "is nothing to test. Use measurement='volterra' or 'volterra-lag'."
+            f"is nothing to test. Use {spelt('measurement', 'volterra')} or 'volterra-lag'."
         )
     if not tracker.candidates.num_triangles:
         raise InputError("No three candidate edges close a triangle, so there is nothing to test.")

@@ -9,12 +9,12 @@ from jaxtyping import Int
 
 from simtrack_jax.errors import InputError
 from simtrack_jax.memory import require_memory
+from simtrack_jax.spelling import spelt
 
 MAX_NODES = 10_000_000  # a larger number is an identifier, not a position
 MAX_TRIANGLES = 50_000_000  # 30 GB in the belief filter
 _BYTES_TO_BUILD_A_TRIANGLE = 150  # six (T, 3) arrays of int64
 _PATHS_AT_ONCE = 2_000_000  # about 200 MB of scratch arrays
-_FEWER = "Restrict the search to a known network with candidates=, or use fewer nodes."
 
 
 class Candidates(eqx.Module):
@@ -157,10 +157,11 @@ def _three_cliques(edge_nodes: Int[np.ndarray, "E 2"], index: _EdgeIndex) -> Int
 
 
 def _check_size(triangles: int) -> None:
+    advice = f"Restrict the search to a known network with {spelt('candidates')}, or use fewer nodes."
     if triangles > MAX_TRIANGLES:
         raise InputError(
-            f"{triangles:,} candidate triangles are over the limit of {MAX_TRIANGLES:,}. {_FEWER}"
+            f"{triangles:,} candidate triangles are over the limit of {MAX_TRIANGLES:,}. {advice}"
         )
     require_memory(
-        triangles * _BYTES_TO_BUILD_A_TRIANGLE, f"Listing {triangles:,} candidate triangles", _FEWER
+        triangles * _BYTES_TO_BUILD_A_TRIANGLE, f"Listing {triangles:,} candidate triangles", advice
     )

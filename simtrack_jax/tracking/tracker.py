@@ -22,6 +22,7 @@ from simtrack_jax.model.measurements.smoothness.fusion import Fusion
 from simtrack_jax.model.params.tree import declared, with_defaults
 from simtrack_jax.model.rates import Rates, resolve_rates, unless_impossible
 from simtrack_jax.model.signals import as_inputs
+from simtrack_jax.spelling import spelt
 from simtrack_jax.topology import Candidates, Complex
 from simtrack_jax.tracking import forecasting, scan, screening, whole
 from simtrack_jax.tracking.scan import State, Track
@@ -193,8 +194,8 @@ class Tracker:
     ) -> tuple[Callable[[PRNGKeyArray], Complex], Estimate | Track]:
         if not self.method.offers("sampler"):
             raise InputError(
-                f"{type(self.method).__name__} has no posterior over trajectories to draw from. "
-                "Only the belief filter has one built in: choose method='belief'."
+                f"{type(self.method).__name__} has no posterior over trajectories to draw from. Only the "
+                f"belief filter has one built in: choose {spelt('method', 'belief')}."
             )
         if whole.applies(self):
             track = self.smooth(params, signals, state=state)
@@ -254,8 +255,8 @@ jax.tree_util.register_pytree_with_keys(Tracker, _flatten, _unflatten)
 def require_smoother(method: Method) -> None:
     if not method.offers("smooth"):
         raise InputError(
-            f"{type(method).__name__} has no smoother. Only the belief filter has one built in: "
-            "choose method='belief', or leave out smooth=True."
+            f"{type(method).__name__} has no smoother. Only the belief filter has one built in: choose "
+            f"{spelt('method', 'belief')}, or leave out {spelt('smooth', True)}."
         )
 
 

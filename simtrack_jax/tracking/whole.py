@@ -21,10 +21,11 @@ from simtrack_jax.model.measurements.terms.statistics import Statistics
 from simtrack_jax.model.params.sections import Dynamics
 from simtrack_jax.model.rates import dynamics_of_move, params_by_step
 from simtrack_jax.topology import Candidates, Complex
+from simtrack_jax.tracking.padding import padded
 from simtrack_jax.tracking.scan import Components, State, Track, flag_parameters
 from simtrack_jax.tracking.screening import screen
 
-_SHORTEST = 16
+_SHORTEST, _LENGTHS_AN_OCTAVE = 16, 2  # 16, 32, 48, 64, 96, 128, 192 and so on
 _MOST_PADDED_VALUES = 2**19  # past this many samples a run takes longer than compiling for it
 
 
@@ -51,25 +52,13 @@ jax.tree_util.register_dataclass(Measured)
 
 def measure(tracker: Components, signals: Signals, history: History | None = None) -> Measured:
     assert isinstance(tracker.measurement, Terms) and signals.nodes is not None
-    steps, spare = len(signals), _padded_length(len(signals)) - len(signals)
-    spare *= signals.nodes.size <= _MOST_PADDED_VALUES
-
-    def pad(field: Array) -> Array:
-        xp, widths = np if isinstance(field, np.ndarray) else jnp, [(0, spare), *[(0, 0)] * (field.ndim - 1)]
-        return xp.pad(field, widths, mode="edge")
-
+    steps = len(signals)
+    if signals.nodes.size <= _MOST_PADDED_VALUES:
+        signals = padded(signals, _LENGTHS_AN_OCTAVE, _SHORTEST)
     with full_precision():
-        signals, transitions, faulty, *seen = _screened(
-            tracker.candidates, jax.tree.map(pad, signals), np.int32(steps), history
-        )
+        signals, transitions, faulty, *seen = _screened(tracker.candidates, signals, np.int32(steps), history)
         statistics = tracker.measurement.measure(tracker.candidates, *seen)
     return Measured(signals, np.int32(steps), transitions, faulty, statistics)  # type: ignore[arg-type]
-
-
-def _padded_length(steps: int) -> int:
-    """16, 32, 48, 64, 96, 128, 192 and so on."""
-    unit = max(_SHORTEST, 1 << max((steps - 1).bit_length() - 2, 0))
-    return -(-steps // unit) * unit
 
 
 @lean_jit

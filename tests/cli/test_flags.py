@@ -1,11 +1,16 @@
 """What a message tells the user to type gives the option the value that the message meant."""
 
+import ast
+import re
 import shlex
+from pathlib import Path
 
 import pytest
 
+import simtrack_jax
 from simtrack_jax.cli.arguments import build_parser
-from simtrack_jax.cli.flags import with_flags
+from simtrack_jax.cli.flags import as_flag
+from simtrack_jax.spelling import spelling, spelt
 
 
 @pytest.mark.parametrize(
@@ -29,22 +34,24 @@ from simtrack_jax.cli.flags import with_flags
     ],
 )
 def test_the_flag_in_a_message_parses_back(name, value):
-    words = shlex.split(with_flags(f"Give {name}={value!r}.").removeprefix("Give ").removesuffix("."))
+    words = shlex.split(as_flag(name, value))
     assert getattr(build_parser().parse_args(["track", "in.csv", "-o", "out.npz", *words]), name) == value
 
 
-def test_every_commands_flags_are_known():
-    assert with_flags("Give paired=False, or threshold=.") == "Give --no-paired, or --threshold."
+def test_only_the_command_line_spells_options_as_flags():
+    with spelling(as_flag):
+        assert [spelt("paired", False), spelt("threshold")] == ["--no-paired", "--threshold"]
+    assert [spelt("paired", False), spelt("threshold")] == ["paired=False", "threshold="]
 
 
-@pytest.mark.parametrize(
-    "message",
-    [
-        "The node's label is 'no window= here', and \"it's time='3'\" is another.",
-        "Cannot read runs/time=3/a.csv or seed=1a.csv.",
-        "Use st.track_many(table, by='subject').",
-        "Give unheard_of=True.",
-    ],
-)
-def test_other_text_stays(message):
-    assert with_flags(message) == message
+def test_no_message_spells_an_option_by_hand():
+    """Whole Python calls and docstrings may."""
+    found = []
+    for path in Path(simtrack_jax.__file__).parent.rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(path.read_text())))
+        docstrings = [node.value for node in nodes if isinstance(node, ast.Expr)]
+        for node in nodes:
+            if isinstance(node, ast.Constant) and isinstance(node.value, str) and node not in docstrings:
+                names = re.findall(r"(?<!\S)(\w+)=", re.sub(r"st\.[\w.]+\([^)]*", "", node.value))
+                found += [(path.name, name) for name in names if as_flag(name).startswith("--")]
+    assert not found

@@ -89,12 +89,15 @@ def test_a_failure_while_writing_leaves_the_earlier_file(
     assert unchanged(files)
 
 
-def test_messages_name_flags_and_hold_no_control_codes(capsys):
-    say("Give time_format='%d' or window=; standardise=False helps '\x1b[2J' and 'a time=3'.")
-    assert (
-        capsys.readouterr().err
-        == "Give --time-format '%d' or --window; --no-standardise helps '?[2J' and 'a time=3'.\n"
-    )
+def test_messages_hold_no_control_codes(capsys):
+    say("The node '\x1b[2J' is constant.")
+    assert capsys.readouterr().err == "The node '?[2J' is constant.\n"
+
+
+def test_a_message_names_flags_and_leaves_the_users_text_alone(simtrack, tmp_path):
+    (tmp_path / "window= x.csv").write_text("a,b\n1,2\n3,gone\n" + "4,5\n" * 9)
+    message = simtrack("track 'window= x.csv' -o result.npz", status=2).err
+    assert "window= x.csv" in message and "--missing 'gone'" in message
 
 
 def python(*arguments, folder, **variables):

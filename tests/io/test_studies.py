@@ -170,7 +170,7 @@ def test_subjects_in_both_groups_are_compared_with_themselves():
 def test_an_edge_without_readings_is_not_compared(planted):
     unread = np.ones((3, 6), bool)
     unread[:, 0] = False
-    with pytest.warns(st.DataWarning, match="2 row.* no p-value"):
+    with pytest.warns(st.DataWarning, match="no p-value for 2 rows"):
         table = planted.replace(observed=dict.fromkeys(range(8), unread)).contrast()
     assert table[table.simplex == ("a", "b")].p_value.isna().all() and table.q_value.min() > 0.05
 

@@ -4,6 +4,7 @@ import pytest
 
 import simtrack_jax as st
 from simtrack_jax.learning import calibrate, subsampling
+from simtrack_jax.learning.priors import LogPrior
 
 CANDIDATES = st.Candidates.complete(8)
 TRUE = st.Params(dynamics={"edge_birth": 0.1, "edge_survival": 0.85})
@@ -25,6 +26,16 @@ def test_the_rates_and_the_coupling_are_found_without_labels(fitted):
     assert fitted.params.dynamics.edge_survival == pytest.approx(0.85, abs=0.03)
     assert fitted.params.node_signal.coupling == pytest.approx(10, rel=0.15)
     assert fitted.converged and not any("triangle" in key for key in fitted.learned)
+
+
+def test_another_length_shares_the_gradient_and_its_padding_does_not_count(signals, fitted, caplog):
+    shorter = st.Signals(signals.nodes[:70])
+    with jax.log_compiles():
+        found = calibrate(TRACKER, shorter)
+    assert "jit(_part)" not in caplog.text
+    prior = LogPrior.of(TRACKER.parameters())(found.params, 70.0)
+    evidence = TRACKER.filter(found.params, shorter).log_evidence.sum()
+    assert 70 * found.losses.min() == pytest.approx(float(prior - evidence), abs=0.05)
 
 
 @pytest.mark.parametrize("unit", [1e-6, 1e6])

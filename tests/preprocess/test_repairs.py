@@ -55,7 +55,7 @@ def test_a_fault_equals_missing_readings_with_the_scaling(name):
     faulty, missing = changed(values, where, value), changed(values, where, np.nan)
     with pytest.warns(DataWarning) as warned:
         data = read_signals(faulty, window=25)
-    assert "count as missing" in str(warned[0].message)
+    assert "as missing" in str(warned[0].message)
     scaled = (missing - np.nanmean(missing, axis=0)) / np.nanstd(missing, axis=0)
     np.testing.assert_allclose(data.node_signals, in_steps(scaled), atol=1e-10)
     signals, said = without_outages(Signals(in_steps(faulty)))
@@ -111,7 +111,7 @@ def test_a_wild_cell_is_named_by_its_line(tmp_path, long, line):
 
 
 def test_a_wild_cell_that_a_walk_hides_is_found_in_its_differences():
-    with pytest.warns(DataWarning, match="Once adjusted, 2 value"):
+    with pytest.warns(DataWarning, match="2 values .* once that was adjusted"):
         data = read_signals(changed(10 * ROWS + NOISE.cumsum(axis=0), np.s_[333, 1], 3000), difference=True)
     assert np.nanmax(np.abs(data.node_signals)) < 5
 

@@ -32,7 +32,9 @@ def test_the_result_file_and_its_parameter_file():
 def test_the_result_resumes_with_the_samples_in_the_file_beside_it():
     later = st.track(readings()[310:], resume=STORED / "result_v3.npz")
     assert later.adjacency().times.equals(readings().index[[300, 320, 340]])
-    assert later.events()["simplex"].tolist() == [LINK] and "were lost" not in later.summary()
+    assert (
+        later.events()["simplex"].tolist() == [LINK] and "waited for the next window" not in later.summary()
+    )
 
 
 def test_the_file_of_changes():

@@ -19,6 +19,7 @@ from simtrack_jax.model import Params
 from simtrack_jax.model.dynamics import count_transitions
 from simtrack_jax.model.params.tree import write_values
 from simtrack_jax.notes import Notes
+from simtrack_jax.spelling import spelt
 from simtrack_jax.topology import Complex
 
 
@@ -38,7 +39,7 @@ def run(
             name for name, value in (options | {"edge_signals": edge_signals}).items() if value is not None
         ]
         if unused := [name for name in stated if name not in ("method", "learn")]:
-            raise InputError(f"Counting transitions reads no signals, so leave out {unused[0]}=.")
+            raise InputError(f"Counting transitions reads no signals, so leave out {spelt(unused[0])}.")
         resolve_method(options["method"] or "belief")
         found = _count([load_dataset(path) for path in inputs], inputs)
         found = {key: value for key, value in found.items() if learn is None or key in Params().select(learn)}

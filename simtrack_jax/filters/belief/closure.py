@@ -1,7 +1,7 @@
 """The paper's closure for terms: a triangle is born only while its three edges exist, and dies with any one.
 
-An edge exists if it has a pairwise term. Without one it may exist all the same, and is then *silent*. So a pure
-product can be found, and where products are seen to lie on links, those triples become the likelier ones.
+An edge exists if it has a pairwise term. Without one it may exist all the same, and is then *silent*. So a
+pure product can be found, and where products are seen to lie on links, such triples become the likelier ones.
 """
 
 from typing import NamedTuple
@@ -51,7 +51,9 @@ def of_terms(candidates: Candidates, terms: TermIndex, found: Posterior, silent:
     sides, product = jnp.asarray(candidates.triangle_edges), terms.simplex >= candidates.num_edges
     own = jnp.vstack([found.tallies.steady + found.tallies.changing, found.present])
     linked = jnp.zeros((len(own), candidates.num_edges), own.dtype)
-    linked = linked.at[:, jnp.where(terms.simplex < 0, candidates.num_edges, terms.simplex)].max(own, mode="drop")
+    linked = linked.at[:, jnp.where(terms.simplex < 0, candidates.num_edges, terms.simplex)].max(
+        own, mode="drop"
+    )
     exists = jnp.maximum(linked + (1 - linked) * silent, _LEAST)
     closed = exists[:, sides[jnp.maximum(terms.simplex - candidates.num_edges, 0)]].prod(-1)
     return Closure(

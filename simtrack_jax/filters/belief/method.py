@@ -20,6 +20,7 @@ from simtrack_jax.model import Params, Signals
 from simtrack_jax.model.dynamics import initial_marginals
 from simtrack_jax.model.measurements import Likelihood, Measurement, Terms
 from simtrack_jax.model.rates import ParamsInto
+from simtrack_jax.spelling import spelt
 from simtrack_jax.topology import Candidates, Complex
 from simtrack_jax.topology.complexes import close
 
@@ -54,7 +55,7 @@ class Belief(Method):
         require_device_memory(
             candidates.num_triangles * _BYTES_PER_TRIANGLE,
             f"The belief filter on {candidates.num_triangles:,} candidate triangles",
-            "Restrict the search to a known network with candidates=, or use fewer nodes.",
+            f"Restrict the search to a known network with {spelt('candidates')}, or use fewer nodes.",
         )
 
     def learnable(self, signals: Signals, *, supervised: bool) -> tuple[str, ...]:

@@ -128,7 +128,9 @@ def posterior(candidates: Candidates, params: Params, statistics: Statistics, mo
     told = functools.partial(closure.of_terms, candidates, terms)
 
     def one_pass(found: Posterior, needed: Bool[Array, ""]) -> tuple[Posterior, None]:
-        return when(needed, lambda: _chains(params, statistics, moves, told(found, prior.silent)), found), None
+        return when(
+            needed, lambda: _chains(params, statistics, moves, told(found, prior.silent)), found
+        ), None
 
     found = jax.lax.scan(one_pass, Posterior.blank(z), jnp.stack([True, prior.silent < 1]))[0]
     silent = jnp.append(prior.silent, closure.SILENT_SHARES.astype(z.dtype))

@@ -21,6 +21,7 @@ from simtrack_jax.model import Params, Signals
 from simtrack_jax.model.dynamics import initial_marginals
 from simtrack_jax.model.measurements import Likelihood
 from simtrack_jax.model.params.sections import Barrier
+from simtrack_jax.spelling import spelt
 from simtrack_jax.topology import Candidates, Complex
 from simtrack_jax.topology.complexes import close
 
@@ -130,8 +131,8 @@ class GaussianFilter(Method):
         require_device_memory(
             _DENSE_COPIES * 8 * size**2,
             f"A Gaussian filter keeps matrices of {size:,} × {size:,} edges and triangles, so it",
-            'Use method="belief", whose memory grows only with the number of triangles, '
-            "or restrict the search to a known network with candidates=.",
+            f"Use {spelt('method', 'belief')}, whose memory grows only with the number of triangles, or "
+            f"restrict the search to a known network with {spelt('candidates')}.",
         )
 
     def seconds_a_step(self, candidates: Candidates) -> float:
@@ -144,8 +145,8 @@ class GaussianFilter(Method):
     def beyond_evidence(self, sequences: Sequence[Signals]) -> dict[str, str]:
         if all(one.counts is None or np.isnan(one.counts).all() for one in sequences):
             raise InputError(
-                "Without a truth a Gaussian filter learns from its counts, and there are none. "
-                'Give counts or a truth, or use method="belief".'
+                "Without a truth a Gaussian filter learns from its counts, and there are none. Give counts "
+                f"or a truth, or use {spelt('method', 'belief')}."
             )
         return {
             "variance.smoothness": "the smoothness pseudo-measurement has no likelihood, "

@@ -10,7 +10,7 @@ from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.headers import Head, find_head, is_comment, is_value
 from simtrack_jax.io.read.numbers import MISSING, is_word
 from simtrack_jax.io.read.table import SAMPLE_ROWS, TEXT, Column, Row, Rows, filled, require_room
-from simtrack_jax.notes import Notes, quoted
+from simtrack_jax.notes import Notes, counted, quoted
 
 _CELLS_AT_ONCE = 50_000
 _BYTES_PER_CELL = 48
@@ -39,7 +39,7 @@ def read_cells(source: Rows, notes: Notes, *, header: bool | None, missing: Sequ
     if head.skipped:
         line, row = head.skipped[0]
         notes.warn(
-            f"{name}: skipped {len(head.skipped):,} line(s) that hold no data, such as titles and further "
+            f"{name}: skipped {counted(len(head.skipped), 'line')} with no data, such as titles and further "
             f"headers. The first is line {line}: {quoted((source.separator or ' ').join(filled(row)))}."
         )
     numbered = head.names is None and source.separator is None  # a sheet's table starts at any column

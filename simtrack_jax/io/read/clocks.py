@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from simtrack_jax.data.axes import UNIX_TIME, looks_like_unix_time, zone_name
+from simtrack_jax.data.axes import offer_of_dates, zone_name
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.dates import read_zone
-from simtrack_jax.io.read.numbers import is_number
+from simtrack_jax.io.read.numbers import is_number, which_mark
 from simtrack_jax.io.read.table import Column
 from simtrack_jax.io.read.times import open_hours, read_times, serial_form
 from simtrack_jax.notes import Notes
 from simtrack_jax.options import ReadOptions
 from simtrack_jax.preprocess.durations import SECONDS, Clock, check_unit, read_duration, seconds_in, written
+from simtrack_jax.spelling import spelt
 
 _YEAR = 365.25 * 86400
 _YEARS_1_TO_9999 = (-1968 * _YEAR, 8029 * _YEAR)
@@ -46,8 +47,7 @@ def read_clock(column: Column, options: ReadOptions, notes: Notes) -> tuple[Cloc
     elif column.numbers is not None:
         notes.append(f"{column.cell_at(0)} was read as the date {written(clock[0])}.")
     if (wanted := options.get("timezone")) is None:
-        if looks_like_unix_time(clock):
-            notes.append(UNIX_TIME)
+        notes.extend(offer_of_dates(clock))
         return clock, own
     if (zone := zone_name(wanted)) is None:
         raise InputError(f"Unknown time zone {str(wanted)!r}. Give one such as 'UTC' or 'Europe/Paris'.")
@@ -69,8 +69,8 @@ def _warn_if_minutes(column: Column, clock: Clock, form: str | None, window: Any
     hourly = not (clock % 3600).any() and clock.max() <= SECONDS["d"] and (window or 3600) >= 3600
     if not hourly and (row := open_hours(column, form)) is not None:
         notes.warn(
-            f"{column.cell_at(row)} was read as hours and minutes. Give time_format='mm:ss' if it is minutes "
-            "and seconds, or time_format='hh:mm' to confirm."
+            f"{column.cell_at(row)} was read as hours and minutes. Give {spelt('time_format', 'mm:ss')} if "
+            f"it is minutes and seconds, or {spelt('time_format', 'hh:mm')} to confirm."
         )
 
 
@@ -81,21 +81,22 @@ def _check_seconds(column: Column, clock: Clock, window: Any, decimal: str | Non
     for unit, spellings in _UNIT_NAMES.items():
         if window and re.search(rf"(?i)(^(?=..)|[\s_(\[/])({spellings})[)\]]?$", column.name):
             raise InputError(
-                f"{first} does not seem to count seconds. Give time_unit={unit!r}, or rename the column."
+                f"{first} does not seem to count seconds. Give {spelt('time_unit', unit)}, or rename the "
+                "column."
             )
     years = in_one_window and window >= SECONDS["d"] and _YEARS[0] <= clock.min() and clock.max() <= _YEARS[1]
     if years or (window and column.key == "year"):
-        raise InputError(f"{first} is a year. Give window= as a plain number, without a unit.")
+        raise InputError(f"{first} is a year. Give {spelt('window')} as a plain number, without a unit.")
     if window and column.is_text and decimal is None and _may_be_thousands(column):
-        doubt = f"{first} may have decimals or thousands. Name the decimal mark: decimal=',' or decimal='.'."
+        doubt = which_mark(column, 0)
         if in_one_window:
             raise InputError(doubt)
         if column.doubt and not column.caveat:
             notes.warn(doubt)
     if (form := serial_form(clock)) and ((fractions := _are_clock_readings(clock)) or in_one_window):
-        offer = f"{first} may be a serial date, which counts days. Give time_format={form!r} if it is"
+        offer = f"{first} may be a serial date, which counts days. Give {spelt('time_format', form)} if it is"
         if window and (fractions or window >= SECONDS["d"] or clock.dtype.kind == "f"):
-            raise InputError(f"{offer}, or window= without a unit if it counts seconds.")
+            raise InputError(f"{offer}, or {spelt('window')} without a unit if it counts seconds.")
         notes.append(f"{offer}.")
 
 
@@ -115,11 +116,13 @@ def _since_1970(column: Column, clock: Clock, unit: str, notes: Notes) -> Clock:
     check_unit(clock, unit)
     seconds = clock * float(seconds_in(unit))
     if (outside := (seconds < _YEARS_1_TO_9999[0]) | (seconds > _YEARS_1_TO_9999[1])).any():
-        raise column.error(outside, f"is not a date when counted in {unit} from 1970. Check time_unit=.")
+        raise column.error(
+            outside, f"is not a date when counted in {unit} from 1970. Check {spelt('time_unit')}."
+        )
     if np.abs(seconds).max() < _YEAR:
         notes.warn(
             f"Counted from 1970, times such as {clock[0]} fall within a year of it. If they count from "
-            "something else, leave out timezone=."
+            f"something else, leave out {spelt('timezone')}."
         )
     if clock.dtype.kind == "f":
         return np.round(seconds * 1e6).astype(np.int64).view("datetime64[us]")
@@ -139,6 +142,6 @@ def _from_wall_clock(column: Column, clock: Clock, zone: str) -> Clock:
         raise column.error(
             dates.isna()[run],
             f"is skipped or repeated when the clocks change in {zone}. Write the times with their offsets, "
-            "or if the clock never changed, give its offset, as in timezone='UTC+01:00'.",
+            f"or if the clock never changed, give its offset, as in {spelt('timezone', 'UTC+01:00')}.",
         )
     return dates.tz_convert(None).to_numpy(clock.dtype)[run]

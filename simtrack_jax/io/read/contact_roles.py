@@ -13,6 +13,7 @@ from simtrack_jax.io.read.table import Column
 from simtrack_jax.io.read.times import read_times
 from simtrack_jax.io.read.timing import find_time
 from simtrack_jax.notes import quoted, some
+from simtrack_jax.spelling import spelt
 
 _FEWEST_ROWS = 10  # to judge the order of the columns by
 _MOST_ROWS = 20_000
@@ -44,8 +45,8 @@ def contact_columns(table: list[Column], form: str | None, *, chosen: bool) -> C
         return ContactColumns(time, until, ends, [column.name for column in unused])
     if time.key == "weight" or is_usual(time.name, "value"):
         raise InputError(
-            f"Contacts need times, and the table has only {some(column.name for column in table)}. "
-            "If one of these is the time, name it and the two nodes with columns=."
+            f"Contacts need times, and the table has only {some(column.name for column in table)}. If one "
+            f"of these is the time, name it and the two nodes with {spelt('columns')}."
         )
     if len(time.cells) >= _FEWEST_ROWS and not (stated and named_ends(ends)):
         _check_order([time, *ends], unused, stated=stated)
@@ -53,7 +54,7 @@ def contact_columns(table: list[Column], form: str | None, *, chosen: bool) -> C
         names = [column.name for column in (time, *ends)]
         raise InputError(
             f"Column {quoted(later.name)} may be the time at which each contact ends. If it is, give "
-            f"columns={[*names, later.name]!r}, and otherwise columns={names!r}."
+            f"{spelt('columns', [*names, later.name])}, and otherwise {spelt('columns', names)}."
         )
     return ContactColumns(time, until, ends, [column.name for column in unused])
 
@@ -82,8 +83,8 @@ def _check_order(taken: list[Column], unused: list[Column], *, stated: bool) -> 
         found = [columns[at] for at in best]
         names = [column.name for column in (*found, _end_among(without(columns, *found), found[0])) if column]
         raise InputError(
-            f"The nodes seem to be in columns {some(names[1:3])} and the time in {quoted(names[0])}, but the "
-            f"usual order is time, node, node. Name them in that order, as in columns={names!r}."
+            f"The nodes seem to be in columns {some(names[1:3])} and the time in {quoted(names[0])}, but "
+            f"the usual order is time, node, node. Name them in that order, as in {spelt('columns', names)}."
         )
 
 

@@ -27,10 +27,11 @@ from simtrack_jax.io.read.table import (
 )
 from simtrack_jax.io.read.times import read_start
 from simtrack_jax.memory import require_memory
-from simtrack_jax.notes import Notes, some
+from simtrack_jax.notes import Notes, counted, some
 from simtrack_jax.options import ReadOptions
 from simtrack_jax.preprocess.contacts import contact_candidates, contact_windows, distinct_rows, presence
 from simtrack_jax.preprocess.durations import Clock, find_stray, read_duration
+from simtrack_jax.spelling import spelt
 
 
 def read_contacts(
@@ -92,20 +93,24 @@ def read_contacts(
     met = met.among(_chosen_nodes(met, metadata, as_names(group), notes))
     if not len(met.pairs):
         raise InputError(
-            f"No two of the {len(met.labels):,} node(s) ever meet. Check the columns and the group."
+            f"No two of the {counted(len(met.labels), 'node')} ever meet. Check the columns and the group."
         )
     first = first_of(met.stamps, met.timezone)
     _warn_of_stray(met, window, first, time_unit, notes, bounded=start is not None and steps is not None)
     times, step = contact_windows(met.stamps, window, first, steps, time_unit)
     candidates = contact_candidates(met.pairs[:, 1:], len(met.labels), len(times), pairs, notes)
     cells = len(times) * (candidates.num_edges + candidates.num_triangles)
-    require_memory(2 * cells, f"Holding {len(times):,} windows", "Use a longer window=, or fewer steps=.")
+    require_memory(
+        2 * cells,
+        f"Holding {len(times):,} windows",
+        f"Use a longer {spelt('window')}, or fewer {spelt('steps')}.",
+    )
     edges = presence(met.pairs, step, len(times), candidates.edge_nodes, len(met.labels))
     triangles = presence(met.triples, step, len(times), candidates.triangle_nodes, len(met.labels))
     if not edges.any():
         raise InputError(
             f"No contact falls in the windows from {times[0]}. The file runs from {met.stamps[0]} to "
-            f"{met.stamps[-1]}; check start= and group=."
+            f"{met.stamps[-1]}; check {spelt('start')} and {spelt('group')}."
         )
     if not triangles.any():
         notes.warn("No three nodes meet at one time, so the complex has no triangles.")
@@ -149,7 +154,7 @@ def _read_meetings(
         met = from_spells(time, until, ends, window_starts, notes, options)
     if [column.name for column in table] != list("01234"):
         if unused := [name for name in unused if not is_usual(name, "time")]:  # the time spelt out again
-            notes.warn(f"These columns are not used: {some(unused)}. Choose others with columns=.")
+            notes.warn(f"These columns are not used: {some(unused)}. Choose others with {spelt('columns')}.")
         return met
     groups = _groups_of(ends[0], table[3]) | _groups_of(ends[1], table[4])  # t i j class class
     return dataclasses.replace(met, groups=groups)
@@ -177,12 +182,14 @@ def _chosen_nodes(met: Meetings, metadata: Any, wanted: list[str], notes: Notes)
     if not wanted:
         return in_natural_order({*met.labels, *groups})
     if not groups:
-        raise InputError("Choosing a group needs metadata=, a table of each node and its group.")
+        raise InputError(f"Choosing a group needs {spelt('metadata')}, a table of each node and its group.")
     known = set().union(*groups.values())
     if unknown := [name for name in wanted if name not in known]:
         raise unknown_name("group", unknown[0], in_natural_order(known))
     if unlisted := [label for label in met.labels if label not in groups]:
-        notes.warn(f"Left out {len(unlisted):,} node(s) that the metadata does not list: {some(unlisted)}.")
+        notes.warn(
+            f"Left out {counted(len(unlisted), 'node')} that the metadata does not list: {some(unlisted)}."
+        )
     return in_natural_order(label for label, names in groups.items() if names.intersection(wanted))
 
 

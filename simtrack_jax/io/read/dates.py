@@ -11,6 +11,7 @@ from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.numbers import is_number
 from simtrack_jax.io.read.table import TEXT, Column, as_dates
 from simtrack_jax.preprocess.durations import Clock
+from simtrack_jax.spelling import spelt
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 OFFSET = re.compile(r"(?::\d\d|T\d{2,6})(?:\.\d+)?(?: ?[AP]M)? ?(?:UTC|GMT)?(Z|UTC|GMT|[-+]\d\d(?::?\d\d)?)$")
@@ -60,11 +61,11 @@ def read_dates(column: Column, form: str | None = None) -> Clock:
     whole = {form: dates for form, dates in readings.items() if not np.isnat(dates).any()}
     if not whole:
         failed = min((np.isnat(dates) for dates in readings.values()), key=np.sum, default=text == text)
-        advice = "Write all alike, or give their strptime form with time_format=."
+        advice = f"Write all alike, or give their strptime form with {spelt('time_format')}."
         if not re.search(r"\d", cells[failed.argmax()]):
             nodes = failed.all() and len(cells) > 1
             advice = (
-                "If each row is a node, give layout='transposed'."
+                f"If each row is a node, give {spelt('layout', 'transposed')}."
                 if nodes
                 else "Correct it or delete the row."
             )
@@ -73,7 +74,7 @@ def read_dates(column: Column, form: str | None = None) -> Clock:
     for other, rival in others:
         if (differ := dates != rival).any():
             parts = "the year first or last" if form.startswith("%y") else "the day or the month first"
-            raise column.error(differ, f"may have {parts}. Give time_format={form!r} or {other!r}.")
+            raise column.error(differ, f"may have {parts}. Give {spelt('time_format', form)} or {other!r}.")
     zoned = np.array([OFFSET.search(cell) is not None for cell in cells])
     if not zoned.any() or zoned.all():
         return dates

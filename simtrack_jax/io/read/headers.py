@@ -13,6 +13,7 @@ from simtrack_jax.io.read.names import DATED_NAME, is_sheet_error, is_usual, nam
 from simtrack_jax.io.read.numbers import MISSING, is_amount, is_number, is_word
 from simtrack_jax.io.read.table import Row, as_label, filled
 from simtrack_jax.notes import Notes
+from simtrack_jax.spelling import spelt
 
 _COMMENT = re.compile(r"(#+|%+|//+)\s*")
 _FAULT = re.compile(r"(?i)err(or)?|[-+]?inf(inity)?|bad|fail(ed)?|invalid|void|overflow|n\.d\.|[<>*].*")
@@ -79,10 +80,12 @@ def find_head(
         headers, data = [(line, filled(cells)) for line, cells in rows[:count]], rows[count:]
         if remark and not header:
             tell = notes.warn if any(map(is_word, known[0])) else notes.append
-            tell(f"{name}: the first line was read as names; header=False reads it as data.")
+            tell(f"{name}: the first line was read as names; {spelt('header', False)} reads it as data.")
     else:
         if len(set(known[0])) == len(known[0]) and not any(map(is_date, known[0])):
-            notes.append(f"{name}: the first line was read as data; header=True reads it as names.")
+            notes.append(
+                f"{name}: the first line was read as data; {spelt('header', True)} reads it as names."
+            )
         return Head(None, [], above, rows)
     names, used = _names(headers, name, last_wins=bool(marked))
     if data and all(len(filled(cells)) == len(names) + 1 for _, cells in data):

@@ -34,11 +34,12 @@ from simtrack_jax.io.read.timing import (
     serves_as_clock,
 )
 from simtrack_jax.io.read.transposed import is_transposed, transposed
-from simtrack_jax.notes import Notes, quoted, some
+from simtrack_jax.notes import Notes, counted, quoted, some
 from simtrack_jax.options import TWO_WAY, ReadOptions
 from simtrack_jax.preprocess.assembly import from_flows, from_long, from_wide
 from simtrack_jax.preprocess.durations import Clock
 from simtrack_jax.preprocess.recording import Origin, Recording
+from simtrack_jax.spelling import spelt
 
 _ROLES = {"long": ("time", "node", "value"), "flows": ("time", "source", "target", "value")}
 _SHORTEST_RUN = 20
@@ -70,7 +71,7 @@ def read_recording(
         others if time is None else [time, *others], roles, time=time, **by_name
     )
     if unused := [column.name for column in without(others, *used)]:
-        notes.warn(f"These columns are not used: {some(unused)}. Choose others with columns=.")
+        notes.warn(f"These columns are not used: {some(unused)}. Choose others with {spelt('columns')}.")
     notes.append(f"Read in long form, with {some(column.name for column in used)} as {', '.join(roles)}.")
     times, zone = read_clock(time, options, notes)
     labels, nodes = read_labels(*ends)
@@ -95,7 +96,7 @@ def _wide(
     time: Column | None, others: list[Column], table: list[Column], options: ReadOptions, notes: Notes
 ) -> Recording:
     if not others:
-        raise InputError("No column is left to track. Check columns= and exclude=.")
+        raise InputError(f"No column is left to track. Check {spelt('columns')} and {spelt('exclude')}.")
     times, zone = (
         (np.arange(len(others[0].cells)), None) if time is None else read_clock(time, options, notes)
     )
@@ -110,14 +111,17 @@ def _wide(
     labels = [column.name for column in others]
     values = read_numbers(others, notes, missing=as_names(options.get("missing")))
     if "" in labels:
-        raise InputError(f"Signal {labels.index('') + 1} has no name. Name it, or give exclude=[''].")
+        raise InputError(
+            f"Signal {labels.index('') + 1} has no name. Name it, or give {spelt('exclude', [''])}."
+        )
     if time is None:
         place, lines, empty = others[0].origin, others[0].lines, others[0].empty_lines
         if others[0].break_line:  # nothing shows that the rows after it follow on
             raise second_table(place, others[0].break_line)
         if empty:
             notes.warn(
-                f"{len(empty):,} empty row(s) count as missing samples. The first is {place} {empty[0]}."
+                f"Took {counted(len(empty), 'empty row')} as missing samples. The first is {place} "
+                f"{empty[0]}."
             )
             places = np.searchsorted(lines, empty)
             lines, values = np.insert(lines, places, empty), np.insert(values, places, np.nan, axis=0)
@@ -136,14 +140,17 @@ def _refuse_text(columns: list[Column], time: Column | None, excluded: list[str]
     first, doubts = text[0], ""
     if time is None and first is columns[0] and not repeats(first):
         if timelike := len(re.findall(r"\d", first.cells[0])) > 3:
-            doubts = " If these are times, give time= and their strptime form with time_format=."
+            doubts = (
+                f" If these are times, give {spelt('time')} and their strptime form with "
+                f"{spelt('time_format')}."
+            )
         if not timelike or re.search(r"\d", columns[-1].name):  # then the header may number the samples
-            doubts += " If each row is a node, give layout='transposed'."
+            doubts += f" If each row is a node, give {spelt('layout', 'transposed')}."
     elif _SHORTEST_RUN * stretches(first) <= len(first.cells):
         doubts = " If it names recordings, use st.track_many(table, by=...) or --by."
     raise InputError(
         f"{first.cell_at(0)} is not a number, and the column holds text.{doubts} If the text only describes "
-        f"the samples, give exclude={excluded + [column.name for column in text]!r}."
+        f"the samples, give {spelt('exclude', excluded + [column.name for column in text])}."
     )
 
 
@@ -210,11 +217,13 @@ def _of_recordings(
     found = [column for column in columns if column.is_index or tells_recordings_apart(column, time)]
     keys = [c.name for c in found if stretches(c) > 1 and repeats(c) and not is_usual(c.name, "counter")]
     if keys and not options.get("columns"):
-        join = " To join them into one instead, leave these out with exclude=." * (not repeats(time))
+        join = f" To join them into one instead, leave these out with {spelt('exclude')}." * (
+            not repeats(time)
+        )
         raise InputError(
             f"The table holds several recordings, told apart by {some(keys)}. Track each with "
             f"st.track_many(table, by={keys!r}), or --by {','.join(keys)}.{join} If these are signals or "
-            "name the nodes, list the columns to use with columns=."
+            f"name the nodes, list the columns to use with {spelt('columns')}."
         )
     if keys:
         notes.warn(f"The recordings that {some(keys)} tell apart are joined. st.track_many keeps them apart.")
@@ -262,14 +271,14 @@ def _without_counters(columns: list[Column], times: Clock, notes: Notes, *, may_
     clocks = [column for column in columns if is_clock_by_values(column, times)]
     if clocks and len(columns) - len(clocks) > 1:
         notes.warn(
-            f"Left out, for running like clocks or counters: {some(column.name for column in clocks)}. "
-            "If they are signals, list the columns to use with columns=."
+            f"Left out, for running like clocks or counters: {some(column.name for column in clocks)}. If "
+            f"they are signals, list the columns to use with {spelt('columns')}."
         )
         columns = without(columns, *clocks)
     if not may_rise and (rising := [column.name for column in columns if rises_alone(column, columns)]):
         notes.warn(
             f"These columns rise or fall in every row, and are tracked as running totals: {some(rising)}. "
-            f"If they are clocks or counters, give exclude={rising!r}."
+            f"If they are clocks or counters, give {spelt('exclude', rising)}."
         )
     return columns
 
@@ -306,12 +315,15 @@ def _layout(time: Column | None, others: list[Column]) -> str:
 
     def ambiguous(stamps: Column) -> InputError:
         pairs = itertools.combinations([c for c in without(table, stamps) if c.holds_labels][:6], 2)
-        links = ", with layout='flows' and both ends for links" * any(overlap(*pair) for pair in pairs)
+        links = f", with {spelt('layout', 'flows')} and both ends for links" * any(
+            overlap(*pair) for pair in pairs
+        )
         return InputError(
             f"The times in {quoted(stamps.name)} repeat, as in long form. Name the time, node and value "
-            f"columns in that order with columns= (the table has {some((c.name for c in table), 12)})"
-            f"{links}. If it holds several recordings, use st.track_many(table, by=...) or --by. "
-            "If each row is a sample and each column a node, give layout='wide'."
+            f"columns in that order with {spelt('columns')} (the table has "
+            f"{some((c.name for c in table), 12)}){links}. If it holds several recordings, use "
+            "st.track_many(table, by=...) or --by. If each row is a sample and each column a node, give "
+            f"{spelt('layout', 'wide')}."
         )
 
     if 1.5 * len(table[0].distinct()[1].cells) <= len(table[0].cells):

@@ -14,7 +14,7 @@ from simtrack_jax.io.read.names import is_usual
 from simtrack_jax.io.read.table import Column, read_labels, warn_of_lookalikes
 from simtrack_jax.io.read.times import read_times
 from simtrack_jax.memory import require_memory
-from simtrack_jax.notes import Notes, quoted
+from simtrack_jax.notes import Notes, counted, quoted
 from simtrack_jax.options import ReadOptions
 from simtrack_jax.preprocess.contacts import closed_triples, distinct_rows
 from simtrack_jax.preprocess.durations import Clock, seconds_in
@@ -60,7 +60,7 @@ def from_pairs(time: Column, ends: Sequence[Column], notes: Notes, options: Read
     labels, nodes, kept = _two_nodes(ends, notes)
     pairs = distinct_rows(np.column_stack([stamp, nodes])[kept])
     if repeats := kept.sum() - len(pairs):
-        notes.warn(f"{repeats:,} contact(s) repeat another at the same time, and count once.")
+        notes.warn(f"Left out {counted(repeats, 'contact')} for repeating another at the same time.")
     return Meetings(labels, stamps, pairs, closed_triples(pairs, len(labels)), time[rows], zone)
 
 
@@ -113,7 +113,9 @@ def _two_nodes(
     warn_of_lookalikes(labels, notes)
     if (alone := nodes[:, 0] == nodes[:, 1]).any():
         first = f"{ends[0].origin} {ends[0].lines[alone][0]}"
-        notes.warn(f"Left out {alone.sum():,} contact(s) of a node with itself. The first is at {first}.")
+        notes.warn(
+            f"Left out {counted(alone.sum(), 'contact')} of a node with itself. The first is at {first}."
+        )
     return labels, np.sort(nodes, axis=1), ~alone
 
 
@@ -127,7 +129,7 @@ def from_groups(
     stamps, rows, stamp = np.unique(times, return_index=True, return_inverse=True)
     group, node = distinct_rows(np.column_stack([np.repeat(np.arange(len(sizes)), sizes), nodes])).T
     if repeats := len(nodes) - len(node):
-        notes.warn(f"{repeats:,} member(s) are listed twice in one group, and count once.")
+        notes.warn(f"Left out {counted(repeats, 'member')} for being listed twice in one group.")
     sizes = np.bincount(group, minlength=len(sizes))
     total = sum(math.comb(size, 3) * int(count) for size, count in enumerate(np.bincount(sizes)) if count)
     advice = f"The largest has {sizes.max():,} members; remove such groups or split the file."

@@ -15,7 +15,7 @@ from simtrack_jax.io.read.sources import is_path
 from simtrack_jax.io.read.sources.files import archive_members
 from simtrack_jax.io.read.sources.frames import is_frame
 from simtrack_jax.io.read.table import as_label, as_names, read_labels
-from simtrack_jax.notes import Notes, some
+from simtrack_jax.notes import Notes, counted, some
 from simtrack_jax.topology import Candidates
 
 Link = tuple[str, str]
@@ -50,7 +50,10 @@ def candidates_among(labels: np.ndarray, links: list[Link], notes: Notes) -> Can
         distinct.setdefault(frozenset(link), link)
     pairs = [(place[tail], place[head]) for tail, head in distinct.values() if tail != head]
     if dropped := len(links) - len(pairs):
-        notes.warn(f"Left out {dropped:,} candidate edge(s) that repeat another or join a node to itself.")
+        notes.warn(
+            f"Left out {counted(dropped, 'candidate edge')}, for repeating another or joining a node to "
+            "itself."
+        )
     return Candidates.from_edges(pairs, num_nodes=len(labels))
 
 
@@ -75,10 +78,11 @@ def on_candidates(data: Dataset, candidates: Candidates, notes: Notes) -> Datase
             signs = gaps * np.where(data.edge_nodes[old, 0] == tails, 1, -1)
             fields["edge_signals"] = data.edge_signals[:, old] * signs[None, :, None]
             if unused := len(data.edge_nodes) - (old >= 0).sum():
-                notes.append(f"The signals of {unused:,} edge(s) that are not candidates are not used.")
+                notes.append(f"The signals of {counted(unused, 'edge')} outside the candidates are not used.")
             if (old < 0).any():
                 notes.warn(
-                    f"{(old < 0).sum():,} candidate edge(s) have no edge signal, which counts as missing."
+                    f"There is no edge signal for {counted((old < 0).sum(), 'candidate edge')}, so it "
+                    "counts as missing."
                 )
         if data.known_edges is not None:
             fields["known_edges"] = data.known_edges[:, old] * gaps

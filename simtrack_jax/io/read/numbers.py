@@ -12,6 +12,7 @@ from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.names import is_sheet_error
 from simtrack_jax.io.read.table import Column
 from simtrack_jax.notes import Notes, quoted
+from simtrack_jax.spelling import spelt
 
 MISSING = frozenset(
     ["", "na", "n/a", "n.a.", "#n/a", "#na", "<na>", "nan", "null", "none", "missing", "\\n", *"-–—?."]
@@ -30,7 +31,6 @@ _SYMBOL = re.compile(r" ?[$€£¥%] ?")
 _NEGATED = re.compile(r"\( ?([\d.,][^()]*?) ?\)|([\d.,].*?) ?-")
 _EVIDENCE_ROWS = 1000
 _INFINITE = "is infinite. Correct it, or leave the cell empty if it is missing."
-_WHICH_MARK = "may have decimals or thousands. Name the decimal mark: decimal=',' or decimal='.'."
 
 
 def is_number(cell: str) -> bool:
@@ -114,12 +114,20 @@ def _evidence(column: Column) -> tuple[str | None, int | None]:
     return None, unclear
 
 
+def which_mark(column: Column, row: int) -> str:
+    marks = " or ".join(spelt("decimal", mark) for mark in ",.")
+    return f"{column.cell_at(row)} may have decimals or thousands. Name the decimal mark: {marks}."
+
+
 def _in_doubt(column: Column, row: int, missing: Sequence[str], semicolons: bool) -> Column:
     """Three decimals throughout are common. 1.234 beside a bare 987 is how thousands look."""
-    doubt = f"{column.cell_at(row)} {_WHICH_MARK}"
+    doubt = which_mark(column, row)
     if "," in column.cells[row] or _has_whole(column, r"-?[1-9]\d{0,2}", missing):
         raise InputError(doubt)
-    caveat = f"{column.cell_at(row)} was read with decimals. If the point marks thousands, give decimal=','."
+    caveat = (
+        f"{column.cell_at(row)} was read with decimals. If the point marks thousands, give "
+        f"{spelt('decimal', ',')}."
+    )
     return dataclasses.replace(column, doubt=doubt, caveat=caveat if semicolons else column.caveat)
 
 
@@ -133,7 +141,8 @@ def _parsed(column: Column, missing: Sequence[str], point: str) -> Column:
         return dataclasses.replace(column, numbers=cells)
     if not column.is_text:
         raise InputError(
-            f"Column {quoted(column.name)} holds {cells.dtype}, not real numbers. Leave it out with exclude=."
+            f"Column {quoted(column.name)} holds {cells.dtype}, not real numbers. Leave it out with "
+            f"{spelt('exclude')}."
         )
     if not _may_be_numbers(column, missing):
         raise _not_a_number(column, 0, point)
@@ -179,13 +188,13 @@ def _not_a_number(column: Column, row: int, point: str) -> InputError:
     elif any(re.match(r"\d+[-/.:]\d", other) for other in sample) and not any(map(is_amount, sample)):
         advice = "The rest of the column looks like times. Correct it or delete the row."
     elif not any(map(is_amount, sample)) and not is_sheet_error(cell):
-        advice = "The column holds text. Choose the columns of readings with columns=."
+        advice = f"The column holds text. Choose the columns of readings with {spelt('columns')}."
     elif re.search(r"\d", cell) and not is_sheet_error(cell):
         advice = "Correct it, or leave the cell empty if it is missing."
     else:
-        advice = f"If it marks a missing value, give missing={quoted(cell)}."
+        advice = f"If it marks a missing value, give {spelt('missing', str(cell)[:60])}."
     if row == 0 and column.name.isdecimal() and column.lines[0] == 1:
-        advice += " If the line holds names, give header=True."
+        advice += f" If the line holds names, give {spelt('header', True)}."
     return InputError(f"{column.cell_at(row)} is not a number. {advice}")
 
 

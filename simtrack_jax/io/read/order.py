@@ -8,6 +8,7 @@ from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.table import Column
 from simtrack_jax.notes import Notes
 from simtrack_jax.preprocess.durations import Clock
+from simtrack_jax.spelling import spelt
 
 _CUTS_PER_MOVED_BLOCK = 3  # of the row order: one block out of place is cut at both ends and where it belongs
 
@@ -68,8 +69,8 @@ def sample_times(
             "use st.track_many(table, by=...) or --by."
         )
     notes.warn(
-        f"{column.cell_at(rows[order][1:][tied][0])} is also the time of the row before. Each of "
-        f"{tied.sum():,} such row(s) counts as a sample of its own, spread evenly up to the next time."
+        f"{column.cell_at(rows[order][1:][tied][0])} is also the time of the row before. Each such row, "
+        f"{tied.sum():,} in all, counts as a sample of its own, spread evenly up to the next time."
     )
     gaps = np.diff(stamps)
     usual = np.sort(gaps)[3 * len(gaps) // 4]
@@ -83,7 +84,7 @@ def sample_times(
 def _step_back(column: Column, row: int, times: Clock, *, wide: bool) -> InputError:
     within_hour = times.dtype.kind == "M" and abs(times[row - 1] - times[row]) < np.timedelta64(1, "h")
     at_night = within_hour and str(times[row])[11:13] in ("01", "02", "03") and not column.timezone
-    zone = " If summer time ends there, name the zone with timezone=." * bool(at_night and wide)
+    zone = f" If summer time ends there, name the zone with {spelt('timezone')}." * bool(at_night and wide)
     return InputError(
         f"{column.cell_at(row)} steps back in time, and sorting would mix the rows. If the clock restarts or "
         "a second table begins, split the file there; st.track_many takes the parts. If the times are right, "

@@ -27,6 +27,7 @@ from simtrack_jax.options import READING, ReadOptions
 from simtrack_jax.preprocess.assembly import joined
 from simtrack_jax.preprocess.recording import Recording
 from simtrack_jax.preprocess.windows import Stream, cut, extend_stream, start_stream
+from simtrack_jax.spelling import spelt
 from simtrack_jax.topology import Candidates
 
 _NOT_NODE_SIGNALS = {field.name for field in dataclasses.fields(Dataset)} - {"node_signals"}
@@ -124,7 +125,9 @@ def read_input(
     else:
         stream = extend_stream(stream, recording, notes)
     if (stream.scale != 1).any() or stream.offset.any():
-        notes.append("Each node's signal was standardised; standardise=False leaves it as it is.")
+        notes.append(
+            f"Each node's signal was standardised; {spelt('standardise', False)} leaves it as it is."
+        )
     times, samples, rest = cut(stream, notes)
     kept = slice(None) if stream.confounds is None else ~stream.confounds.channels
     return Reading(
@@ -214,7 +217,9 @@ def _in_steps(source: Any, flows: Any, options: ReadOptions, candidates: Candida
     for name, value in options.items():
         switched_off = name in ("standardise", "difference", "detrend", "cycle") and not value
         if value is not None and name not in ("labels", "variable") and not switched_off:
-            raise InputError(f"These signals are already in steps, and {name}= is for tables. Leave it out.")
+            raise InputError(
+                f"These signals are already in steps, and {spelt(name)} is for tables. Leave it out."
+            )
     if isinstance(source, list) or isinstance(flows, list | Dataset | Signals):
         raise InputError(
             "Give node and edge signals alike: both as tables, or as (K, N, M) and (K, E, M) arrays."

@@ -20,6 +20,7 @@ from simtrack_jax.preprocess.durations import (
     read_duration,
     whole_if_possible,
 )
+from simtrack_jax.spelling import spelt
 
 SERIAL_DAYS = {"excel": 25569, "matlab": 719529}  # the number of 1 January 1970
 _CLOCK_FORMS = ("hh:mm", "mm:ss")
@@ -153,7 +154,7 @@ def _serial_dates(column: Column, epoch: int) -> Clock:
     """Days and their fractions, which are seldom written to better than a hundredth of a second."""
     days = _numbers(column) - epoch
     if (outside := np.abs(days) > MOST_SECONDS / SECONDS["d"]).any():
-        raise column.error(outside, "is not a serial date. Check time_format=.")
+        raise column.error(outside, f"is not a serial date. Check {spelt('time_format')}.")
     seconds = days * SECONDS["d"]
     whole = np.round(seconds)
     seconds = whole if np.abs(seconds - whole).max() < 0.05 and len(set(whole)) == len(whole) else seconds

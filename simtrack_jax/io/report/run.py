@@ -5,7 +5,7 @@ from typing import Any
 
 from simtrack_jax.atomic import PathLike
 from simtrack_jax.data import ChangeTest, Result
-from simtrack_jax.data.axes import UNIX_TIME, looks_like_unix_time
+from simtrack_jax.data.axes import offer_of_dates
 from simtrack_jax.data.labelled import Labelled
 from simtrack_jax.data.result import PRIOR_TRIANGLES
 from simtrack_jax.data.scoring import align
@@ -59,7 +59,7 @@ def write_report(
         "candidates": _candidates(timeline),
         "changes": dates,
     }
-    notes = [UNIX_TIME] * looks_like_unix_time(source.times)
+    notes = offer_of_dates(source.times)
     found = [findings.caveat(one.caveat) for one in shown if one.caveat]
     if isinstance(source, Result):
         notes += [WARNING + text for text in source._statuses().values()]

@@ -16,6 +16,7 @@ from simtrack_jax.model.measurements.smoothness import Curl, Similarity
 from simtrack_jax.model.measurements.smoothness.fusion import Fusion
 from simtrack_jax.model.measurements.terms import Strengths, StructuralEquation, Terms, Volterra
 from simtrack_jax.model.measurements.terms.catalogue import TermIndex
+from simtrack_jax.spelling import spelt
 
 __all__ = [
     "Curl",
@@ -52,8 +53,9 @@ def resolve_measurement(measurement: str | Measurement, fusion: str | Fusion | N
     if fusion is not None:
         if not isinstance(resolve_measurement(measurement), Similarity):
             raise InputError(
-                'A fusion needs measurement="similarity". Fused signals have no direction, so their '
-                "curl would depend on how the nodes are numbered, and the other models do not read them."
+                f"A fusion needs {spelt('measurement', 'similarity')}. Fused signals have no direction, so "
+                "their curl would depend on how the nodes are numbered, and the other models do not read "
+                "them."
             )
         return Similarity(fusion=fusion)
     if isinstance(measurement, Measurement):

@@ -10,6 +10,7 @@ from jaxtyping import Bool, Float
 from simtrack_jax.errors import InputError
 from simtrack_jax.memory import require_memory
 from simtrack_jax.notes import counted
+from simtrack_jax.spelling import spelt
 from simtrack_jax.stats import products, samples
 from simtrack_jax.stats.changes import factors, features
 from simtrack_jax.stats.changes.features import Features
@@ -108,7 +109,7 @@ def _of_nodes(
         ]
         notes.append(
             f"The nodes share {counted(hidden, 'hidden cause')}, whose growing louder or fainter is no "
-            "change; factors=0 counts it."
+            f"change; {spelt('factors', 0)} counts it."
         )
     if count > products.MOST_NODES:
         notes.append(f"Among over {products.MOST_NODES} nodes, triangles are not tested.")

@@ -156,7 +156,7 @@ def test_the_high_school_file_is_repaired_aloud(shared):
     with pytest.warns(DataWarning) as caught:
         data = read_contacts(shared / "data/contacts/highschool_2011.csv.gz", window="1d", pairs="seen")
     assert len(data.labels) == 126
-    assert ["with itself" in str(caught[0].message), "repeat another" in str(caught[1].message)] == [
+    assert ["with itself" in str(caught[0].message), "repeating another" in str(caught[1].message)] == [
         True,
         True,
     ]

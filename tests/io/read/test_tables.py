@@ -228,7 +228,7 @@ def test_a_long_table_with_many_columns_asks_which(read):
 
 
 def test_a_row_given_again_counts_once_unless_it_differs(read):
-    with pytest.warns(DataWarning, match="more than once"):
+    with pytest.warns(DataWarning, match="repeats of 2 readings"):
         assert_clean(read(CLEAN + "2024-01-12,1.5,-20.25,\n"))
     with pytest.raises(InputError, match=r"line 6.*one reading for each time"):
         read(CLEAN + "2024-01-12,3.5,-20.25,\n")

@@ -9,7 +9,7 @@ import pandas as pd
 from simtrack_jax.errors import InputError
 from simtrack_jax.extras import import_extra
 from simtrack_jax.io.read.sources.files import check_unpacked, reading
-from simtrack_jax.notes import Notes
+from simtrack_jax.notes import Notes, counted
 
 _MANY_NODES = 30
 
@@ -41,6 +41,6 @@ def check_not_recordings(parts: Any, notes: Notes, *, steps: bool) -> None:
     [(nodes, samples)] = shapes
     if samples > 1 and (nodes >= max(_MANY_NODES, 2 * samples) or any(hasattr(p, "columns") for p in parts)):
         notes.warn(
-            f"The list was read as {len(parts):,} step(s) of {nodes:,} nodes with {samples:,} samples. "
-            f"{advice} If they are steps, np.stack them."
+            f"The list was read as {counted(len(parts), 'step')} of {nodes:,} nodes with {samples:,} "
+            f"samples. {advice} If they are steps, np.stack them."
         )

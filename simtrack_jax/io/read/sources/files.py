@@ -18,6 +18,7 @@ from simtrack_jax.atomic import PathLike
 from simtrack_jax.errors import InputError, unknown_name
 from simtrack_jax.memory import available_bytes
 from simtrack_jax.notes import Notes, quoted, some
+from simtrack_jax.spelling import spelt
 
 MAX_UNPACKED_BYTES = 2 * 10**9
 MAX_JSON_DEPTH = 100
@@ -48,8 +49,8 @@ def read_bytes(path: PathLike) -> bytes:
 def check_unpacked(size: int, name: str) -> None:
     if size > BLOCK and size > (limit := min(MAX_UNPACKED_BYTES, available_bytes() // _MEMORY_PER_BYTE)):
         raise InputError(
-            f"{name} holds over {limit / 1e9:.2g} GB once unpacked, the limit for one file here. "
-            "Split it, and track the parts in turn with resume=."
+            f"{name} holds over {limit / 1e9:.2g} GB once unpacked, the limit for one file here. Split it, "
+            f"and track the parts in turn with {spelt('resume')}."
         )
 
 
@@ -67,7 +68,9 @@ def choose(
     if len(likely) == 1:
         return likely[0]
     listed = ", ".join(quoted(part) + f" ({parts[part]})" * bool(parts[part]) for part in likely[:20])
-    fix = f"Choose one with {kind}=." if kind in options else "Save the one to read in a file of its own."
+    fix = (
+        f"Choose one with {spelt(kind)}." if kind in options else "Save the one to read in a file of its own."
+    )
     raise InputError(f"{name} holds {len(likely):,} {kind}s: {listed}. {fix}")
 
 

@@ -11,6 +11,7 @@ from simtrack_jax.io.read.names import is_usual, name_key, names_a_recording
 from simtrack_jax.io.read.sources.files import choose
 from simtrack_jax.notes import Notes, some
 from simtrack_jax.options import ReadOptions
+from simtrack_jax.spelling import spelt
 
 
 def is_xarray(source: Any) -> bool:
@@ -70,7 +71,7 @@ def by_recording(source: Any) -> dict[Any, Any]:
     dims = [dim for dim in source.sizes if names_a_recording(dim)]
     if len(dims) > 1 or (not dims and getattr(source, "ndim", 0) != 3):
         raise InputError(
-            f"Name the dimensions that tell recordings apart with by=, from {some(source.sizes)}."
+            f"Name the dimensions that tell recordings apart with {spelt('by')}, from {some(source.sizes)}."
         )
     dim = next(iter(dims or source.sizes))
     return {name: source.isel({dim: at}, drop=True) for at, name in enumerate(source.get_index(dim))}

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Array
 
 from simtrack_jax.errors import InputError, unknown_name
+from simtrack_jax.spelling import spelt
 
 Fusion = Callable[[Array, Array], Array]
 
@@ -28,7 +29,7 @@ def resolve_fusion(fusion: str | Fusion | None) -> Fusion | None:
         if fusion == "difference":
             raise InputError(
                 "Differences of node signals have zero curl on every triangle and depend on the edges' "
-                'directions, so they say nothing about triangles. Use fusion="distance".'
+                f"directions, so they say nothing about triangles. Use {spelt('fusion', 'distance')}."
             )
         if fusion not in FUSIONS:
             raise unknown_name("fusion", fusion, FUSIONS)

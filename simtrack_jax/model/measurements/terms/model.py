@@ -17,6 +17,7 @@ from simtrack_jax.model.measurements.terms.simulator import sample_nodes
 from simtrack_jax.model.measurements.terms.statistics import Scope, Statistics, measure
 from simtrack_jax.model.params import Parameter, Params, declared
 from simtrack_jax.model.signals import Signals
+from simtrack_jax.spelling import spelt
 from simtrack_jax.topology import Candidates, Complex
 
 LONGEST_LAG = 5
@@ -124,7 +125,7 @@ class Terms(Measurement):
         require_device_memory(
             nodes.size * (_BYTES_A_SAMPLE + 12 * longest),
             f"Measuring terms in {nodes.size:,} samples",
-            "Use fewer lags, or track the recording in parts with resume=.",
+            f"Use fewer lags, or track the recording in parts with {spelt('resume')}.",
         )
         step = min((lag for lag in self.lags if lag), default=1)
         times = np.array([0 in self.lags, step in self.lags])
@@ -151,7 +152,8 @@ class Terms(Measurement):
     def check(self, signals: Signals) -> None:
         if signals.nodes is None or signals.edges is not None:
             raise InputError(
-                "The model of terms reads node signals alone. For edge signals use measurement='curl'."
+                "The model of terms reads node signals alone. For edge signals use "
+                f"{spelt('measurement', 'curl')}."
             )
 
     def seconds_a_step(self, candidates: Candidates, signals: Signals) -> float:
