@@ -1,4 +1,4 @@
-"""What each rule of the model of terms is worth: the default call with that one rule off, on every kind of case.
+"""What each rule of the model of terms is worth: the default call without it, on every kind of case.
 
 python -m benchmarks.ablation [part of a rule's name ...]
 

@@ -1,4 +1,4 @@
-"""The kinds of case for `benchmarks.ablation`, each as a score between 0 and 1. Long recordings are cut short."""
+"""The cases of `benchmarks.ablation`, each as a score between 0 and 1. Long recordings are cut short."""
 
 import functools
 from collections.abc import Callable, Iterable
@@ -39,7 +39,10 @@ def _found(data: object, edges: np.ndarray, triangles: np.ndarray | None = None,
 def _body(name: str) -> float:
     series, true, moving = recordings.reference()["rotating_body"](name, 95)
     result = st.track(series, window=95)
-    found, truth = result.triangles >= 0.5, np.array([tuple(one) in true for one in result.triangle_nodes.tolist()])
+    found, truth = (
+        result.triangles >= 0.5,
+        np.array([tuple(one) in true for one in result.triangle_nodes.tolist()]),
+    )
     return f1(found[moving], truth) - found[~moving][:, ~truth].mean()
 
 
@@ -52,7 +55,9 @@ def _circuit(name: str) -> float:
 
 
 def _graph(name: str, score: Callable[..., float], count: int) -> float:
-    return np.mean([score(series, truth, window=window) for series, truth, window in islice(trials(name), count)])
+    return np.mean(
+        [score(series, truth, window=window) for series, truth, window in islice(trials(name), count)]
+    )
 
 
 def _pegs() -> float:
@@ -123,7 +128,10 @@ def cases() -> dict[str, Callable[[], float]]:
     case = functools.partial
     return {
         **{name: case(_body, name) for name in ("imu_fast", "imu_slow")},
-        **{name: case(_circuit, name) for name in ("circuit_ring", "electrochemical_uncoupled", "coupled_maps")},
+        **{
+            name: case(_circuit, name)
+            for name in ("circuit_ring", "electrochemical_uncoupled", "coupled_maps")
+        },
         **{name: case(_ranked, *table) for name, table in read_tables().items()},
         "pegs": _pegs,
         "stocks": _stocks,

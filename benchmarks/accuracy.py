@@ -1,7 +1,6 @@
 """How well the belief filter tracks. It never sees a count, and laplace always has them.
 
-python -m benchmarks.accuracy [simulated] [exactness] [calibration] [nodes] [default] [recovery]
-    [school] [wrong]
+python -m benchmarks.accuracy [simulated] [exactness] [calibration] [nodes] [recovery] [school] [wrong]
 """
 
 import jax
@@ -15,7 +14,7 @@ from benchmarks.trials import CANDIDATES, QUICK_RATES, SCORES, brier, draw, fitt
 
 BELIEF, LAPLACE = st.Tracker(CANDIDATES), st.Tracker(CANDIDATES, method="laplace")
 TRUE = st.Params()
-_DEFAULT_TRIALS = 6  # each takes three fits
+_FITTED = 5  # trials, where each takes fits of its own
 
 
 def simulated() -> None:
@@ -56,7 +55,7 @@ def calibration() -> None:
     """Expected calibration error of the filter, in ten bins."""
     header("M", "signals", "parameters", "edges", "triangles above 0.05")
     for features in (1, 5, 50):
-        truths, sequences = zip(*draw(features), strict=True)
+        truths, sequences = zip(*draw(features, count=_FITTED), strict=True)
         truth, both = stack(truths), [uncounted(signals) for signals in sequences]
         alone = [st.Signals(signals.nodes) for signals in sequences]
         for kind, given, fit in (("both", both, False), ("both", both, True), ("nodes", alone, True)):
@@ -70,7 +69,7 @@ def nodes() -> None:
     """Edge AUC from node signals alone."""
     header("M", "filter, fitted", "smoother, fitted", "smoother, true parameters", "regain", "its settings")
     for features in (5, 50):
-        trials, aucs = draw(features), []
+        trials, aucs = draw(features, count=_FITTED), []
         for truth, signals in trials:
             alone = st.Signals(signals.nodes)
             params = fitted(BELIEF, alone)
@@ -80,42 +79,19 @@ def nodes() -> None:
         row(features, *np.mean(aucs, axis=0), graphical_lasso.edge_auc(trials, settings), settings)
 
 
-def default() -> None:
-    """The default call on node signals alone, beside curl, which drew them; and on independent series."""
-    header("M", "model", "AUC", "F1", "calibration error")
-    for features in (5, 50):
-        truths, sequences = zip(*draw(features, count=_DEFAULT_TRIALS), strict=True)
-        truth = stack(truths).edges
-        for model in ("terms", "curl"):
-            results = [st.track(one.nodes, measurement=model) for one in sequences]
-            edges = np.stack([one.edges for one in results])
-            row(
-                features,
-                model,
-                float(np.nanmean(st.metrics.auc(edges, truth))),
-                float(st.metrics.f1(edges, truth).mean()),
-                float(st.metrics.calibration_error(edges, truth)),
-            )
-    noise = np.random.default_rng(0).normal(size=(3, 30, 15, 50))
-    share = np.mean([st.track(one).edges >= 0.5 for one in noise])
-    print(f"\nIndependent series give {share:.2%} of the edges.")
-
-
 def recovery() -> None:
     """Fits without labels to 100 steps of 20 samples, and what tracking with them loses."""
     true, rng = st.Params(dynamics=QUICK_RATES), np.random.default_rng(0)
-    trials, keys = draw(20, true, steps=100), true.select(["dynamics", "*.coupling"])
+    trials, keys = draw(20, true, steps=100, count=_FITTED), true.select(["dynamics", "*.coupling"])
     changes = {
         "as drawn": lambda values: values,
-        "times 1e-6": lambda values: 1e-6 * values,
-        "times 1e6": lambda values: 1e6 * values,
         "20 % missing": lambda values: np.where(rng.random(values.shape) < 0.2, np.nan, values),
     }
     found = []
     header("signals", "trials", "edge F1 lost", "at worst", "triangle F1 lost", "at worst")
     for name, change in changes.items():
         losses = []
-        for truth, signals in trials[: 3 if name.startswith("times") else None]:
+        for truth, signals in trials:
             given = jax.tree.map(change, uncounted(signals))
             params = fitted(BELIEF, given)
             told = BELIEF.filter(true, given if name.endswith("missing") else uncounted(signals))
@@ -139,7 +115,8 @@ def school() -> None:
     result = OUT / "school_run.npz"
     for group in ("1B", None):
         second, data, rates = paper_school.simulate_day_two(group)
-        for name, flags in (("day 1's", ("--params", rates)), ("fitted", ())):
+        # The whole school's own fit is in benchmarks.device.
+        for name, flags in [("day 1's", ("--params", rates)), ("fitted", ())][: 2 if group else 1]:
             seconds, peak = simtrack("track", data, "--counts", "none", "--no-smooth", *flags, "-o", result)
             found = st.load(result).score(second)
             sizes = len(second.labels), f"{second.candidates.num_triangles:,}"
@@ -149,7 +126,7 @@ def school() -> None:
 def wrong() -> None:
     """Signals from another model. Laplace has the counts and the true rates; belief fits everything."""
     header("what is wrong", "M", *(f"{name}: belief / laplace" for name in SCORES))
-    truths = [truth for truth, _ in draw(1, count=10)]  # each takes ten fits
+    truths = [truth for truth, _ in draw(1, count=3)]  # each takes ten fits
     for case in wrong_models.CASES:
         for features in (5, 50):
             beliefs, laplaces = [], []
@@ -164,4 +141,4 @@ def wrong() -> None:
 
 if __name__ == "__main__":
     jax.config.update("jax_enable_x64", True)
-    run_jobs(simulated, exactness, calibration, nodes, default, recovery, school, wrong)
+    run_jobs(simulated, exactness, calibration, nodes, recovery, school, wrong)

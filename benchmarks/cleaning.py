@@ -78,7 +78,7 @@ def done(table: np.ndarray) -> tuple[bool, bool]:
     """Whether a cycle was removed, and whether readings were counted as missing."""
     with warnings.catch_warnings(action="ignore"):
         read_input(table, None, {}, notes := Notes())
-    return "cycle of" in " ".join(notes), "count as missing" in " ".join(notes)
+    return "cycle of" in " ".join(notes), "as missing" in " ".join(notes)
 
 
 def main() -> None:
