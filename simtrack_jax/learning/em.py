@@ -18,8 +18,8 @@ from simtrack_jax.model.params.terms import Family
 from simtrack_jax.tracking import Tracker, whole
 
 _ITERATIONS = 60
-_NATS_TO_GAIN = 1.0
-_NATS_A_TERM = 0.02  # among many present terms, smaller gains change no probability
+_NATS_TO_GAIN = 0.25
+_NATS_A_TERM = 0.01  # among many present terms, smaller gains change no probability
 _QUICKER, _FEWEST_RENEWALS = (0.02, 0.2), 50
 _PATIENCE = 5  # iterations like the last, in which a second start must catch up
 _DOUBT = 0.03  # the terms that are expected in a family that has shown none
@@ -125,7 +125,8 @@ def _maximise(counts: Any, sizes: ByFamily, rate: float) -> dict[str, Any]:
 
     def share(count: ByFamily) -> ByFamily:
         # A family that rests on less than one term fades, so that chance cannot keep it alive.
-        return np.minimum((count**2 / (count + 1) + _DOUBT) / (sizes + 1), 0.999)
+        # A family of several keeps its whole count: EM would multiply any loss there.
+        return np.minimum((_DOUBT - count * np.expm1(-count)) / (sizes + 1), 0.999)
 
     negative, positive = np.split(counts.classes[1:], 2)
     present, logs = negative + positive, np.log(SIZES)[:, None]
@@ -144,7 +145,7 @@ def _maximise(counts: Any, sizes: ByFamily, rate: float) -> dict[str, Any]:
         "terms.changing": share(counts.changing),
         "terms.size": np.exp(size),
         "terms.spread": np.maximum(np.sqrt(spread), _LEAST_SPREAD),
-        "terms.positive": (positive.sum(0) + 1) / total,
+        "terms.positive": (positive.sum(0) + 0.5) / (total - 1),
         "terms.silent": SILENT_SHARES[
             (counts.closing.sum(1) + _SILENT_EDGES * np.log(SILENT_SHARES)).argmax()
         ],
