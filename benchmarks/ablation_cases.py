@@ -15,6 +15,7 @@ from benchmarks.volterra.real import read_tables
 
 _SEEDS = range(2)
 _LONGEST = 3_000  # samples
+_SOURCES = {"a hub with gaps": (0, 0, 0), "a chain with gaps": (0, 1, 2, 3)}  # of the nodes from 1
 
 
 def _with_no_triangle(result: st.Result, score: float) -> float:
@@ -119,6 +120,23 @@ def _tails(kind: str, seed: int) -> float:
     return _found(nuisances.TAILS[kind](np.random.default_rng(seed)), b - a <= 2, window=nuisances.WINDOW)
 
 
+def _rare(kind: str, seed: int) -> float:
+    result = st.track(nuisances.RARE[kind](np.random.default_rng(seed)), window=nuisances.WINDOW)
+    return 1 / (1 + (result.edges >= 0.5).any(0).sum())
+
+
+def _with_gaps(kind: str, seed: int) -> float:
+    """Strong links, and a quarter of the readings missing."""
+    rng, sources = np.random.default_rng(seed), _SOURCES[kind]
+    series = nuisances.white(rng)
+    for target, source in enumerate(sources, 1):
+        series[:, target] = 0.45 * series[:, target] + 0.9 * series[:, source]
+    series[rng.random(series.shape) < 0.25] = np.nan
+    result = st.track(series, window=nuisances.WINDOW)
+    found, false = nuisances.present(result, {(source, target) for target, source in enumerate(sources, 1)})
+    return found.mean() / (1 + false.mean() / len(sources))
+
+
 def _over_seeds(score: Callable[[str, int], float], kinds: Iterable[str]) -> dict[str, Callable[[], float]]:
     return {kind: lambda kind=kind: np.mean([score(kind, seed) for seed in _SEEDS]) for kind in kinds}
 
@@ -147,4 +165,6 @@ def cases() -> dict[str, Callable[[], float]]:
         **_over_seeds(_missed, nuisances.MISSED),
         **_over_seeds(_invented, nuisances.INVENTED),
         **_over_seeds(_tails, nuisances.TAILS),
+        **_over_seeds(_rare, nuisances.RARE),
+        **_over_seeds(_with_gaps, _SOURCES),
     }

@@ -1,6 +1,6 @@
 """Simulated signals as people bring them: what is missed, and what is invented.
 
-python -m benchmarks.nuisances [missed] [invented] [coverage] [tails]
+python -m benchmarks.nuisances [missed] [invented] [coverage] [tails] [rare]
 
 The tests draw from the same generators, with one seed.
 """
@@ -218,6 +218,20 @@ def tails() -> None:
         row(kind, sum(bool((one.triangles >= 0.5).any()) for one in results))
 
 
+RARE: dict[str, Callable[[Rng], np.ndarray]] = {
+    "counts, 0.05 a sample": lambda rng: rng.poisson(0.05, (SAMPLES, NODES)),
+    "counts, 0.01 a sample": lambda rng: rng.poisson(0.01, (SAMPLES, NODES)),
+    "spikes of any height": lambda rng: (rng.random((SAMPLES, NODES)) < 0.03) * np.abs(white(rng)),
+}
+
+
+def rare() -> None:
+    header("independent rare events", f"with any simplex, of {3 * SEEDS} seeds")
+    for kind, draw in RARE.items():
+        results = (st.track(draw(np.random.default_rng(seed)), window=WINDOW) for seed in range(3 * SEEDS))
+        row(kind, sum(bool((one.edges >= 0.5).any()) for one in results))
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", st.DataWarning)
-    run_jobs(missed, invented, coverage, tails)
+    run_jobs(missed, invented, coverage, tails, rare)

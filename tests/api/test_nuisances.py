@@ -52,6 +52,21 @@ def test_lagged_links_between_signals_of_two_values_are_found():
     assert found.min() == 1 and not false.any()
 
 
+@pytest.mark.parametrize("kind", nuisances.RARE)
+def test_rare_events_that_coincide_by_chance_make_no_simplex(kind):
+    for seed in (101, 105, 109, 111, 114):
+        result = st.track(nuisances.RARE[kind](np.random.default_rng(seed)), window=WINDOW)
+        assert result.edges.max() < 0.5
+
+
+def test_rare_events_that_one_node_passes_to_another_are_links():
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(0.05, (nuisances.SAMPLES, nuisances.NODES))
+    counts[:, 1:6:2] += rng.binomial(counts[:, 0:6:2], 0.6)
+    found, false = present(st.track(counts, window=WINDOW), PAIRS)
+    assert found.min() == 1 and not false.any()
+
+
 @pytest.mark.parametrize("kind", nuisances.TAILS)
 def test_tails_fill_no_triangle(kind):
     result = st.track(nuisances.TAILS[kind](np.random.default_rng(0)), window=WINDOW)

@@ -19,9 +19,7 @@ _REWEIGHTINGS = 6
 _LEAST_RIDGE = 30  # in samples: a weak link is then seen although a like signal could stand in for it
 _MOST_LEAK = 0.03  # the correlation that missing sources may lend to a term
 _FOLLOWED = 5
-_FINEST = 1e-3  # the least share of a node's innovation that is taken for noise
 _DRIFT = 0.25  # by how much of itself the gain on all the other terms may differ in one window
-_LARGEST_Z = 4.0
 _OUTLIER = 3.0  # standard deviations past which a sample weighs less (Huber)
 
 
@@ -130,13 +128,10 @@ def regress(equation: Equation) -> Fit:
     sums = _given_in_each_window(
         followed.reshape(-1, steps, length), freedom, cleared * kept, partial * kept, kept.sum(-1)
     )
-    z, precision = windows.fisher_z(
-        sums._replace(samples=sums.samples / windows.inflation(cleared, residual, count))
-    )
-    # Two spikes that coincide are worth one sample, and scaling that up would make it certain.
-    largest = _LARGEST_Z * max(windows.FEW_SAMPLES / length, 1)
-    z = jnp.clip(z, -largest, largest)
-    precision = windows.with_scatter(z, precision * jnp.isfinite(prices[always:, None]))
+    support = windows.support(cleared * partial * kept) * jnp.isfinite(prices[always:])
+    inflation = windows.inflation(cleared, residual, count)
+    z, precision = windows.fisher_z(Sums(*(one / inflation for one in sums)))
+    precision = windows.with_scatter(z, precision * support[:, None])
     residual, innovation = (ratio(one, weights * units[-1]) for one in (residual, innovation))
     return Fit(
         residual,
@@ -197,16 +192,13 @@ def _shrink(
         ridge = jnp.where(real, rounding + jnp.where(own, 0, ridge), _BARRED)
         return spd_inverse(gram[:-1, :-1] + jnp.diag(ridge))[0]
 
-    own_inverse = inverted(jnp.full_like(moments, _BARRED))
-    least = _FINEST * jnp.maximum(1 - moments @ own_inverse @ moments, rounding)
-
     def reweigh(carry: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
         ridge, power = carry
         inverse = inverted(ridge)
         gains, diagonal = inverse @ moments, jnp.diagonal(inverse)
         # Tipping's sparsity and quality: the regressor's own power, and its product with what the rest leave.
         sparsity, quality = jnp.maximum(1 / diagonal - ridge, rounding), gains / diagonal
-        noise = jnp.maximum(1 - gains @ moments, least)
+        noise = jnp.maximum(1 - gains @ moments, rounding)
         explains = jnp.clip(quality**2 / sparsity / (noise + gains * quality), 0, 0.999)
         relevance = jax.nn.sigmoid((-samples * jnp.log1p(-explains) - jnp.where(real, prices, 0)) / 2) * real
         power = jnp.minimum(0.3 * power + 0.7 * relevance**2 * (explains + 1 / samples), 0.999)
@@ -217,7 +209,7 @@ def _shrink(
 
     start = jnp.full_like(moments, 30 / samples), jnp.full_like(moments, 0.01)
     _, (inverses, relevance) = jax.lax.scan(reweigh, start, length=_REWEIGHTINGS + 1)
-    return inverses[-1], own_inverse, relevance[-1]
+    return inverses[-1], inverted(jnp.full_like(moments, _BARRED)), relevance[-1]
 
 
 def _weights(residual: Float[Array, "K M"], seen: Float[Array, "K M"]) -> Float[Array, "K M"]:

@@ -15,7 +15,6 @@ from simtrack_jax.topology import Candidates
 
 _FACING_SIDE = 1, 2, 0  # of the sides ab, bc and ac, the one that faces a, b and c
 _STRETCHES = 8  # a score is taken over the whole recording, and over its halves, quarters and eighths
-_AGREEMENT = 4  # by this factor at most may a product's squared scores differ between its nodes' equations
 _TOLL = 6  # more for the many terms from the past, whose chance fits would use up links at the same sample
 _SPARSE = 30  # a product by itself costs as much as this many in a matrix multiplication
 
@@ -124,18 +123,13 @@ def _agreed(
 
     Skewed signals with linear links make a product help in some of those equations, but never in all.
     """
-
-    def weakest(merits: Float[Array, "... G"]) -> Float[Array, "..."]:
-        return jnp.where(_AGREEMENT * merits.min(-1) >= merits.max(-1), merits.min(-1), -jnp.inf)
-
-    squares, mirrored = pairwise[:, -2], pairwise[:, -1].T
-    squares = jnp.where(_AGREEMENT * mirrored >= squares, jnp.minimum(squares, mirrored), -jnp.inf)
+    squares = jnp.minimum(pairwise[:, -2], pairwise[:, -1].T)
     # The target is the node whose size the other two foretell, and theirs are the least related.
     power, nodes = shocks.reshape(len(shocks), -1) ** 2, jnp.asarray(candidates.triangle_nodes)
     related = (power @ power.T)[jnp.roll(nodes, 1, 1), jnp.roll(nodes, 2, 1)]
     holds = jnp.arange(3)[None] == related.argmin(1)[:, None]
     return pairwise.at[:, -2].set(squares).at[:, -1].set(-jnp.inf), jnp.where(
-        holds, weakest(corners)[:, None], -jnp.inf
+        holds, corners.min(1, keepdims=True), -jnp.inf
     )
 
 

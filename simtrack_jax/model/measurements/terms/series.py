@@ -9,10 +9,9 @@ from jax.scipy.special import ndtr
 from jaxtyping import Array, Bool, Float, Int
 
 from simtrack_jax.linalg import spd_inverse
-from simtrack_jax.model.measurements.terms.windows import Series, centred, divide, ratio
+from simtrack_jax.model.measurements.terms.windows import Series, centred, divide, ratio, window_mean
 
 OWN_PAST = 8  # the most samples of its own past that a node follows
-_LEAST_GAIN = 0.002  # of the log variance, for one more of them to count
 _MOST_COLOUR = 0.5
 _SCORES = np.linspace(-3.5, 3.5, 15)
 
@@ -21,7 +20,7 @@ class Past(NamedTuple):
     """Each node at every lag from 0, with unit variance. A missing sample stands at the last reading.
 
     Attributes:
-        seen: 1 for a sample that was read, and whose own past is in the recording.
+        seen: 1 for a sample that was read, in a window where its node moves, and whose own past is known.
         order: how many samples of its own past each node follows.
     """
 
@@ -48,6 +47,8 @@ def lay_out(nodes: Float[Array, "K N M"], breaks: Bool[Array, " K"], lags: int) 
     broken = breaks | ((length > 1) & (across > 3 * within))
     read = jnp.cumsum(known.reshape(count, -1), 1, jnp.int32).reshape(known.shape) - 1
     read = jnp.where(broken[None, :, None], jnp.minimum(read, jnp.arange(length)[None, None]), read)
+    # Where a node stands still, as a rare event does between its spikes, only the fit's error is left of it.
+    mask *= window_mean(jumps.at[..., 0].multiply(length == 1), mask) > 0
     order = _order(values[: OWN_PAST + 1], mask * (read >= min(OWN_PAST, length // 2)))
     return Past(values, mask * (read >= jnp.minimum(order, length // 2)[:, None, None]), order)
 
@@ -74,7 +75,7 @@ def _order(values: Float[Array, "lags N K M"], seen: Series) -> Int[Array, " N"]
         return gram, jnp.log(jnp.maximum(gram[:, 0, 0], rounding) + 1e-30)
 
     orders = jnp.arange(1, len(values))
-    penalty = jnp.maximum(_LEAST_GAIN, ratio(4.0, seen.sum((1, 2))))
+    penalty = ratio(4.0, seen.sum((1, 2)))
     return 1 + (jax.lax.scan(eliminate, gram, orders)[1] + orders[:, None] * penalty[None]).argmin(0)
 
 
@@ -88,12 +89,16 @@ def shocks(past: Past, residuals: Series) -> Series:
     rows = residuals.reshape(len(residuals), -1)
     for lag in (1, 2, 4):  # the first eight terms of 1 / (1 − colour·delay)
         rows += colour**lag * delayed(rows, lag)
-    return _normal_scores(centred(rows.reshape(residuals.shape), past.seen), past.seen)
+    plain = standardised(centred(rows.reshape(residuals.shape), past.seen), past.seen)
+    # Between readings that repeat there is only the fit's error, which normal scores would magnify.
+    repeats = ratio(((past.values[0] == past.values[1]) * past.seen).sum((1, 2)), past.seen.sum((1, 2)))
+    scores = _normal_scores(plain, past.seen)
+    return standardised(scores + repeats[:, None, None] * (plain - scores), past.seen)
 
 
 def _normal_scores(series: Series, seen: Series) -> Series:
-    """Each node through a rising map that makes it normal, but for ties, which it does not pull apart."""
-    rows, mask = standardised(series, seen).reshape(len(series), -1), seen.reshape(len(series), -1)
+    """Each standardised node through a rising map that makes it normal, and does not pull ties apart."""
+    rows, mask = series.reshape(len(series), -1), seen.reshape(len(series), -1)
     ordered = jnp.sort(jnp.where(mask > 0, rows, jnp.inf), axis=1)
     places = ndtr(_SCORES.astype(rows.dtype))[None] * jnp.maximum(mask.sum(1, keepdims=True) - 1, 0)
     knots = jnp.nan_to_num(jnp.take_along_axis(ordered, jnp.round(places).astype(int), 1), posinf=0)

@@ -17,7 +17,15 @@ from simtrack_jax.model.measurements.terms import factors, screening, series
 from simtrack_jax.model.measurements.terms.catalogue import NO_NODE, Catalogue, Family, TermIndex, catalogues
 from simtrack_jax.model.measurements.terms.regression import Equation, Fit, regress
 from simtrack_jax.model.measurements.terms.series import OWN_PAST, Past
-from simtrack_jax.model.measurements.terms.windows import Series, centred, course, divide, memory, ratio
+from simtrack_jax.model.measurements.terms.windows import (
+    Series,
+    bounded,
+    centred,
+    course,
+    divide,
+    memory,
+    ratio,
+)
 from simtrack_jax.topology import Candidates
 
 _SHORTLIST = 32  # terms in one regression
@@ -158,8 +166,11 @@ def _rounds(stage: _Stage, rounds: Int[Array, ""], shift: Float[Array, ""]) -> t
     end = (places * seen.any(0).ravel()).max() + 1  # past which there is only padding
     places = jnp.where(places < end, (places + (shift * end).astype(jnp.int32)) % end, places)
 
-    # The square of a signal of two values is the signal again, and each would hide the other.
-    alike = ratio((sources[0] * series.standardised(sources[0] ** 2, seen)).sum((1, 2)), seen.sum((1, 2)))
+    # A square counts for what is not linear in its signal, or each would hide the other.
+    # Of a signal of two values, that is nothing.
+    x, squares = (series.standardised(sources[0] ** power, seen) for power in (1, 2))
+    slope = ratio((x * sources[0] ** 2).sum((1, 2)), (x * sources[0]).sum((1, 2)))
+    alike = ratio((x * squares).sum((1, 2)), seen.sum((1, 2)))
 
     def moved(rows: Float[Array, "D ..."]) -> Float[Array, "D K M"]:
         return rows.reshape(len(rows), -1)[:, places].reshape(-1, *seen.shape[1:])
@@ -167,7 +178,11 @@ def _rounds(stage: _Stage, rounds: Int[Array, ""], shift: Float[Array, ""]) -> t
     def solve(row: tuple) -> Fit:
         node, terms, fixed, weights, courses, drift, prices, worth = row
         linear = terms.second == NO_NODE
-        second = jnp.where(linear[:, None, None], 1, sources[terms.lag, terms.second])
+        second = (
+            sources[terms.lag, terms.second]
+            - (slope[terms.first] * (terms.first == terms.second))[:, None, None]
+        )
+        second = jnp.where(linear[:, None, None], 1, second)
         regressors = jnp.concatenate([fixed, moved(sources[terms.lag, terms.first] * second)])
         known = (seen[terms.first] * jnp.where(linear[:, None, None], 1, seen[terms.second])).reshape(
             len(linear), -1
@@ -236,7 +251,7 @@ def _assemble(
 
 def _of_the_innovation(fit: Fit) -> Float[Array, "N D K"]:
     """A lagged term is judged against the node's whole innovation, or the least misfit would look strong."""
-    return jnp.arctanh(jnp.tanh(fit.z) * fit.share)
+    return jnp.arctanh(bounded(jnp.tanh(fit.z) * fit.share))
 
 
 def _credence(lagged: _Stage, chance: Fit) -> Float[Array, "N 1 1"]:

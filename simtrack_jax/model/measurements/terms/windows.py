@@ -54,6 +54,10 @@ def centred(
     return (values - window_mean(values, seen)) * seen
 
 
+def bounded(correlation: Float[Array, "*S"]) -> Float[Array, "*S"]:
+    return jnp.clip(correlation, -_LARGEST_CORRELATION, _LARGEST_CORRELATION)
+
+
 def fisher_z(sums: Sums) -> tuple[Float[Array, "*S K"], Float[Array, "*S K"]]:
     """Each window's z, and its precision if the samples were independent and normal.
 
@@ -61,7 +65,7 @@ def fisher_z(sums: Sums) -> tuple[Float[Array, "*S K"], Float[Array, "*S K"]]:
     """
 
     def transformed(xy: Array, xx: Array, yy: Array) -> Array:
-        return jnp.clip(divide(xy, xx * yy), -_LARGEST_CORRELATION, _LARGEST_CORRELATION)
+        return bounded(divide(xy, xx * yy))
 
     samples = sums.samples
     usual = [ratio(one.sum(-1, keepdims=True), samples.sum(-1, keepdims=True)) for one in sums[:3]]
@@ -87,6 +91,15 @@ def inflation(
     bursts = ratio(samples[None] * ((regressors * residual[None]) ** 2).sum(-1), power[:-1] * power[-1:])
     usual = ratio(bursts @ samples, samples.sum())[:, None]
     return jnp.maximum(lasting, 1) ** _CAUTION * jnp.maximum(jnp.maximum(usual, bursts / 1.5), 1)
+
+
+def support(products: Float[Array, "D K M"]) -> Float[Array, " D"]:
+    """The share of its precision that a correlation keeps, which is below 1 if few `products` carry it.
+
+    Among rare events some always coincide by chance. A regression fits those exactly, and sees no noise.
+    """
+    carrying = ratio(jnp.abs(products).sum((1, 2)) ** 2, (products**2).sum((1, 2)))
+    return jnp.minimum(carrying / FEW_SAMPLES, 1) ** 2
 
 
 def memory(series: Float[Array, "D+1 *K n"]) -> Float[Array, "D *K"]:
