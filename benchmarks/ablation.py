@@ -19,7 +19,7 @@ import numpy as np
 from benchmarks.ablation_cases import cases
 from benchmarks.table import header, row
 from simtrack_jax.compiling import lean_jit
-from simtrack_jax.filters.belief import amplitudes, terms
+from simtrack_jax.filters.belief import terms
 from simtrack_jax.learning import em
 from simtrack_jax.model.measurements.terms import factors, regression, screening, series, statistics, windows
 from simtrack_jax.tracking import whole
@@ -54,11 +54,8 @@ COMPILED = {
     "a change is no scatter": (windows, "_CHANGE", 1e6),
     "the course of a gain": (statistics, "course", lambda z, _: (1 + 0 * z, 0 * z[..., 0])),
     "no square of two values": (statistics, "_ALIKE", 2.0),
-    "shocks that are misfit": (statistics, "_FORETOLD", 1e-9),
     "against the whole innovation": (statistics, "_of_the_innovation", lambda fit: fit.z),
     "chance fits": (statistics, "_credence", lambda _, chance: 1 + 0 * chance.z[:, :1, :1]),
-    "some samples are always left": (statistics, "_LEAST_LEFT", 0.0),
-    "a bound on one window": (amplitudes, "_LEAST_LOG_LIKELIHOOD", -1e6),
     "a rank for absent edges": (terms, "_MOST_HIDDEN", 0.0),
 }
 IN_PYTHON = {

@@ -137,6 +137,11 @@ def _with_gaps(kind: str, seed: int) -> float:
     return found.mean() / (1 + false.mean() / len(sources))
 
 
+def _chaos() -> float:
+    found, false = np.mean([nuisances.lorenz96(seed) for seed in _SEEDS], 0)
+    return found / (1 + false / (3 * nuisances.NODES))
+
+
 def _over_seeds(score: Callable[[str, int], float], kinds: Iterable[str]) -> dict[str, Callable[[], float]]:
     return {kind: lambda kind=kind: np.mean([score(kind, seed) for seed in _SEEDS]) for kind in kinds}
 
@@ -158,6 +163,7 @@ def cases() -> dict[str, Callable[[], float]]:
         "netsim-spliced": case(_graph, "netsim-spliced", _found, 1),
         "unequal": case(_graph, "unequal", _found, 1),
         "switching": _switching,
+        "Lorenz 96": _chaos,
         "optoelectronic": case(_lagged, "optoelectronic", slice(None)),
         "contagion": case(_lagged, "contagion", 0, window=500),
         "planted": case(_planted, "volterra", 0),

@@ -1,15 +1,17 @@
 """Simulated signals as people bring them: what is missed, and what is invented.
 
-python -m benchmarks.nuisances [missed] [invented] [coverage] [tails] [rare]
+python -m benchmarks.nuisances [missed] [invented] [coverage] [tails] [rare] [chaos]
 
 The tests draw from the same generators, with one seed.
 """
 
 import warnings
 from collections.abc import Callable
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
+import scipy.integrate
 import scipy.signal
 
 import simtrack_jax as st
@@ -232,6 +234,27 @@ def rare() -> None:
         row(kind, sum(bool((one.edges >= 0.5).any()) for one in results))
 
 
+def lorenz96(seed: int, interval: float = 0.1, noise: float = 0.03) -> tuple[float, float]:
+    """The share of simplices found, and the false ones a step. Three neighbours make a triangle."""
+    rng = np.random.default_rng(seed)
+    series = scipy.integrate.odeint(
+        lambda x, _: (np.roll(x, -1) - np.roll(x, 2)) * np.roll(x, 1) - x + 8,
+        rng.normal(size=NODES),
+        interval * np.arange(SAMPLES + 200),
+    )[200:]
+    triples = np.sort((np.arange(NODES)[:, None] + np.arange(3)) % NODES).tolist()
+    true = {face for triple in triples for size in (2, 3) for face in combinations(triple, size)}
+    found, false = present(st.track(series + noise * series.std(0) * white(rng), window=WINDOW), true)
+    return float(found.mean()), float(false.mean())
+
+
+def chaos() -> None:
+    header("time between samples", "sensor noise", "simplices found", "false a step")
+    for interval, noise in ((0.1, 0.03), (0.05, 0.03), (0.05, 0)):
+        scores = np.mean([lorenz96(seed, interval, noise) for seed in range(SEEDS)], 0)
+        row(f"{interval:g}", f"{noise:.0%}", *map(float, scores))
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", st.DataWarning)
-    run_jobs(missed, invented, coverage, tails, rare)
+    run_jobs(missed, invented, coverage, tails, rare, chaos)

@@ -12,8 +12,6 @@ from jaxtyping import Array, Float
 
 from simtrack_jax.model.measurements.terms.prior import TINY, Mixture, by_presence, masses, observe
 
-_LEAST_LOG_LIKELIHOOD = -14.0  # under the best class's, which bounds what one wild window can do
-
 
 class Rates(NamedTuple):
     """The probabilities of the move into each step. One that stays present may renew its strength."""
@@ -156,7 +154,7 @@ def _both_ways(
     def step(beliefs: Mixture, now: tuple) -> tuple[Mixture, tuple]:
         rates, arrivals, z, precision = now
         predicted = jax.vmap(move, (0, None, 0, 0))(beliefs, prior, rates, arrivals)
-        after, evidence = observe(predicted, z, precision, _LEAST_LOG_LIKELIHOOD)
+        after, evidence = observe(predicted, z, precision)
         forward, backward = (
             jax.tree.map(lambda one, way=way: one[way], beliefs)
             for way, beliefs in enumerate((predicted, after))

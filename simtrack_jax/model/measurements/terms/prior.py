@@ -55,14 +55,14 @@ def masses(weight: Float[Array, "*K C S"]) -> tuple[Float[Array, "*K S"], Float[
 
 
 def observe(
-    belief: Mixture, z: Float[Array, "*K S"], precision: Float[Array, "*K S"], least: float = -np.inf
+    belief: Mixture, z: Float[Array, "*K S"], precision: Float[Array, "*K S"]
 ) -> tuple[Mixture, Float[Array, "*K S"]]:
     """The posterior, and the log density of z over that at a strength of exactly z."""
     error, precision = z[..., None, :] - belief.mean, precision[..., None, :]
     kept = 1 / (1 + precision * belief.variance)
     exponent = -precision * kept * error**2 / 2
     best = jax.lax.stop_gradient(exponent.max(-2, keepdims=True))
-    weight = belief.weight * jnp.sqrt(kept) * jnp.exp(jnp.maximum(exponent - best, least)) + TINY
+    weight = belief.weight * jnp.sqrt(kept) * jnp.exp(exponent - best) + TINY
     total = weight.sum(-2, keepdims=True)
     posterior = Mixture(weight / total, belief.mean + (1 - kept) * error, kept * belief.variance)
     return posterior, (best + jnp.log(total))[..., 0, :]

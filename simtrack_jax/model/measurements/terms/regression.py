@@ -50,7 +50,6 @@ class Fit(NamedTuple):
 
     Attributes:
         residual, innovation: what all the regressors leave of the target, and what the first A leave.
-        unexplained: the ratio of their powers in each window.
         relevance: the probability that each term belongs in the regression.
         z, precision: Fisher's z of each term's partial correlation in each window, and one over its variance.
         share: the size of the target cleared of the other terms, over that of the innovation.
@@ -59,7 +58,6 @@ class Fit(NamedTuple):
     residual: Float[Array, "*N K M"]
     innovation: Float[Array, "*N K M"]
     weights: Float[Array, "*N K M"]
-    unexplained: Float[Array, "*N K"]
     relevance: Float[Array, "*N D"]
     gains: Float[Array, "*N D K"]
     z: Float[Array, "*N D K"]
@@ -112,7 +110,7 @@ def regress(equation: Equation) -> Fit:
         ((cleared**2).sum((1, 2)) * (partial**2).sum((1, 2)))[:, None],
     )
     kept = seen[None] * (jnp.tensordot(shared, gaps, 1) + gaps < _MOST_LEAK)
-    power, whole = (residual**2).sum(-1), (innovation**2).sum(-1)
+    whole = (innovation**2).sum(-1)
     # Where the network changes, the strongest terms' gains are found again in each window.
     _, strongest = jax.lax.top_k(jnp.abs(gains[always:]).astype(jnp.float32), min(_FOLLOWED, len(courses)))
     followed = tested[strongest] - tested[strongest] @ design.T @ own_inverse @ design
@@ -137,7 +135,6 @@ def regress(equation: Equation) -> Fit:
         residual,
         innovation,
         _weights(residual, seen),
-        ratio(power, whole),
         relevance[always:],
         ratio(gains * units[:-1], units[-1])[always:, None] * courses,
         z,

@@ -31,10 +31,8 @@ from simtrack_jax.topology import Candidates
 _SHORTLIST = 32  # terms in one regression
 _ROUNDS = 3
 _ELSEWHEN = 0.382  # the golden section of the recording, at which no cycle is likely to repeat
-_LEAST_LEFT = 0.1  # of the samples, so that a delayed copy still shows in a narrow band
 _ALIKE = 0.95  # a correlation
 _RIDGE = 2  # on a matrix of correlations
-_FORETOLD = 0.25  # where the past leaves less of a node than this, what it leaves is mostly misfit
 _EQUATIONS = np.array([2, 2, 3, 1, 1, 1, 1], np.int32)  # in which one term of each family is listed
 
 
@@ -108,7 +106,7 @@ def _stage(listed: Catalogue, sources: Array, seen: Series, fixed: Array, used: 
     count, steps, _ = seen.shape
     size = min(_SHORTLIST, listed.blocks * (count - 1) + listed.candidates.num_triangles)
     each, residual = jnp.zeros((count, size, steps), seen.dtype), centred(sources[0], seen)
-    fit = Fit(residual, residual, seen, each[:, 0], each[..., 0], each, each, each, each)
+    fit = Fit(residual, residual, seen, each[..., 0], each, each, each, each)
     spare = (0, 0), (0, width - used.shape[1])
     fixed, used = jnp.pad(fixed, (*spare, (0, 0), (0, 0))), jnp.pad(used, spare)
     return _Stage(listed, sources, seen, fixed, used, jnp.full((count, size), -1, jnp.int32), fit)
@@ -166,11 +164,10 @@ def _rounds(stage: _Stage, rounds: Int[Array, ""], shift: Float[Array, ""]) -> t
     end = (places * seen.any(0).ravel()).max() + 1  # past which there is only padding
     places = jnp.where(places < end, (places + (shift * end).astype(jnp.int32)) % end, places)
 
-    # A square counts for what is not linear in its signal, or each would hide the other.
-    # Of a signal of two values, that is nothing.
-    x, squares = (series.standardised(sources[0] ** power, seen) for power in (1, 2))
-    slope = ratio((x * sources[0] ** 2).sum((1, 2)), (x * sources[0]).sum((1, 2)))
-    alike = ratio((x * squares).sum((1, 2)), seen.sum((1, 2)))
+    # A skewed signal is like its square, and each would hide the other. One of two values gets no square.
+    # At the same sample, where signals are standardised, a square counts only for what is not linear in them.
+    alike = ratio((sources[0] * series.standardised(sources[0] ** 2, seen)).sum((1, 2)), seen.sum((1, 2)))
+    skew = ratio((sources[0] ** 3 * seen).sum((1, 2)), seen.sum((1, 2))) * (listed.lag[0] == 0)
 
     def moved(rows: Float[Array, "D ..."]) -> Float[Array, "D K M"]:
         return rows.reshape(len(rows), -1)[:, places].reshape(-1, *seen.shape[1:])
@@ -178,11 +175,8 @@ def _rounds(stage: _Stage, rounds: Int[Array, ""], shift: Float[Array, ""]) -> t
     def solve(row: tuple) -> Fit:
         node, terms, fixed, weights, courses, drift, prices, worth = row
         linear = terms.second == NO_NODE
-        second = (
-            sources[terms.lag, terms.second]
-            - (slope[terms.first] * (terms.first == terms.second))[:, None, None]
-        )
-        second = jnp.where(linear[:, None, None], 1, second)
+        centre = jnp.where(terms.first == terms.second, skew[terms.first], 0)[:, None, None]
+        second = jnp.where(linear[:, None, None], 1, sources[terms.lag, terms.second] - centre)
         regressors = jnp.concatenate([fixed, moved(sources[terms.lag, terms.first] * second)])
         known = (seen[terms.first] * jnp.where(linear[:, None, None], 1, seen[terms.second])).reshape(
             len(linear), -1
@@ -231,14 +225,8 @@ def _assemble(
     alone *= jnp.clip(ratio(left * jnp.sign(size), jnp.abs(size)), 0, 1)
 
     terms = same.listed.at(same.columns)
-    clear = jnp.sqrt(jnp.minimum(lagged.fit.unexplained / _FORETOLD + 1e-20, 1))
-    clear = (
-        clear[:, None]
-        * clear[terms.first]
-        * jnp.where((terms.second == NO_NODE)[..., None], 1, clear[terms.second])
-    )
     scores = divide((same.fit.z * same.fit.precision).sum(-1), same.fit.precision.sum(-1))
-    clear *= ~screening.one_sided(terms, scores, same.sources[0])[..., None]
+    clear = ~screening.one_sided(terms, scores, same.sources[0])[..., None]
     terms, z, precision = jax.tree.map(
         lambda *parts: jnp.concatenate([part.reshape(-1, *part.shape[2:]) for part in parts]),
         _once(terms, same.fit.z * clear, same.fit.precision),
@@ -268,7 +256,7 @@ def _credence(lagged: _Stage, chance: Fit) -> Float[Array, "N 1 1"]:
     both = (jnp.stack([now, now - before]) * lagged.seen[None]).reshape(2, len(now), -1)
     worth = jnp.maximum(memory(jnp.stack([both, both]))[0].min(0) / 2, 1)
     used = ratio((lagged.columns >= 0).sum(1, dtype=worth.dtype) * (worth - 1), lagged.seen.sum((1, 2)))
-    return (jnp.maximum(1 - used, _LEAST_LEFT) / jnp.maximum(excess, excess.mean()).clip(1))[:, None, None]
+    return (jnp.maximum(1 - used, 0) / jnp.maximum(excess, excess.mean()).clip(1))[:, None, None]
 
 
 def _shrunk(same: _Stage) -> Float[Array, " E"]:
