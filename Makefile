@@ -40,7 +40,7 @@ wheel: $(VENV)/with-lint
 	$(BIN)/python -m build --wheel
 
 benchmarks: $(VENV)/with-benchmarks
-	for name in speed accuracy learning intervals differentiable trips device paper_simulated paper_school own_files untidy volterra recordings nuisances ablation waiting flows changes states surrogates trajectories cleaning studies stopping; do \
+	for name in speed accuracy learning intervals differentiable trips device paper_simulated paper_school own_files untidy volterra recordings nuisances ablation waiting flows changes states surrogates trajectories cleaning studies report stopping; do \
 		$(BIN)/python -m benchmarks.$$name || exit; \
 	done
 

@@ -56,7 +56,7 @@ def surrogate_test(
         tracker, signals = problem.tracker, problem.signals
         check_surrogate_test(tracker, signals, surrogates)
         if isinstance(measurement, str):
-            lags = (0, 1) if measurement == "auto" else (int("-lag" in measurement),)
+            lags = (0, 1) if measurement in ("auto", "terms") else (int("-lag" in measurement),)
             run = unroll(np.asarray(problem.data.node_signals))
             triangles = np.asarray(tracker.candidates.triangle_nodes)
             observed, drawn = largest_scores(run, triangles, lags, surrogates, int(seed))

@@ -143,6 +143,14 @@ def test_binary_signals_under_a_global_feedback_keep_to_their_one_link():
     assert result.events()["simplex"].tolist() == [(0, 1)]
 
 
+@pytest.mark.slow
+def test_the_automatic_fit_gives_the_rates_standard_errors_when_asked():
+    nodes, _ = draw(lambda step: {(3, 4): 0.7} if step // 4 % 2 else {(0, 1): 0.7})
+    found = st.learning.calibrate(TRACKER, st.Signals(nodes), standard_errors=True)
+    assert "terms.silent" in found.learned and "terms.silent" not in found.standard_errors
+    assert 0 < found.standard_errors["dynamics.edge_survival"] < np.inf
+
+
 def test_edge_signals_are_refused():
     with pytest.raises(st.InputError, match="node signals alone"):
         TRACKER.filter(PARAMS, st.Signals(edges=np.zeros((2, 10, 9))))

@@ -122,6 +122,7 @@ def test_a_models_name_picks_the_lag():
         st.surrogate_test(values, measurement=name).p_value for name in ("auto", "volterra-lag", "volterra")
     ]
     assert found[0] == found[1] == 0.01 and found[2] > 0.05
+    assert st.surrogate_test(values, measurement="terms").p_value == 0.01
     assert st.surrogate_test(values, candidates=[(1, 2), (2, 3), (1, 3), (0, 1)]).p_value > 0.05
 
 
