@@ -56,6 +56,7 @@ COMPILED = {
     "no square of two values": (statistics, "_ALIKE", 2.0),
     "against the whole innovation": (statistics, "_of_the_innovation", lambda fit: fit.z),
     "chance fits": (statistics, "_credence", lambda _, chance: 1 + 0 * chance.z[:, :1, :1]),
+    "some samples are always left": (statistics, "_LEAST_LEFT", 0.0),
     "a rank for absent edges": (terms, "_MOST_HIDDEN", 0.0),
 }
 IN_PYTHON = {

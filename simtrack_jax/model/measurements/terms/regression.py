@@ -18,6 +18,7 @@ _BARRED = 1e8  # the ridge of a blank
 _REWEIGHTINGS = 6
 _LEAST_RIDGE = 30  # in samples: a weak link is then seen although a like signal could stand in for it
 _MOST_LEAK = 0.03  # the correlation that missing sources may lend to a term
+_ROUNDING = 1e-10  # a power: all that is left of a standardised series that stands still in each window
 _FOLLOWED = 5
 _DRIFT = 0.25  # by how much of itself the gain on all the other terms may differ in one window
 _OUTLIER = 3.0  # standard deviations past which a sample weighs less (Huber)
@@ -73,7 +74,8 @@ def regress(equation: Equation) -> Fit:
     rows = (plain * jnp.pad(courses, ((always, 1), (0, 0)), constant_values=1)[..., None]).reshape(
         size + 1, -1
     )
-    units = divide(jnp.ones(size + 1, rows.dtype), (rows**2).sum(1))
+    power = (rows**2).sum(1)
+    units = divide((power > _ROUNDING * seen.sum()).astype(rows.dtype), power)
     rows *= units[:, None]
     design, tested = rows[:-1], plain[always:-1].reshape(len(courses), -1) * units[always:-1, None]
     gram = rows @ rows.T
@@ -123,10 +125,11 @@ def regress(equation: Equation) -> Fit:
         * (strongest[:, None] != jnp.arange(len(courses))[None])
         * relevance[always:][strongest, None]
     )
-    sums = _given_in_each_window(
-        followed.reshape(-1, steps, length), freedom, cleared * kept, partial * kept, kept.sum(-1)
-    )
-    support = windows.support(cleared * partial * kept) * jnp.isfinite(prices[always:])
+    # Samples that are left out take their share of the level along, and two offsets would correlate fully.
+    weight = kept * weights[None]
+    left, right = (ratio(centred(ratio(one, weight), weight**2), weight) for one in (cleared, partial))
+    sums = _given_in_each_window(followed.reshape(-1, steps, length), freedom, left, right, kept.sum(-1))
+    support = windows.support(left * right) * jnp.isfinite(prices[always:])
     inflation = windows.inflation(cleared, residual, count)
     z, precision = windows.fisher_z(Sums(*(one / inflation for one in sums)))
     precision = windows.with_scatter(z, precision * support[:, None])

@@ -20,11 +20,14 @@ class Past(NamedTuple):
     """Each node at every lag from 0, with unit variance. A missing sample stands at the last reading.
 
     Attributes:
-        seen: 1 for a sample that was read, in a window where its node moves, and whose own past is known.
+        known: 1 for a sample that was read, and whose own past is in the recording.
+        seen: the same, but 0 in a window where the node stands still, as a rare event does between its
+            spikes. A regression would leave only its own error there.
         order: how many samples of its own past each node follows.
     """
 
     values: Float[Array, "lags N K M"]
+    known: Series
     seen: Series
     order: Int[Array, " N"]
 
@@ -47,10 +50,10 @@ def lay_out(nodes: Float[Array, "K N M"], breaks: Bool[Array, " K"], lags: int) 
     broken = breaks | ((length > 1) & (across > 3 * within))
     read = jnp.cumsum(known.reshape(count, -1), 1, jnp.int32).reshape(known.shape) - 1
     read = jnp.where(broken[None, :, None], jnp.minimum(read, jnp.arange(length)[None, None]), read)
-    # Where a node stands still, as a rare event does between its spikes, only the fit's error is left of it.
-    mask *= window_mean(jumps.at[..., 0].multiply(length == 1), mask) > 0
-    order = _order(values[: OWN_PAST + 1], mask * (read >= min(OWN_PAST, length // 2)))
-    return Past(values, mask * (read >= jnp.minimum(order, length // 2)[:, None, None]), order)
+    moving = window_mean(jumps.at[..., 0].multiply(length == 1), mask) > 0
+    order = _order(values[: OWN_PAST + 1], mask * moving * (read >= min(OWN_PAST, length // 2)))
+    mask *= read >= jnp.minimum(order, length // 2)[:, None, None]
+    return Past(values, mask, mask * moving, order)
 
 
 def delayed(rows: Float[Array, "N n"], lag: int) -> Float[Array, "N n"]:

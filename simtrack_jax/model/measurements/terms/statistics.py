@@ -31,6 +31,7 @@ from simtrack_jax.topology import Candidates
 _SHORTLIST = 32  # terms in one regression
 _ROUNDS = 3
 _ELSEWHEN = 0.382  # the golden section of the recording, at which no cycle is likely to repeat
+_LEAST_LEFT = 0.1  # of the samples, so that the terms of a rhythmic node are still ranked
 _ALIKE = 0.95  # a correlation
 _RIDGE = 2  # on a matrix of correlations
 _EQUATIONS = np.array([2, 2, 3, 1, 1, 1, 1], np.int32)  # in which one term of each family is listed
@@ -68,6 +69,7 @@ class _Stage(NamedTuple):
 
     listed: Catalogue
     sources: Float[Array, "lags N K M"]
+    known: Series
     seen: Series
     fixed: Float[Array, "N A K M"]
     used: Bool[Array, "N A"]
@@ -102,14 +104,14 @@ def _regressed(stage: _Stage, rounds: int, shift: float = 0) -> _Stage:
     return stage._replace(columns=columns, fit=fit)
 
 
-def _stage(listed: Catalogue, sources: Array, seen: Series, fixed: Array, used: Array, width: int) -> _Stage:
-    count, steps, _ = seen.shape
+def _stage(listed: Catalogue, sources: Array, past: Past, fixed: Array, used: Array, width: int) -> _Stage:
+    seen, (count, steps, _) = past.seen, past.seen.shape
     size = min(_SHORTLIST, listed.blocks * (count - 1) + listed.candidates.num_triangles)
     each, residual = jnp.zeros((count, size, steps), seen.dtype), centred(sources[0], seen)
     fit = Fit(residual, residual, seen, each[..., 0], each, each, each, each)
     spare = (0, 0), (0, width - used.shape[1])
     fixed, used = jnp.pad(fixed, (*spare, (0, 0), (0, 0))), jnp.pad(used, spare)
-    return _Stage(listed, sources, seen, fixed, used, jnp.full((count, size), -1, jnp.int32), fit)
+    return _Stage(listed, sources, past.known, seen, fixed, used, jnp.full((count, size), -1, jnp.int32), fit)
 
 
 @lean_jit
@@ -122,7 +124,7 @@ def _begin(
     past = series.lay_out(nodes, breaks, len(scope.linear) - 1)
     own = jnp.concatenate([past.values[1:2] ** 2, past.values[1 : OWN_PAST + 1]]).swapaxes(0, 1)
     used = jnp.arange(OWN_PAST + 1)[None] <= past.order[:, None]
-    return past, same, _stage(lagged, past.values, past.seen, own, used, OWN_PAST + 2 + 2 * causes)
+    return past, same, _stage(lagged, past.values, past, own, used, OWN_PAST + 2 + 2 * causes)
 
 
 @lean_jit
@@ -135,7 +137,7 @@ def _at_the_same_sample(
         jnp.broadcast_to(shared.shocks, past.values.shape),
         factors.of_the_others(shared.weights, shared.shocks),
     )
-    return _stage(listed, sources, past.seen, fixed, used, lagged.used.shape[1]), shared
+    return _stage(listed, sources, past, fixed, used, lagged.used.shape[1]), shared
 
 
 @lean_jit
@@ -161,7 +163,7 @@ def _rounds(stage: _Stage, rounds: Int[Array, ""], shift: Float[Array, ""]) -> t
     listed, sources, seen = stage.listed, stage.sources, stage.seen
     price = screening.prices(listed).astype(seen.dtype)
     places = jnp.arange(seen[0].size, dtype=jnp.int32)
-    end = (places * seen.any(0).ravel()).max() + 1  # past which there is only padding
+    end = (places * stage.known.any(0).ravel()).max() + 1  # past which there is only padding
     places = jnp.where(places < end, (places + (shift * end).astype(jnp.int32)) % end, places)
 
     # A skewed signal is like its square, and each would hide the other. One of two values gets no square.
@@ -178,10 +180,8 @@ def _rounds(stage: _Stage, rounds: Int[Array, ""], shift: Float[Array, ""]) -> t
         centre = jnp.where(terms.first == terms.second, skew[terms.first], 0)[:, None, None]
         second = jnp.where(linear[:, None, None], 1, sources[terms.lag, terms.second] - centre)
         regressors = jnp.concatenate([fixed, moved(sources[terms.lag, terms.first] * second)])
-        known = (seen[terms.first] * jnp.where(linear[:, None, None], 1, seen[terms.second])).reshape(
-            len(linear), -1
-        )
-        gaps = 1 - moved(jax.vmap(jnp.roll)(known, terms.lag))
+        known = stage.known[terms.first] * jnp.where(linear[:, None, None], 1, stage.known[terms.second])
+        gaps = 1 - moved(jax.vmap(jnp.roll)(known.reshape(len(linear), -1), terms.lag))
         return regress(Equation(sources[0, node], regressors, weights, courses, drift, prices, worth, gaps))
 
     def again(before: Int[Array, "N D"], fit: Fit, turn: Int[Array, ""]) -> tuple[Int[Array, "N D"], Fit]:
@@ -256,7 +256,7 @@ def _credence(lagged: _Stage, chance: Fit) -> Float[Array, "N 1 1"]:
     both = (jnp.stack([now, now - before]) * lagged.seen[None]).reshape(2, len(now), -1)
     worth = jnp.maximum(memory(jnp.stack([both, both]))[0].min(0) / 2, 1)
     used = ratio((lagged.columns >= 0).sum(1, dtype=worth.dtype) * (worth - 1), lagged.seen.sum((1, 2)))
-    return (jnp.maximum(1 - used, 0) / jnp.maximum(excess, excess.mean()).clip(1))[:, None, None]
+    return (jnp.maximum(1 - used, _LEAST_LEFT) / jnp.maximum(excess, excess.mean()).clip(1))[:, None, None]
 
 
 def _shrunk(same: _Stage) -> Float[Array, " E"]:
