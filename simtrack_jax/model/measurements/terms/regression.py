@@ -125,7 +125,8 @@ def regress(equation: Equation) -> Fit:
         * (strongest[:, None] != jnp.arange(len(courses))[None])
         * relevance[always:][strongest, None]
     )
-    # Samples that are left out take their share of the level along, and two offsets would correlate fully.
+    # What is kept may stand still. It has a level of its own too, and two offsets would correlate fully.
+    kept *= windows.window_mean(centred(jnp.broadcast_to(target, kept.shape), kept) ** 2, kept) > _ROUNDING
     weight = kept * weights[None]
     left, right = (ratio(centred(ratio(one, weight), weight**2), weight) for one in (cleared, partial))
     sums = _given_in_each_window(followed.reshape(-1, steps, length), freedom, left, right, kept.sum(-1))

@@ -11,7 +11,7 @@ Series = Float[Array, "N K M"]
 
 FEW_SAMPLES = 12  # a shorter window takes its level from its neighbours, and its scale from the recording
 _LARGEST_CORRELATION = 0.995  # copies of a signal would have an infinite z
-_SILENT = 0.05  # of a series' usual power, under which a window counts for less
+_SILENT = 0.05  # of a regressor's usual power, under which a window counts for less
 _CAUTION = 1.2  # a power of the memory, which is underestimated where it is long
 _STEPS_OF_PRIOR = 20  # that the scatter of similar terms is worth to one term's own
 _CHANGE = 9.0  # a squared difference of more variances than this is a change, and no longer scatter
@@ -73,9 +73,9 @@ def fisher_z(sums: Sums) -> tuple[Float[Array, "*S K"], Float[Array, "*S K"]]:
     r = transformed(*(own + lent * one for own, one in zip(sums, usual, strict=False)))
     pooled, size = jnp.arctanh(transformed(*usual)), samples + lent
     z = pooled + (jnp.arctanh(r) - (lent == 0) * r / (2 * size - 4) - pooled) * ratio(size, samples)
-    # Where a side is all but silent, as a rare event is between its spikes, its sign is the fit's error.
-    power = jnp.minimum(ratio(sums.xx, usual[1] * samples), ratio(sums.yy, usual[2] * samples))
-    return z, samples * (1 - 3 / size * samples / size) * jnp.minimum(power / _SILENT, 1)
+    # Where a regressor is all but silent, as a rare event is between its spikes, its sign is the fit's error.
+    heard = jnp.minimum(ratio(sums.xx, _SILENT * usual[1] * samples), 1)
+    return z, samples * (1 - 3 / size * samples / size) * heard * (sums.yy > 0)
 
 
 def inflation(
