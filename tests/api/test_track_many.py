@@ -94,7 +94,7 @@ def test_other_forms_give_the_same_and_compile_nothing(study, tables, long_table
 
 def test_a_missing_channel_is_left_out_of_the_means(study, tables):
     lacking = tables | {("s1", 0): tables["s1", 0].drop(columns="b")}
-    with pytest.warns(st.DataWarning, match="missing in some of the 4 recordings: 'b' in 1"):
+    with pytest.warns(st.DataWarning, match="of the 4 recordings lack 1 node: 'b' in 1"):
         found = st.track_many(lacking, **GIVEN)
     assert found.labels.tolist() == NODES
     assert_same_estimates(list(found.results.values())[1:], list(study.results.values())[1:])

@@ -74,7 +74,7 @@ def test_without_it_the_waiting_samples_count_as_missing(first, tmp_path, fate):
     else:
         beside.unlink() if fate == "deleted" else beside.write_bytes(beside.read_bytes()[:200])
     assert st.load(path).summary() == first.summary()
-    with pytest.warns(st.DataWarning, match=f"so {WAITING} sample"):
+    with pytest.warns(st.DataWarning, match=f"costs the {WAITING} samples"):
         later = resumed(path)
     gapped = TABLE.copy()
     gapped.iloc[FIRST - WAITING : FIRST] = np.nan

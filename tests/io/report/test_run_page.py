@@ -138,6 +138,7 @@ def test_the_parameters_are_those_used_in_words_and_with_errors(open_report):
         *errors,
         *("dynamics.edge_survival", "initial.edge", "structural.independence"),
         *(f"terms.{name}" for name in ("steady", "changing", "size", "spread", "positive", "background")),
+        "terms.silent",
         "extra.gains",
     ]
     meaning, *rest = found["dynamics.edge_birth"]
