@@ -54,6 +54,7 @@ COMPILED = {
     "a change is no scatter": (windows, "_CHANGE", 1e6),
     "the course of a gain": (statistics, "course", lambda z, _: (1 + 0 * z, 0 * z[..., 0])),
     "no square of two values": (statistics, "_ALIKE", 2.0),
+    "shocks that are misfit": (statistics, "_FORETOLD", 1e-9),
     "against the whole innovation": (statistics, "_of_the_innovation", lambda fit: fit.z),
     "chance fits": (statistics, "_credence", lambda _, chance: 1 + 0 * chance.z[:, :1, :1]),
     "some samples are always left": (statistics, "_LEAST_LEFT", 0.0),

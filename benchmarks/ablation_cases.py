@@ -137,6 +137,12 @@ def _with_gaps(kind: str, seed: int) -> float:
     return found.mean() / (1 + false.mean() / len(sources))
 
 
+def _very_narrow() -> float:
+    draws = (nuisances.white(np.random.default_rng(seed), shape=(1800, 8)) for seed in _SEEDS)
+    bands = (nuisances._filtered(one, (0.1, 0.11))[600:-600] for one in draws)
+    return np.mean([1 / (1 + a_step(st.track(one, window=30, cycle=False).edges)) for one in bands])
+
+
 def _chaos() -> float:
     found, false = np.mean([nuisances.lorenz96(seed) for seed in _SEEDS], 0)
     return found / (1 + false / (3 * nuisances.NODES))
@@ -164,6 +170,7 @@ def cases() -> dict[str, Callable[[], float]]:
         "unequal": case(_graph, "unequal", _found, 1),
         "switching": _switching,
         "Lorenz 96": _chaos,
+        "a very narrow band": _very_narrow,
         "optoelectronic": case(_lagged, "optoelectronic", slice(None)),
         "contagion": case(_lagged, "contagion", 0, window=500),
         "planted": case(_planted, "volterra", 0),

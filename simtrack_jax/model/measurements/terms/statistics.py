@@ -34,6 +34,7 @@ _ELSEWHEN = 0.382  # the golden section of the recording, at which no cycle is l
 _LEAST_LEFT = 0.1  # of the samples, so that the terms of a rhythmic node are still ranked
 _ALIKE = 0.95  # a correlation
 _RIDGE = 2  # on a matrix of correlations
+_FORETOLD = 0.25  # where the past leaves less of a node than this, what it leaves is mostly misfit
 _EQUATIONS = np.array([2, 2, 3, 1, 1, 1, 1], np.int32)  # in which one term of each family is listed
 
 
@@ -108,7 +109,7 @@ def _stage(listed: Catalogue, sources: Array, past: Past, fixed: Array, used: Ar
     seen, (count, steps, _) = past.seen, past.seen.shape
     size = min(_SHORTLIST, listed.blocks * (count - 1) + listed.candidates.num_triangles)
     each, residual = jnp.zeros((count, size, steps), seen.dtype), centred(sources[0], seen)
-    fit = Fit(residual, residual, seen, each[..., 0], each, each, each, each)
+    fit = Fit(residual, residual, seen, each[:, 0], each[..., 0], each, each, each, each)
     spare = (0, 0), (0, width - used.shape[1])
     fixed, used = jnp.pad(fixed, (*spare, (0, 0), (0, 0))), jnp.pad(used, spare)
     return _Stage(listed, sources, past.known, seen, fixed, used, jnp.full((count, size), -1, jnp.int32), fit)
@@ -225,8 +226,11 @@ def _assemble(
     alone *= jnp.clip(ratio(left * jnp.sign(size), jnp.abs(size)), 0, 1)
 
     terms = same.listed.at(same.columns)
+    clear = jnp.sqrt(jnp.minimum(lagged.fit.unexplained / _FORETOLD + 1e-20, 1))
+    second = jnp.where((terms.second == NO_NODE)[..., None], 1, clear[terms.second])
+    clear = clear[:, None] * clear[terms.first] * second
     scores = divide((same.fit.z * same.fit.precision).sum(-1), same.fit.precision.sum(-1))
-    clear = ~screening.one_sided(terms, scores, same.sources[0])[..., None]
+    clear *= ~screening.one_sided(terms, scores, same.sources[0])[..., None]
     terms, z, precision = jax.tree.map(
         lambda *parts: jnp.concatenate([part.reshape(-1, *part.shape[2:]) for part in parts]),
         _once(terms, same.fit.z * clear, same.fit.precision),
