@@ -185,7 +185,7 @@ def test_flows_are_matched_by_their_ends():
 
     whole = flows(0, ["ab", "bc", "ac", "cd"])
     turned = whole.assign(source=whole.target, target=whole.source, value=-whole.value)
-    with pytest.warns(st.DataWarning, match="missing in some|1 of 3 recordings"):
+    with pytest.warns(st.DataWarning, match="3 recordings lack 1 node|1 of 3 recordings"):
         study = st.track_many([whole, turned, flows(1, ["ab", "bc", "ac"])], **GIVEN)
     assert_same_estimates([study.results[1]], [study.results[0]])
     assert study.mean().subjects.tolist() == [3, 3, 3, 2, 3, 3]
