@@ -78,7 +78,7 @@ def test_tails_fill_no_triangle(kind):
     assert result.triangles.max() < 0.5 and "none forms a triangle" in result.summary()
 
 
-@pytest.mark.parametrize("seed", [6, 16, 39])
+@pytest.mark.parametrize("seed", [1, 6, 16, 39])
 def test_squares_of_skewed_signals_let_no_product_in(seed):
     series = nuisances.TAILS["skewed shocks"](np.random.default_rng(seed))
     assert st.track(series, window=WINDOW).triangles.max() < 0.5
