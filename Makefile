@@ -24,9 +24,11 @@ test-files: $(VENV)/with-test
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile -m 'not example and not slow' \
 		tests/preprocess $(addprefix tests/io/,read test_files.py test_interchange.py test_resume_file.py test_tables.py)
 
-# The numerics and the one call on an NVIDIA GPU. It fails, and does not fall back, where JAX finds none.
+# The numerics and the one call on an NVIDIA GPU. The first line fails where JAX finds none.
+# The second would fall back to the CPU, which it lists because callbacks run there.
 test-gpu: $(VENV)/with-test $(VENV)/with-cuda
-	JAX_PLATFORMS=cuda XLA_FLAGS= XLA_PYTHON_CLIENT_PREALLOCATE=false \
+	JAX_PLATFORMS=cuda $(BIN)/python -c 'import jax; print(jax.devices())'
+	JAX_PLATFORMS=cuda,cpu XLA_FLAGS= XLA_PYTHON_CLIENT_PREALLOCATE=false \
 		$(BIN)/pytest -n auto --maxprocesses 8 --dist loadfile -p no:benchmark -m 'not example' \
 		$(addprefix tests/,test_control_flow.py topology model filters tracking learning stored api)
 

@@ -37,9 +37,9 @@ def check(candidates: Candidates, signals: Signals, *, sequence: bool) -> None:
     for name, field in given.items():
         if isinstance(field, jax.core.Tracer):
             continue
-        # An accelerator looks at its own arrays, and sends back one flag.
+        # An accelerator looks at its own samples, and sends back one flag. The other fields are small.
         on_host = isinstance(field, np.ndarray) or next(iter(field.devices())).platform == "cpu"
-        xp, values = (np, np.asarray(field)) if on_host else (jnp, field)
+        xp, values = (np, np.asarray(field)) if on_host or name not in ("nodes", "edges") else (jnp, field)
         with np.errstate(invalid="ignore"), jax.ensure_compile_time_eval():
             wrong = _impossible(xp, candidates, name, values)
             found = bool(wrong.any())

@@ -70,7 +70,7 @@ def test_the_sparse_solve_equals_the_dense_one(monkeypatch):
     ("options", "cause"),
     [
         ({"steps": 0}, "at least 1"),
-        ({"features": 10**13}, "GB of memory"),
+        ({"features": 10**13}, "GB of (the device's )?memory"),
         ({"topology": FIXED, "steps": 2}, "topology has 1"),
         ({"topology": FIXED._replace(triangles=np.ones((1, 4)))}, "without one of its edges"),
         ({"topology": FIXED._replace(edges=FIXED.edges / 2)}, "only 0 and 1"),

@@ -9,6 +9,7 @@ from jax.tree_util import Partial
 import simtrack_jax as st
 
 jax.config.update("jax_enable_x64", True)
+jax.config.update("jax_platforms", "cpu")
 jax.config.update("jax_num_cpu_devices", 4)
 ROWS = np.arange(24.0).reshape(8, 3)
 TRACKER = st.Tracker(st.Candidates.complete(4))

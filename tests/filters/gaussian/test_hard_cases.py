@@ -144,7 +144,9 @@ def test_a_thousand_steps_keep_the_covariance_definite(trial, tracker):
 
 
 def test_a_run_too_large_for_memory_is_refused_with_its_size_and_a_way_out():
-    with pytest.raises(st.InputError, match=r"121,485 × 121,485.* [\d,.]+ GB of memory.*belief"):
+    with pytest.raises(
+        st.InputError, match=r"121,485 × 121,485.* [\d,.]+ GB of (the device's )?memory.*belief"
+    ):
         st.Tracker(st.Candidates.complete(90), method="laplace")
 
 
