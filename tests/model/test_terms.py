@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import simtrack_jax as st
+from simtrack_jax.filters.belief.terms import _strongest
 
 CANDIDATES, STEPS, SAMPLES = st.Candidates.complete(5), 24, 30
 PARAMS = st.Params(
@@ -68,6 +69,16 @@ def test_a_hub_with_gaps_does_not_link_its_neighbours(share):
     assert np.abs(track.edge_strengths - truth).max() < 0.15
 
 
+def test_equal_and_opposite_terms_keep_one_sign_until_a_link_truly_reverses():
+    # A rotation, a link that reverses, and a burst beside a weak term. The last step is padding.
+    up = np.array([[0.5, 0.5, 0.4, 0.4, 0.9], [0.5, 0.5, 0.5, 0.0, 0.0], [0.2, 0.2, 0.2, 0.2, 0.0]]).T
+    down = np.array([[0.4, 0.6, 0.6, 0.3, 0.0], [0.0, 0.0, 0.0, 0.2, 0.0], [0.0, 0.7, 0.0, 0.0, 0.0]]).T
+    heard = np.arange(5)[:, None] < 4
+    expected = np.array([[-0.4, -0.6, -0.6, -0.3], [0.5, 0.5, 0.5, -0.2], [0.2, -0.7, 0.2, 0.2]]).T
+    np.testing.assert_array_equal(_strongest(heard, up, down)[:4], expected)
+    np.testing.assert_array_equal(_strongest(heard, down, up)[:4], -expected)
+
+
 @pytest.mark.slow
 def test_a_resumed_run_equals_one_run(switching, tmp_path):
     nodes = switching[0]
@@ -80,6 +91,7 @@ def test_a_resumed_run_equals_one_run(switching, tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.timeout(900)  # it compiles for two minutes of an idle core
 def test_it_is_batched_and_differentiated_through_gaps(switching):
     nodes = switching[0][:4].copy()
     nodes[1, 2, :5] = nodes[2, 4] = np.nan

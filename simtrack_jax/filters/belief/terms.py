@@ -25,6 +25,7 @@ from simtrack_jax.topology.complexes import close
 
 _UNLISTED = 1e-6  # the probability of a simplex with no term on a shortlist
 _MOST_HIDDEN = 0.05
+_FAR_STRONGER = 3.0
 _STEPS_OF_TERMS = 2**18  # in one block, at a kilobyte each
 
 
@@ -215,9 +216,8 @@ def estimates(
     present = jax.vmap(close, (None, 0))(candidates, present)
     probability = jnp.minimum(found.present, jnp.hstack(present)[:, terms.simplex])
     signed = probability * jnp.tanh(found.mean)
-    strengths = jax.tree.map(
-        lambda up, down: jnp.where(up >= down, up, -down), largest(signed, 0), largest(-signed, 0)
-    )
+    heard = (statistics.precision[-len(signed) :] > 0).any(1, keepdims=True)
+    strengths = jax.tree.map(functools.partial(_strongest, heard), largest(signed, 0), largest(-signed, 0))
     tallies = found.tallies
     kinds = with_edges(jnp.stack([tallies.steady, tallies.steady + tallies.changing]))
     steps = jnp.zeros(len(signed), jnp.int32)
@@ -232,6 +232,17 @@ def estimates(
         terms=TermEstimate(index, probability, found.mean, found.variance, loadings),
     )
     return estimate, jax.tree.map(lambda one: one[0], kinds), jax.tree.map(lambda one: one[1] - one[0], kinds)
+
+
+def _strongest(
+    heard: Bool[Array, "K 1"], up: Float[Array, "K S"], down: Float[Array, "K S"]
+) -> Float[Array, "K S"]:
+    """Of a simplex's largest term of each sign, the one whose sign prevails, unless it is far weaker.
+
+    The two terms of a rotation are about equal and opposite, so the larger one would change sign by chance.
+    """
+    lead = jnp.sign(((up - down) * heard).sum(0, keepdims=True))
+    return jnp.where(up * _FAR_STRONGER**lead >= down, up, -down)
 
 
 def _hidden(prior: TermPrior, shrunk: Float[Array, " E"]) -> Float[Array, " E"]:
