@@ -70,7 +70,7 @@ def calibrate(
     if whole.applies(tracker):
         measured = [whole.measure(tracker, tracker._arguments(params, None, one)[2]) for one in sequences]
         found = fit_terms(tracker, measured, given, learn, overlap)
-        # `silent` is the best of a few values, so it has no curvature to give an error.
+        # Only the rates get errors. `terms.silent` is the best of a few values, and has no curvature.
         rates = [key for key in found.learned if not key.startswith("terms.")]
         errors = (
             fit(tracker, found.params, sequences, learn=rates).standard_errors

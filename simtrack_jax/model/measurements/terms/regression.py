@@ -51,7 +51,6 @@ class Fit(NamedTuple):
 
     Attributes:
         residual, innovation: what all the regressors leave of the target, and what the first A leave.
-        unexplained: the ratio of their powers in each window.
         relevance: the probability that each term belongs in the regression.
         z, precision: Fisher's z of each term's partial correlation in each window, and one over its variance.
         share: the size of the target cleared of the other terms, over that of the innovation.
@@ -60,7 +59,6 @@ class Fit(NamedTuple):
     residual: Float[Array, "*N K M"]
     innovation: Float[Array, "*N K M"]
     weights: Float[Array, "*N K M"]
-    unexplained: Float[Array, "*N K"]
     relevance: Float[Array, "*N D"]
     gains: Float[Array, "*N D K"]
     z: Float[Array, "*N D K"]
@@ -141,7 +139,6 @@ def regress(equation: Equation) -> Fit:
         residual,
         innovation,
         _weights(residual, seen),
-        ratio((residual**2).sum(-1), (innovation**2).sum(-1)),
         relevance[always:],
         ratio(gains * units[:-1], units[-1])[always:, None] * courses,
         z,

@@ -109,7 +109,7 @@ def _stage(listed: Catalogue, sources: Array, past: Past, fixed: Array, used: Ar
     seen, (count, steps, _) = past.seen, past.seen.shape
     size = min(_SHORTLIST, listed.blocks * (count - 1) + listed.candidates.num_triangles)
     each, residual = jnp.zeros((count, size, steps), seen.dtype), centred(sources[0], seen)
-    fit = Fit(residual, residual, seen, each[:, 0], each[..., 0], each, each, each, each)
+    fit = Fit(residual, residual, seen, each[..., 0], each, each, each, each)
     spare = (0, 0), (0, width - used.shape[1])
     fixed, used = jnp.pad(fixed, (*spare, (0, 0), (0, 0))), jnp.pad(used, spare)
     return _Stage(listed, sources, past.known, seen, fixed, used, jnp.full((count, size), -1, jnp.int32), fit)
@@ -226,7 +226,8 @@ def _assemble(
     alone *= jnp.clip(ratio(left * jnp.sign(size), jnp.abs(size)), 0, 1)
 
     terms = same.listed.at(same.columns)
-    clear = jnp.sqrt(jnp.minimum(lagged.fit.unexplained / _FORETOLD + 1e-20, 1))
+    unexplained = ratio((lagged.fit.residual**2).sum(-1), (lagged.fit.innovation**2).sum(-1))
+    clear = jnp.sqrt(jnp.minimum(unexplained / _FORETOLD + 1e-20, 1))
     second = jnp.where((terms.second == NO_NODE)[..., None], 1, clear[terms.second])
     clear = clear[:, None] * clear[terms.first] * second
     scores = divide((same.fit.z * same.fit.precision).sum(-1), same.fit.precision.sum(-1))
