@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from types import FrameType
 from typing import SupportsInt
@@ -30,6 +30,14 @@ def some(items: Iterable[object], limit: int = 6) -> str:
 
 def counted(count: SupportsInt, noun: str) -> str:
     return f"{int(count):,} {noun}{'s' * (int(count) != 1)}"
+
+
+def term_name(simplex: Sequence[object], measure: str) -> str:
+    """A lagged measure is of the simplex's last node, which follows the others."""
+    *sources, target = map(str, simplex)
+    if measure.startswith("lagged"):
+        return f"{' × '.join(sources)} → {target}"
+    return " – ".join([*sources, target])
 
 
 def quoted(item: object) -> str:

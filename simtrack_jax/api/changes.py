@@ -7,16 +7,19 @@ import numpy as np
 
 from simtrack_jax.api.containers import ChangeTest
 from simtrack_jax.api.trials import read_trials, views_of
+from simtrack_jax.cache import keeps_compiled_code
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.signals import Reading
-from simtrack_jax.notes import Notes
+from simtrack_jax.notes import Notes, counted
 from simtrack_jax.options import ReadOptions
 from simtrack_jax.stats.changes import segmentation
+from simtrack_jax.stats.confirming import stand_ins
 from simtrack_jax.stats.samples import side_by_side
 
 _MOST_RESAMPLES = 100_000
 
 
+@keeps_compiled_code
 def change_test(
     data: Any = None,
     edge_signals: Any = None,
@@ -30,7 +33,8 @@ def change_test(
 ) -> ChangeTest:
     """Ask whether the relations between the signals ever changed, and find the dates at which they did.
 
-    It fits no model. Loudness, heavy tails, autocorrelation and overlapping windows raise no alarm.
+    Its p-values rest on no model. Loudness, heavy tails, autocorrelation and overlapping windows raise no
+    alarm. A triangle of node signals is named only if the model of terms finds it too.
 
     Args:
         data, edge_signals: node signals or flows in any form that `track` takes, or contacts from
@@ -65,6 +69,13 @@ def change_test(
         for nodes, *values in zip(simplices, before, after, q_values, strict=True)
     ]
     rows.sort(key=lambda row: (row[0], row[3][-1]))
+    named = np.array([row[1] for row in rows], int).reshape(-1, 3), np.array([row[2] for row in rows], str)
+    kept = ~stand_ins([trial.data.node_signals for trial in trials], *named)
+    if not kept.all():
+        notes.append(
+            f"Not listed as triangles, since other terms explain them: {counted((~kept).sum(), 'shift')} "
+            "of a product."
+        )
     nodes = [
         (change.step, node) for change in found.changes for shifts in change.shifts for node in shifts.nodes
     ]
@@ -78,10 +89,10 @@ def change_test(
         steps=np.array([change.step for change in found.changes], int),
         dates=_dates(shortest, np.array([change.samples for change in found.changes], int).reshape(-1, 3, 2)),
         p_values=np.array([change.p_value for change in found.changes], float),
-        shift_steps=np.array([row[0] for row in rows], int),
-        shift_nodes=np.array([row[1] for row in rows], int).reshape(-1, 3),
-        shift_measures=np.array([row[2] for row in rows], str),
-        shift_values=np.array([row[3] for row in rows], float).reshape(-1, 3),
+        shift_steps=np.array([row[0] for row in rows], int)[kept],
+        shift_nodes=named[0][kept],
+        shift_measures=named[1][kept],
+        shift_values=np.array([row[3] for row in rows], float).reshape(-1, 3)[kept],
         step_nodes=np.array(nodes, int).reshape(-1, 2),
         notes=tuple(notes),
     )

@@ -17,6 +17,7 @@ from simtrack_jax.io.read.table import as_names
 from simtrack_jax.notes import Notes, some
 from simtrack_jax.spelling import spelt
 from simtrack_jax.stats.changes.views import Views
+from simtrack_jax.stats.confirming import stand_ins
 from simtrack_jax.stats.samples import end_to_end
 from simtrack_jax.stats.states import evidence, hidden_markov
 from simtrack_jax.stats.states.hidden_markov import Blocks
@@ -42,6 +43,9 @@ def find(
     )
     means[:, kept] = fit.means * noise[kept]
     presence, strengths = evidence.complexes(seen.features, np.asarray(fit.probabilities))
+    shown = np.flatnonzero(presence.max(axis=0) >= 0.5)
+    false = stand_ins([one.node_signals for one in recordings], found.nodes[shown], found.measures[shown])
+    presence[:, shown[false]] = strengths[:, shown[false]] = 0
     if recordings[0].node_signals is recordings[0].edge_signals is None:
         presence = _in_contact(recordings[0], found, probabilities)
     if len(means) == hidden_markov.MOST_STATES and count is None:

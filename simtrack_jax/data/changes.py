@@ -10,7 +10,7 @@ from jaxtyping import Float, Int, Shaped
 
 from simtrack_jax.data.axes import as_labels, as_times, time_index
 from simtrack_jax.errors import InputError
-from simtrack_jax.notes import counted
+from simtrack_jax.notes import counted, term_name
 
 _MOST_TO_NAME = 5
 _SHARE_OF_NODES = 0.5  # a change at more than this share is spread over all
@@ -132,7 +132,7 @@ class ChangeTest:
         for row in self.changes.astype(dict.fromkeys(("time", "earliest", "latest"), str)).itertuples():
             span = f"; from {row.earliest} to {row.latest}" * (row.earliest != row.latest)
             links = [
-                f"{'–'.join(map(str, one.simplex))} ({one.measure} {one.before:z.2f} to {one.after:z.2f})"
+                f"{term_name(one.simplex, one.measure)} ({one.measure} {one.before:z.2f} to {one.after:z.2f})"
                 for one in shifts[shifts.step == row.step].itertuples()
             ]
             most = f", most in {_listed(links)}" * bool(links)

@@ -73,7 +73,7 @@ def test_it_dates_each_change_and_names_its_edge():
     np.testing.assert_allclose(test.changes.step, [10, 20], atol=1)
     assert (test.changes.earliest <= table.index[[200, 400]]).all()
     assert (test.changes.latest >= table.index[[200, 400]]).all()
-    assert test.changes.extent.tolist() == ["links", "links"] and "single links: a–b" in test.summary()
+    assert test.changes.extent.tolist() == ["links", "links"] and "single links: a – b" in test.summary()
     np.testing.assert_allclose(test.shifts.before.iloc[0], 2.25 / 3.25, atol=0.1)
     assert test.changes.simplices.tolist() == [[("a", "b")], [("c", "e")]]
     assert [set(nodes) for nodes in test.changes.nodes] == [{"a", "b"}, {"c", "e"}]
@@ -94,6 +94,7 @@ def test_it_finds_a_lagged_link_that_ends():
     test = quick(windows(series), alpha=0.01)
     assert test.steps.tolist() == [15]
     assert test.shifts.loc[0, ["simplex", "measure"]].tolist() == [(0, 3), "lagged strength"]
+    assert "0 → 3 (lagged strength" in test.summary()
 
 
 def test_it_finds_a_triangle_of_flows_in_any_direction_of_its_links():
@@ -157,6 +158,7 @@ def test_a_peg_is_dated_to_the_sample_across_gaps_in_the_clock(tmp_path):
     assert abs(days.get_loc(row.time) - 313) <= 5 and row.earliest <= days[313] <= row.latest
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("lag", "measure"), [(0, "strength"), (1, "lagged strength")])
 def test_it_finds_a_product_that_starts_and_not_one_that_stays(lag, measure):
     def with_product(start):

@@ -108,8 +108,8 @@ def _of_nodes(
             for measure, view in zip(measures, whole, strict=True)
         ]
         notes.append(
-            f"The nodes share {counted(hidden, 'hidden cause')}, whose growing louder or fainter is no "
-            f"change; {spelt('factors', 0)} counts it."
+            f"The nodes share {counted(hidden, 'hidden cause')}. If that only grows louder or fainter, the "
+            f"test sees no change. Give {spelt('factors', 0)} to count that too."
         )
     if count > products.MOST_NODES:
         notes.append(f"Among over {products.MOST_NODES} nodes, triangles are not tested.")
