@@ -9,7 +9,7 @@ from simtrack_jax.api.problem import build_problem
 from simtrack_jax.cache import keeps_compiled_code
 from simtrack_jax.errors import InputError
 from simtrack_jax.model import Params
-from simtrack_jax.model.measurements import Measurement
+from simtrack_jax.model.measurements import Measurement, Terms
 from simtrack_jax.notes import Notes
 from simtrack_jax.options import ReadOptions
 from simtrack_jax.spelling import spelt
@@ -49,14 +49,14 @@ def surrogate_test(
     """
     if not isinstance(seed, int | np.integer) or not 0 <= seed < 2**63:
         raise InputError(f"seed must be a whole number, 0 or more; got {seed!r}.")
-    model = "volterra" if measurement == "auto" else measurement
+    model = "terms" if measurement == "auto" else measurement
     options = {**reading, "measurement": model, "candidates": candidates, "counts": False}
     with jax.enable_x64():
         problem = build_problem(data, None, options, None, Notes())
         tracker, signals = problem.tracker, problem.signals
         check_surrogate_test(tracker, signals, surrogates)
-        if isinstance(measurement, str):
-            lags = (0, 1) if measurement in ("auto", "terms") else (int("-lag" in measurement),)
+        if isinstance(measurement, str) and isinstance(tracker.measurement, Terms):
+            lags = tracker.measurement.lags[:2]  # those at which it has products
             run = unroll(np.asarray(problem.data.node_signals))
             triangles = np.asarray(tracker.candidates.triangle_nodes)
             observed, drawn = largest_scores(run, triangles, lags, surrogates, int(seed))

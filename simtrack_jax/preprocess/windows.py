@@ -250,10 +250,7 @@ def cut(stream: Stream, notes: Notes) -> tuple[Clock, Float[np.ndarray, "K chann
     if empty := np.isnan(samples).all(axis=(1, 2)).sum():
         notes.warn(f"{empty:,} of {steps:,} windows hold no reading, so their estimate is a prediction.")
     if (unused := len(times) - first[-2] - sizes[-1]) and first[-1] < len(times):
-        notes.append(
-            f"No window holds the last {counted(unused, 'sample')}, which a result keeps for "
-            f"{spelt('resume')}."
-        )
+        notes.append(f"Not used, as too few for another window: the last {counted(unused, 'sample')}.")
     rest = dataclasses.replace(
         stream,
         start=starts[-1] - first[-1] if stream.by_rows else starts[-1],
