@@ -8,9 +8,9 @@ import pandas as pd
 from simtrack_jax.data import ChangeTest
 from simtrack_jax.data.timeline import Timeline
 from simtrack_jax.errors import InputError
-from simtrack_jax.io.report.nodes import term_name
 from simtrack_jax.io.report.page import finite
 from simtrack_jax.io.report.times import captions
+from simtrack_jax.notes import term_name
 from simtrack_jax.plot.time_axis import places_of
 
 _MOST_SHIFTS_OF_A_KIND = 50

@@ -1,6 +1,6 @@
 """What a reader should know before the picture: the verdicts, the warnings and the model."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -107,13 +107,18 @@ def about(subject: str, note: str) -> str:
     return f"{WARNING * note.startswith(WARNING)}{subject}: {note.removeprefix(WARNING)}"
 
 
-def arrange(found: Iterable[Finding], notes: Iterable[str], *, is_empty: bool = False) -> dict[str, Any]:
-    """The findings for the top of the page, with the notes that belong there, and the notes that are left."""
+def arrange(
+    found: Iterable[Finding], notes: Sequence[str], *, asides: Sequence[str] = (), is_empty: bool = False
+) -> dict[str, Any]:
+    """The findings for the top of the page, with the notes that belong there, and the notes that are left.
+
+    Of the `asides`, which are not about the page's own subject, only warnings go to the top.
+    """
     found, rest = list(found), []
-    for note in dict.fromkeys(notes):
+    for note in dict.fromkeys([*notes, *asides]):
         if note.startswith(WARNING):
             found.append(Finding("warning", "Warning", note.removeprefix(WARNING)))
-        elif phrase := next((phrase for phrase in _RAISED if phrase in note), None):
+        elif note in notes and (phrase := next((phrase for phrase in _RAISED if phrase in note), None)):
             found.append(Finding(*_RAISED[phrase], note))
         elif not note.startswith("Fitted to the data"):  # the table of parameters says it better
             rest.append(note)

@@ -1,6 +1,5 @@
 """The nodes for a page: their labels, their places in the network, and their order in the matrix."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -23,16 +22,6 @@ def describe_nodes(timeline: Timeline, positions: Any) -> dict[str, Any]:
         "positions": (points / (np.abs(points).max() or 1)).round(4).tolist(),
         "order": _order(timeline, points).tolist(),
     }
-
-
-def term_name(simplex: Sequence[Any], measure: str) -> str:
-    """A lagged measure is of the simplex's last node, which follows the others."""
-    *sources, target = map(str, simplex)
-    return (
-        f"{' × '.join(sources)} → {target}"
-        if measure.startswith("lagged")
-        else " – ".join([*sources, target])
-    )
 
 
 def _order(timeline: Timeline, points: Float[np.ndarray, "N 2"]) -> Int[np.ndarray, " N"]:

@@ -7,12 +7,17 @@ import numpy as np
 
 from simtrack_jax.data import Result
 from simtrack_jax.filters import METHODS
+from simtrack_jax.model.params.terms import Family
 from simtrack_jax.model.params.tree import declared
 
 _MOST_VALUES_TO_LIST = 8  # what fits on a line
 _SMOOTHNESS_MODELS = ("curl", "similarity")
 _BARRIER_METHODS = ("ekf", "iekf", "laplace")
 _UNDETERMINED = "not determined by the data"
+_FAMILIES = {family: family.name.lower().replace("_", " ") for family in Family} | {
+    Family.LAGGED: "lag 1",
+    Family.DISTANT: "longer lags",
+}
 WORDS = {
     "dynamics.edge_birth": "Chance in each step that an absent edge appears",
     "dynamics.edge_survival": "Chance in each step that a present edge stays",
@@ -48,7 +53,7 @@ WORDS = {
     "terms.silent": "Chance that an edge with no term of its own can close a triangle",
     "terms.background": "Typical strength of an absent term",
     "persistence.renewal": "Chance in each step that a changing term takes a new strength",
-    "structural.independence": "Share of a step's samples that no other step holds",
+    "structural.independence": "Share of a window that is new, under 1 where windows overlap",
     "persistence.steady": "Share of edges that never change",
 }
 
@@ -114,6 +119,8 @@ def _had_counts(result: Result) -> bool:
 
 def _row(result: Result, key: str, value: Any) -> dict[str, Any]:
     text, source = _as_text(value), "fitted" if key in result.learned else "not fitted"
+    if key in declared() and declared()[key].per_family:
+        text = "; ".join(f"{_FAMILIES[family]}: {value[family]:.3g}" for family in Family)
     if (error := result.standard_errors.get(key)) is not None:
         text, source = (f"{text} ± {error:.2g}", source) if np.isfinite(error) else (text, _UNDETERMINED)
     return {"key": key, "words": WORDS.get(key), "value": text, "source": source}

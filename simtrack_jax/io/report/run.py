@@ -59,7 +59,7 @@ def write_report(
         "candidates": _candidates(timeline),
         "changes": dates,
     }
-    notes = offer_of_dates(source.times)
+    notes, asides = offer_of_dates(source.times), []
     found = [findings.caveat(one.caveat) for one in shown if one.caveat]
     if isinstance(source, Result):
         notes += [WARNING + text for text in source._statuses().values()]
@@ -73,13 +73,13 @@ def write_report(
         data |= {"parameters": parameters.used(source), "settings": parameters.settings(source)}
     if changes is not None:
         found.append(findings.of_changes(changes, dates))
-        notes += [findings.about("The test for change", note) for note in changes.notes if note not in notes]
+        asides += [findings.about("The test for change", note) for note in changes.notes if note not in notes]
     if states is not None:
         data["states"] = states_beside(states, timeline)
         found.append(findings.of_states(states))
-        notes += [findings.about("The states", note) for note in states.notes if note not in notes]
+        asides += [findings.about("The states", note) for note in states.notes if note not in notes]
     is_empty = not (timeline.edges >= timeline.threshold).any()
-    write_page(path, "run", data | findings.arrange(found, notes, is_empty=is_empty))
+    write_page(path, "run", data | findings.arrange(found, notes, asides=asides, is_empty=is_empty))
 
 
 def _with_window(result: Result) -> dict[str, Any]:

@@ -13,9 +13,10 @@ from simtrack_jax.data.states import States
 from simtrack_jax.data.timeline import SimplexSeries, Timeline, timeline_of
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.report import findings
-from simtrack_jax.io.report.nodes import describe_nodes, term_name
+from simtrack_jax.io.report.nodes import describe_nodes
 from simtrack_jax.io.report.page import finite, name_of, write_page
 from simtrack_jax.io.report.times import describe_times, step_length
+from simtrack_jax.notes import term_name
 
 _PRESENT = 0.5  # as in `States.terms`
 

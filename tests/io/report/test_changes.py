@@ -43,6 +43,13 @@ def test_a_date_without_a_simplex_has_all_its_nodes_and_the_summarys_time(open_r
     assert is_in_sight(page, "#pictures")
 
 
+def test_of_the_tests_notes_only_warnings_come_before_the_picture(open_report):
+    notes = ("The nodes share 1 hidden cause.", "Warning: It is short.")
+    page = open_report(kite(), changes=changes_of(kite(), [2], notes=notes))
+    assert ("Warning", "The test for change: It is short.") in findings(page)
+    assert "Shared causes" not in dict(findings(page)) and notes[0] in page.inner_text("#notes")
+
+
 def test_a_triangle_that_changed_is_named_though_the_result_has_none(open_report):
     result = kite(labels=list("abcde"), triangles_informed=False)
     edges = [(2, [0, 1, -1], "strength")] * 60  # more than are listed
@@ -53,7 +60,8 @@ def test_a_triangle_that_changed_is_named_though_the_result_has_none(open_report
     assert rows(page, "#changes tbody")[-1][:3] == ["c × d → b", "triangle", "lagged strength"]
     page.click("#changes tbody button >> nth=-1")
     assert page.inner_text("#chosen-shifts") == (
-        "At 2024-03-31 04:00 the lagged strength of c × d → b went from +0.500 to −0.250 (q = 0.01)."
+        "At 2024-03-31 04:00 the lagged strength of c × d → b went from +0.500 to −0.250 (q = 0.01), "
+        "by the test's own measure."
     )
 
 

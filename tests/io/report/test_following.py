@@ -3,7 +3,7 @@
 import pytest
 
 from tests.io.examples import random_result, signed_kite
-from tests.io.report.reading import PHONE, PICTURE, drawn_texts, is_in_sight, settled
+from tests.io.report.reading import PHONE, PICTURE, drawn_dots, drawn_texts, is_in_sight, settled
 from tests.io.report.test_study_page import GROUPS, study_of
 
 pytestmark = pytest.mark.slow
@@ -69,6 +69,15 @@ def test_on_a_phone_the_time_is_in_sight_with_the_chosen_link(open_report, tab, 
     for table in ("#links", "#events"):
         page.click(f"{table} button >> nth=-1")
         assert all(is_in_sight(page, part) for part in ("#time", "#chosen-now", "#probability"))
+
+
+def test_on_a_phone_a_tap_in_the_picture_brings_its_value_in_sight(open_report, tab):
+    tab.set_viewport_size(PHONE)
+    page = open_report(signed_kite())
+    page.eval_on_selector(PICTURE, "canvas => canvas.scrollIntoView({ block: 'end' })")
+    page.click(PICTURE, position=dict(zip("xy", drawn_dots(page)[:3].mean(axis=0).tolist(), strict=True)))
+    assert page.inner_text("#chosen-name").count("–") == 2
+    assert all(is_in_sight(page, part) for part in ("#time", "#chosen-name", "#chosen-now"))
 
 
 def test_on_a_phone_a_studys_row_has_whole_words_and_its_p_and_q_in_sight(open_report, tab):

@@ -196,7 +196,10 @@ def test_on_a_phone_each_label_is_nearest_to_its_own_dot(open_report, tab, count
 
 
 def test_a_triangle_is_pointed_at_and_chosen_in_the_network(open_report):
-    page = open_report(signed_kite(labels=list("abcde")))
+    result = signed_kite(labels=list("abcde"))
+    page = open_report(result)
+    edges, triangles = (np.abs(one).max() for one in (result.edge_strengths, result.triangle_strengths))
+    assert f"up to ±{edges:.2g} for edges and ±{triangles:.2g} for triangles" in page.inner_text("#key")
     inside = dict(zip("xy", drawn_dots(page)[:3].mean(axis=0).tolist(), strict=True))
     page.hover(PICTURE, position=inside)
     assert page.inner_text("#tip") == "a – b – c: probability 0.60, strength +1.500; present at 1 of 3 steps"

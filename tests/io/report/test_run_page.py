@@ -133,7 +133,11 @@ def test_no_evidence_and_a_dropped_column_come_before_the_picture(open_report):
 def test_the_parameters_are_those_used_in_words_and_with_errors(open_report):
     errors = {"dynamics.edge_birth": 0.0456, "persistence.renewal": np.inf}
     result = kite(measurement="sem", triangles_informed=False, learned=list(errors), standard_errors=errors)
-    found = {row[0].splitlines()[-1]: row for row in rows(open_report(result), "#parameters")}
+    assert open_report(result.replace(standard_errors={})).inner_text("#value-head") == "Value"
+    page = open_report(result)
+    assert page.inner_text("#value-head") == "Value ± standard error"
+    found = {row[0].splitlines()[-1]: row for row in rows(page, "#parameters")}
+    assert found["terms.steady"][1].startswith("linear: 0.05; square: 0.001; product: 0.0001; lag 1: 0.005")
     assert list(found) == [
         *errors,
         *("dynamics.edge_survival", "initial.edge", "structural.independence"),

@@ -7,7 +7,8 @@ import pytest
 import simtrack_jax as st
 from simtrack_jax.io.report import write_report, write_states_report
 from tests.io.examples import LABELS, A, B, C, D, kite
-from tests.io.report.reading import centre_of, drawn_dots, drawn_texts, findings, inner_texts, rows
+from tests.io.report.reading import centre_of, drawn_dots, drawn_texts, findings, inner_texts, pixels, rows
+from tests.io.report.test_changes import changes_of
 
 pytestmark = pytest.mark.slow
 
@@ -72,6 +73,15 @@ def test_states_are_matched_to_a_run_by_label_and_time(open_report, beside):
     places = {one["text"]: centre_of(one) for one in drawn_texts(page, "#paths")}
     page.click("#paths", position={"x": places["25"][0], "y": 10})
     assert page.input_value("#time") == "1" and page.evaluate("window.ran") is None
+
+
+def test_the_dates_of_changes_are_marked_on_the_path(open_report):
+    result, states = kite(times=[5, 15, 25], timezone=None), states_of([0, 0, 1])
+    paths = [
+        pixels(open_report(result, states=states, changes=changes_of(result, steps)), "#paths")
+        for steps in ([1], [2], [1])
+    ]
+    assert paths[0] == paths[2] != paths[1]
 
 
 def test_states_of_other_data_are_refused(beside):

@@ -63,7 +63,8 @@ const shiftsOf = (corners) =>
       .filter((shift) => isSame(shift.corners, corners))
       .map(({ name, measure, values: [before, after, qValue] }) => {
         const subject = measure.startsWith("lagged") ? `the ${measure} of ${name}` : `its ${measure}`;
-        return `At ${time} ${subject} went from ${decimals(before)} to ${decimals(after)} (q = ${digits(qValue, 2)}).`;
+        const move = `went from ${decimals(before)} to ${decimals(after)} (q = ${digits(qValue, 2)})`;
+        return `At ${time} ${subject} ${move}, by the test's own measure.`;
       }),
   );
 

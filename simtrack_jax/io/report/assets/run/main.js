@@ -48,8 +48,10 @@ function key() {
   const only = { matrix: "edge", raster: state.kind || "edge" }[state.view];
   const levels = subject.levels.filter(({ kind }) => !only || kind === only);
   const entries = levels.flatMap(({ kind, strengths }) => (strengths ? signedEntries(kind) : [[kind, kind]]));
-  const [{ strengths, strongest }] = levels;
-  if (strengths) entries.push([`bolder is stronger, up to ±${digits(strongest, 2)}`]);
+  const scales = levels
+    .filter(({ strengths, size }) => strengths && size)
+    .map(({ kind, strongest }) => `±${digits(strongest, 2)} for ${kind}s`);
+  if (scales.length) entries.push([`bolder is stronger, up to ${scales.join(" and ")}`]);
   else if (!subject.isTruth) entries.push(["bolder is surer"]);
   if (state.view === "raster" && data.changes.length) entries.push(["dashed: a change"]);
   return entries;

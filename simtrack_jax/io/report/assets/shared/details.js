@@ -18,6 +18,7 @@ function showDetails(state, extent) {
     "notes",
     notes.map((note) => element("li", [note])),
   );
+  if (parameters.some(({ value }) => value.includes("±"))) byId("value-head").append(" ± standard error");
   fillSection(
     "parameters",
     headed(

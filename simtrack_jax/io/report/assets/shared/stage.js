@@ -104,9 +104,12 @@ class Stage {
     };
     canvas.onpointerup = canvas.onpointercancel = (event) => down.delete(event.pointerId);
     canvas.onpointerleave = hideTip;
-    canvas.onclick = (event) =>
-      travelled <= DRAG &&
+    canvas.onclick = (event) => {
+      if (travelled > DRAG) return;
       this.state.set(choiceOf(this.state, panel.drawn.pick(event.offsetX, event.offsetY)));
+      // Only its first lines, so that the picture stays in sight too.
+      if (this.state.simplex) reveal(byId("chosen-now") ?? byId("chosen"), event);
+    };
   }
 
   #press(panel, event) {

@@ -97,6 +97,7 @@ class StatesCard {
         context.fillRect(columns.at(first), top, (end - first) * columns.size, rows.size - gap);
       }
     });
+    if (data.changes) drawChanges(surface, left, right, 0, floor); // only a run's page has any
     context.fillStyle = colour("ink");
     if (this.state.step >= 0) context.fillRect(columns.at(this.state.step + 0.5) - 1, 0, 2, floor);
     for (const row of cellsToLabel(rows, [])) {

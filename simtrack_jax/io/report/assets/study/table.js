@@ -19,7 +19,7 @@ const listRows = remembered((state, comparison, rows, table) => {
   const hasTest = isTested(comparison, state.measure);
   const reach = largest(rows.flatMap(({ low, high, difference }) => [low, high, difference]));
   const tested = hasTest
-    ? ["Difference", `${digits(100 * confidence)} % interval`, "p", "q", "Interval round 0"]
+    ? ["Difference", `${digits(100 * confidence)} % interval`, "p", "q", "The interval, drawn"]
     : [];
   byId("table-title").textContent = `${hasTest ? "Contrast" : "Means"} of ${state.measure}`;
   byId("row-count").textContent = hasTest
