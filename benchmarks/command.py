@@ -26,12 +26,12 @@ class Cost(NamedTuple):
     gigabytes: float
 
 
-def cold(*arguments: object, home: Path = ROOT) -> Cost:
-    """Run one command of the package in `home`, with no compilation cache."""
-    settings = {"JAX_ENABLE_COMPILATION_CACHE": "false", "PYTHONPATH": str(home), "XLA_FLAGS": ""}
+def cold(*arguments: object) -> Cost:
+    """Run one command of this checkout, with no compilation cache."""
+    settings = {"JAX_ENABLE_COMPILATION_CACHE": "false", "XLA_FLAGS": ""}
     start = time.perf_counter()
     used = subprocess.check_output(
-        [sys.executable, "-c", _WATCH, *map(str, arguments)], cwd=home, env=os.environ | settings
+        [sys.executable, "-c", _WATCH, *map(str, arguments)], cwd=ROOT, env=os.environ | settings
     ).split()
     return Cost(time.perf_counter() - start, float(used[0]), int(used[1]) / 1e9)
 

@@ -10,7 +10,6 @@ import simtrack_jax as st
 from benchmarks import graphical_lasso, speed_gaussian
 from benchmarks.timing import Row, compile_timed, peak_bytes, warm_seconds
 from benchmarks.trials import draw, uncounted
-from simtrack_jax.learning import calibrate
 
 _NEIGHBOURS = 5
 _LASSO_SETTINGS = 0.1, 3.0, "l1"  # the best for 50 samples a step, from benchmarks.accuracy
@@ -86,14 +85,6 @@ def _with_steps() -> Iterator[Row]:
     yield Row("their memory beside the inputs and outputs", many / few)
 
 
-def _of_the_fit() -> Iterator[Row]:
-    for nodes, steps in ((150, 12), (30, 2000)):
-        tracker, params, signals = problem(nodes, steps, 20)
-        run = warm_seconds(compile_timed(tracker.filter, params, signals)[0], params, signals)
-        fitting = warm_seconds(calibrate, tracker, signals)
-        yield Row(f"automatic fit, N = {nodes}, K = {steps:,}, in filter runs", fitting / run)
-
-
 def rows() -> Iterator[Row]:
-    for part in (_against_laplace, _against_the_lasso, _with_size, _with_trials, _with_steps, _of_the_fit):
+    for part in (_against_laplace, _against_the_lasso, _with_size, _with_trials, _with_steps):
         yield from part()

@@ -1,6 +1,6 @@
-"""How long a user waits, with no compilation cache, beside the last release.
+"""How long a user waits, with no compilation cache.
 
-python -m benchmarks.waiting [commands] [calls] [sizes]
+python -m benchmarks.waiting
 """
 
 import os
@@ -9,13 +9,11 @@ import sys
 
 import numpy as np
 
-from benchmarks import command
+from benchmarks.command import OUT, ROOT, cold
 from benchmarks.nuisances import white
-from benchmarks.release import release
-from benchmarks.table import header, row, run_jobs
+from benchmarks.table import header, row
 
-LAST = "bbf9b45"
-FMRI = command.ROOT.parent / "shared/data/signals/fmri_timeseries.csv"
+FMRI = ROOT.parent / "shared/data/signals/fmri_timeseries.csv"
 _CALLS = """
 import sys, time, pandas, simtrack_jax as st
 table = pandas.read_csv(sys.argv[1]).iloc[:, 3:]
@@ -26,45 +24,29 @@ for rows in (250, 250, 200):
 """
 
 
-def _compare(name: str, before: float, now: float) -> None:
-    row(name, f"{before:.1f}", f"{now:.1f}", f"{now / before:.2f}")
+def _command(work: str, *arguments: object) -> None:
+    cost = cold(*arguments)
+    row(work, f"{cost.seconds:.0f}", f"{cost.gigabytes:.1f}")
 
 
-def commands() -> None:
-    header("seconds", LAST, "now", "ratio")
-    fmri = "track", FMRI, "--exclude=WM,Vent,Brain", "--window=25", "--smooth", "-o", command.OUT / "fmri.npz"
-    for name, arguments in (
-        ("`simtrack track`, fMRI", fmri),
-        ("`simtrack demo`", ("demo", "-o", command.OUT / "demo")),
+def main() -> None:
+    header("work", "seconds", "peak GB")
+    fmri = "track", FMRI, "--exclude=WM,Vent,Brain", "--window=25", "--smooth", "-o", OUT / "fmri.npz"
+    _command("`simtrack track` on the fMRI table, 250 samples of 28 nodes", *fmri)
+
+    settings = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false"}
+    calls = subprocess.check_output([sys.executable, "-c", _CALLS, FMRI], cwd=ROOT, env=settings).split()
+    for work, seconds in zip(
+        ("`st.track` on it", "a second call", "one of another length"), calls, strict=True
     ):
-        _compare(
-            name, *(command.cold(*arguments, home=home).seconds for home in (release(LAST), command.ROOT))
-        )
+        row(work, f"{float(seconds):.1f}", "")
 
-
-def calls() -> None:
-    header("seconds", LAST, "now", "ratio")
-    settings = os.environ | {"JAX_ENABLE_COMPILATION_CACHE": "false", "PYTHONPATH": "."}
-    before, now = (
-        np.array(
-            subprocess.check_output([sys.executable, "-c", _CALLS, FMRI], cwd=home, env=settings).split(),
-            float,
-        )
-        for home in (release(LAST), command.ROOT)
-    )
-    for name, *seconds in zip(
-        ("`st.track`, fMRI", "a second call", "another length"), before, now, strict=True
-    ):
-        _compare(name, *seconds)
-
-
-def sizes() -> None:
-    header("nodes", "samples", "seconds", "GB")
-    for shape in ((5_000, 30), (50_000, 30)):
-        np.save(table := command.OUT / "sized.npy", white(np.random.default_rng(0), True, shape))
-        cost = command.cold("track", table, "--window=100", "-o", command.OUT / "sized.npz")
-        row(*shape[::-1], f"{cost.seconds:.0f}", f"{cost.gigabytes:.1f}")
+    for samples in (5_000, 50_000):
+        np.save(table := OUT / "sized.npy", white(np.random.default_rng(0), True, (samples, 30)))
+        sized = "track", table, "--window=100", "-o", OUT / "sized.npz"
+        _command(f"`simtrack track` on {samples:,} samples of 30 nodes", *sized)
+    _command("`simtrack demo`, which fits flows", "demo", "-o", OUT / "demo")
 
 
 if __name__ == "__main__":
-    run_jobs(commands, calls, sizes)
+    main()
