@@ -10,10 +10,10 @@ from simtrack_jax.api.trials import read_trials, views_of
 from simtrack_jax.cache import keeps_compiled_code
 from simtrack_jax.errors import InputError
 from simtrack_jax.io.read.signals import Reading
-from simtrack_jax.notes import Notes, counted
+from simtrack_jax.notes import Notes
 from simtrack_jax.options import ReadOptions
 from simtrack_jax.stats.changes import segmentation
-from simtrack_jax.stats.confirming import stand_ins
+from simtrack_jax.stats.confirming import left_out, stand_ins
 from simtrack_jax.stats.samples import side_by_side
 
 _MOST_RESAMPLES = 100_000
@@ -71,11 +71,7 @@ def change_test(
     rows.sort(key=lambda row: (row[0], row[3][-1]))
     named = np.array([row[1] for row in rows], int).reshape(-1, 3), np.array([row[2] for row in rows], str)
     kept = ~stand_ins([trial.data.node_signals for trial in trials], *named)
-    if not kept.all():
-        notes.append(
-            f"Not listed as triangles, since other terms explain them: {counted((~kept).sum(), 'shift')} "
-            "of a product."
-        )
+    notes.extend(left_out(~kept))
     nodes = [
         (change.step, node) for change in found.changes for shifts in change.shifts for node in shifts.nodes
     ]

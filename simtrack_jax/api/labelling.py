@@ -17,7 +17,7 @@ from simtrack_jax.io.read.table import as_names
 from simtrack_jax.notes import Notes, some
 from simtrack_jax.spelling import spelt
 from simtrack_jax.stats.changes.views import Views
-from simtrack_jax.stats.confirming import stand_ins
+from simtrack_jax.stats.confirming import left_out, stand_ins
 from simtrack_jax.stats.samples import end_to_end
 from simtrack_jax.stats.states import evidence, hidden_markov
 from simtrack_jax.stats.states.hidden_markov import Blocks
@@ -34,7 +34,7 @@ def find(
     found = evidence.of_views(seen.features)
     noise = np.maximum(found.precision.max(axis=0), 1e-12) ** -0.5
     centre = (found.precision * found.values).sum(axis=0) / np.maximum(found.precision.sum(axis=0), 1e-12)
-    kept = np.argsort(-(found.precision * (found.values - centre) ** 2).sum(axis=0))[:_MOST_TERMS]
+    kept = np.argsort(-found.spread)[:_MOST_TERMS]
     blocks = _blocks(found.values[:, kept], found.precision[:, kept], noise[kept], seen, fields["lengths"])
     fit = hidden_markov.learn(blocks, count, seed)
     means, probabilities = (
@@ -46,6 +46,7 @@ def find(
     shown = np.flatnonzero(presence.max(axis=0) >= 0.5)
     false = stand_ins([one.node_signals for one in recordings], found.nodes[shown], found.measures[shown])
     presence[:, shown[false]] = strengths[:, shown[false]] = 0
+    fields["notes"].extend(left_out(false))
     if recordings[0].node_signals is recordings[0].edge_signals is None:
         presence = _in_contact(recordings[0], found, probabilities)
     if len(means) == hidden_markov.MOST_STATES and count is None:

@@ -14,6 +14,7 @@ from simtrack_jax.notes import counted, term_name
 
 _MOST_TO_NAME = 5
 _SHARE_OF_NODES = 0.5  # a change at more than this share is spread over all
+_NOT_PLACED = "in which no link or node stands out: it is spread thinly, or too faint to place"
 # Each array's kinds of value, the array whose length it shares, and the rest of its shape.
 _ARRAYS = {
     "evidence": ("f", "times", ()),
@@ -87,9 +88,9 @@ class ChangeTest:
         """A row for each change, with its `step`, `time`, `p_value`, `nodes`, `simplices` and `extent`.
 
         `time` lies between `earliest` and `latest` with 95 % confidence. `extent` is "links" if a few single
-        simplices changed, "nodes" if the links of some nodes did, and "all" if it is spread over the network.
-        The simplices are those of `shifts`. The nodes are those whose simplices changed together, and then
-        any other of the listed ones. Both come clearest first.
+        simplices changed, "nodes" if the links of some nodes did, and "all" if it is spread over the network
+        or, with no nodes, could not be placed. The simplices are those of `shifts`. The nodes are those whose
+        simplices changed together, and then any other of the listed ones. Both come clearest first.
         """
         shifts = self.shifts
         simplices = [list(dict.fromkeys(shifts.simplex[shifts.step == step])) for step in self.steps]
@@ -139,7 +140,7 @@ class ChangeTest:
             what = {
                 "links": f"in single links: {_listed(links)}",
                 "nodes": f"in the links of {_listed(row.nodes)}{most}",
-                "all": f"spread over the whole network{most}",
+                "all": f"spread over the whole network{most}" if row.nodes else _NOT_PLACED,
             }[row.extent]
             lines.append(f"{row.time} (step {row.step}{span}), p = {row.p_value:.3g}: a change {what}")
         return "\n  ".join([*lines, *self.notes])

@@ -12,6 +12,7 @@ from jaxtyping import Bool, Float, Int, Shaped
 
 from simtrack_jax.learning import calibrate
 from simtrack_jax.model import Signals
+from simtrack_jax.notes import counted
 from simtrack_jax.stats.products import known_mean
 from simtrack_jax.stats.samples import unroll
 from simtrack_jax.topology import Candidates
@@ -40,6 +41,12 @@ def stand_ins(
         track = tracker.smooth(calibrate(tracker, signals).params, signals)
     triangles = tracker.candidates.triangle_nodes[np.asarray(track.triangles).max(axis=0) >= 0.5]
     return products & ~(np.sort(nodes)[:, None] == triangles[None]).all(axis=2).any(axis=1)
+
+
+def left_out(marked: Bool[np.ndarray, " F"]) -> list[str]:
+    """The note on the stand-ins, if there are any."""
+    note = f"Not listed as triangles, since other terms explain them: {counted(marked.sum(), 'product')}."
+    return [note] if marked.any() else []
 
 
 def _in_windows(values: Float[np.ndarray, "n N"], length: int) -> Float[np.ndarray, "K N M"]:

@@ -1,5 +1,7 @@
 """The test for change: its parts against independent sums, its level, and its dates."""
 
+import dataclasses
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -171,6 +173,18 @@ def test_it_finds_a_product_that_starts_and_not_one_that_stays(lag, measure):
     assert (first.kind, first.simplex, first.measure) == ("triangle", (1, 2, 4), measure)
     assert test.changes.earliest[0] <= 310 <= test.changes.latest[0] and first.after > 0.5 > first.before
     assert with_product(0).p_value > 0.05
+
+
+@pytest.mark.parametrize(("nodes", "length"), [(60, 400), (100, 1200)])
+def test_one_link_among_many_nodes_is_put_down_to_no_other_node(nodes, length):
+    test = quick(linked(0, [(0, 3, length // 2, length)], length, nodes), window=20)
+    assert test.changes[["extent", "simplices"]].values.tolist() == [["links", [(0, 3)]]]
+
+
+def test_a_change_that_cannot_be_placed_is_not_called_widespread():
+    test = quick(linked(1, [(0, 1, 0, 300)]), window=20)
+    nowhere = {name: getattr(test, name)[:0] for name in vars(test) if name.startswith(("shift_", "step_"))}
+    assert "too faint to place" in dataclasses.replace(test, **nowhere).summary()
 
 
 def test_a_factors_crisis_is_no_change_unless_asked_and_hides_no_link():

@@ -28,6 +28,7 @@ def test_a_stand_in_is_in_no_state():
     assert states.terms().query("kind == 'triangle'")[["state", "simplex"]].values.tolist() == [
         [1, (0, 1, 3)]
     ]
+    assert "other terms explain them" in states.summary()
 
 
 def test_short_recordings_of_unlike_size_are_judged_together():

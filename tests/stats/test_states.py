@@ -10,7 +10,9 @@ import pytest
 import simtrack_jax as st
 from benchmarks import changes as cases
 from simtrack_jax import cli
-from simtrack_jax.stats.states import hidden_markov
+from simtrack_jax.stats import samples
+from simtrack_jax.stats.changes import views
+from simtrack_jax.stats.states import evidence, hidden_markov
 
 VISITS = np.repeat([0, 1, 2, 0, 2, 1], 10)  # in steps of 20 samples
 
@@ -37,11 +39,11 @@ def test_the_chain_is_the_sum_over_all_paths_and_starts_anew_with_each_recording
     weights = np.where(first[1:], 1 / 3, moves[paths[:, :-1], paths[:, 1:]]).prod(axis=1) / 3
     weights *= np.exp(logs[range(5), paths].sum(axis=1))
     inside = np.eye(3)[paths]
-    smoothed, counts, evidence = hidden_markov.smooth(logs, moves, first)
+    smoothed, counts, log_evidence = hidden_markov.smooth(logs, moves, first)
     np.testing.assert_allclose(smoothed, np.einsum("p,pks->ks", weights, inside) / weights.sum())
     expected = np.einsum("p,k,pks,pkt->st", weights, ~first[1:], inside[:, :-1], inside[:, 1:])
     np.testing.assert_allclose(counts, expected / weights.sum())
-    np.testing.assert_allclose(evidence, np.log(weights.sum()))
+    np.testing.assert_allclose(log_evidence, np.log(weights.sum()))
 
 
 def test_it_learns_the_number_the_path_and_each_complex(states):
@@ -61,6 +63,26 @@ def test_it_learns_the_number_the_path_and_each_complex(states):
 def test_loudness_memory_and_a_factors_crisis_make_no_state(draw):
     random = np.random.default_rng(0)
     assert st.find_states(draw(random) * cases.loudness(random), window=20).n_states == 1
+
+
+@pytest.mark.parametrize("shape", [(300, 60), (1200, 100)])
+def test_noise_of_many_nodes_has_one_state_and_no_edge(shape):
+    found = st.find_states(np.random.default_rng(0).normal(size=shape), window=20)
+    assert found.n_states == 1 and found.terms().empty
+
+
+def test_a_short_state_that_is_beyond_doubt_holds_its_own_edge_alone():
+    series = np.random.default_rng(0).normal(size=(60, 30, 20))
+    series[:9, 1] += series[:9, 0]
+    seen = views.of_signals(samples.unroll(series), None, None).whole.features[:1]
+    presence, _ = evidence.complexes(seen, np.eye(2)[np.repeat([0, 1], [9, 51])])
+    assert np.argwhere(presence >= 0.5).tolist() == [[0, 0]]
+
+
+def test_a_long_chain_of_strong_links_has_no_shortcuts():
+    series = np.random.default_rng(0).normal(size=(6000, 8)).cumsum(axis=1)
+    found = st.find_states(series, window=100, factors=0).terms()
+    assert sorted(found.simplex) == [(node, node + 1) for node in range(7)]
 
 
 def test_the_tables_count_the_path(states):

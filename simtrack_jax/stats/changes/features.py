@@ -36,7 +36,7 @@ class Features:
     measure: str
     sampled: Callable[[Int[np.ndarray, " D"]], Samples]
 
-    def __getitem__(self, blocks: slice) -> Self:
+    def __getitem__(self, blocks: slice | Bool[np.ndarray, " B"]) -> Self:
         return dataclasses.replace(self, values=self.values[blocks], weights=self.weights[blocks])
 
     def mean(self) -> Float[np.ndarray, " F"]:
@@ -69,6 +69,10 @@ class Features:
     def strengths(self) -> Float[np.ndarray, " F"]:
         """What a reader is told of each simplex."""
         return self.mean()
+
+    def sizes(self) -> Float[np.ndarray, " F"]:
+        """How far each simplex is from absent, on the scale of `direct`."""
+        return np.abs(self.mean())
 
 
 @dataclasses.dataclass(frozen=True)
@@ -108,6 +112,15 @@ class NodePairs(Taus):
         precision = vectors / np.maximum(roots, max(noise, _LEAST_EIGENVALUE)) @ vectors.T
         scale = np.sqrt(np.diag(precision))
         return -(precision / np.outer(scale, scale))[*self.simplices.T]
+
+    def sizes(self) -> Float[np.ndarray, " F"]:
+        """The lesser of two estimates.
+
+        With its ridge, `direct` leaves a trace on absent pairs of strongly correlated nodes, which a long
+        recording makes significant. `strengths` leaves none, but is noisier.
+        """
+        exact = 2 / np.pi * np.arcsin(np.abs(self.strengths()).clip(max=1))
+        return np.minimum(self.direct().sizes(), exact)
 
     def _matrix(self, upper: Float[np.ndarray, " F"]) -> Float[np.ndarray, "N N"]:
         matrix = np.zeros((self.simplices.max() + 1,) * 2, upper.dtype)

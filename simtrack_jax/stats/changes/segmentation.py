@@ -1,4 +1,4 @@
-"""The dates of the changes, by binary segmentation, and the simplices behind each."""
+"""The dates of the changes, by binary segmentation."""
 
 import functools
 import itertools
@@ -6,35 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 from jaxtyping import ArrayLike, Float, Int
-from scipy import stats
 
+from simtrack_jax.stats.changes.attribution import Shifts, attribute
 from simtrack_jax.stats.changes.bootstrap import test_stretch
 from simtrack_jax.stats.changes.dating import locate
-from simtrack_jax.stats.changes.features import Features
 from simtrack_jax.stats.changes.views import Recording, Views
 
 _MARGIN = 2  # blocks between two dates: one odd block is an outlier, not two changes
 _ROUNDS = 2  # of splitting, moving each date between its neighbours, and dropping those that fail
-_MOST_TO_DATE_BY = 30  # simplices
-_PRESENT = 6  # what a squared t must add to the largest that chance gives
-
-
-class Shifts(NamedTuple):
-    """The simplices of one view that differ across a change, and the nodes whose simplices do together.
-
-    Attributes:
-        clearest: the columns in which the change shows most, whether or not each does alone.
-        clarity: how far those stand out.
-    """
-
-    simplices: Int[np.ndarray, "D width"]
-    measure: str
-    before: Float[np.ndarray, " D"]
-    after: Float[np.ndarray, " D"]
-    q_values: Float[np.ndarray, " D"]
-    nodes: Int[np.ndarray, " V"]
-    clearest: Int[np.ndarray, " C"]
-    clarity: float
 
 
 class Change(NamedTuple):
@@ -115,7 +94,7 @@ def segment(recording: Recording, steps: int, *, alpha: float, resamples: int, s
         views = views_of(start, stop)
         assert views is not None
         first = int(np.abs(views.bounds[1:-1] - date).argmin()) + 1
-        shifts = [attribute(view, first, alpha) for view in views.features]
+        shifts = [attribute(view, first, alpha, np.random.default_rng(seed)) for view in views.features]
         best = int(np.argmax([one.clarity for one in shifts]))
         series = views.features[best].sampled(shifts[best].clearest)
         found = locate(series, start, views.bounds[first], stop)
@@ -154,45 +133,3 @@ def profile(features: Float[np.ndarray, "B F"], *, local: bool = True) -> Float[
         )
         scores[dates] = np.maximum(scores[dates], distance * early * late / (early + late) / spread)
     return scores
-
-
-def attribute(view: Features, first: int, alpha: float) -> Shifts:
-    """A t-test for each simplex, with the blocks as its samples, at a false discovery rate of `alpha`."""
-    sides = view[:first].direct(), view[first:].direct()
-    before, after = (side.mean() for side in sides)
-    totals = [side.weights.sum(axis=0) for side in sides]
-    freedom = (view.weights > 0).sum(axis=0) - 2
-    squares = np.concatenate([side.weights * (side.values - side.mean()) ** 2 for side in sides]).sum(axis=0)
-    tested = np.flatnonzero((totals[0] > 0) & (totals[1] > 0) & (freedom > 0))
-    if not tested.size:
-        return Shifts(
-            view.simplices[tested], sides[0].measure, before[:0], after[:0], after[:0], tested, tested, -1
-        )
-    # Few blocks give poor variances, so each borrows some degrees of freedom from the mean of all.
-    variance, borrowed = squares[tested].sum() / freedom[tested].sum(), min(len(tested) - 1, 8)
-    variance = (squares[tested] + borrowed * variance) / (freedom[tested] + borrowed)
-    error = np.sqrt(variance * (1 / totals[0][tested] + 1 / totals[1][tested]))
-    t = np.abs(after - before)[tested] / np.maximum(error, 1e-12)
-    p_values = 2 * stats.t.sf(t, freedom[tested] + borrowed)
-    q_values = stats.false_discovery_control(p_values)
-    order = np.argsort(p_values)[: (q_values <= alpha).sum()]
-    clearest = np.argsort(p_values)[: min(len(order) or len(t) // 4 + 1, _MOST_TO_DATE_BY)]
-    clarity = float(np.maximum(t**2 - 2 * np.log(len(t)), 0).sum() + np.mean(t**2))
-    presence = np.maximum(before**2 * totals[0], after**2 * totals[1])[tested]
-    # A simplex is named only if it is clearly there on one side of the date.
-    order = order[presence[order] > (2 * np.log(len(t)) + _PRESENT) * variance[order]]
-    found, nodes = tested[order], _nodes_behind(view.simplices[tested], p_values, alpha)
-    before, after = (side.strengths()[found] for side in (view[:first], view[first:]))
-    named = view.simplices[found], view.measure
-    return Shifts(*named, before, after, q_values[order], nodes, tested[clearest], clarity)
-
-
-def _nodes_behind(
-    simplices: Int[np.ndarray, "F width"], p_values: Float[np.ndarray, " F"], alpha: float
-) -> Int[np.ndarray, " V"]:
-    """Fisher's combination over each node's simplices, which finds a node whose links all moved a little."""
-    nodes, places, counts = np.unique(simplices.ravel(), return_inverse=True, return_counts=True)
-    sums = np.bincount(places, np.repeat(-2 * np.log(np.maximum(p_values, 1e-300)), simplices.shape[1]))
-    combined = stats.chi2.sf(sums, 2 * counts)
-    order = np.lexsort((-sums / counts, combined))
-    return nodes[order[: (stats.false_discovery_control(combined) <= alpha).sum()]]

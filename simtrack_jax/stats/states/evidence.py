@@ -16,12 +16,18 @@ _ROUNDS = 20
 
 
 class Evidence(NamedTuple):
-    """Term f is the `measures[f]` of the simplex `nodes[f]`, whose third node is −1 if it is an edge."""
+    """Term f is the `measures[f]` of the simplex `nodes[f]`, whose third node is −1 if it is an edge.
+
+    Attributes:
+        spread: each term's variance over that of its like. It does not depend on the order of the blocks, so
+            terms that are chosen by it do not seem to last.
+    """
 
     nodes: Int[np.ndarray, "F 3"]
     measures: Shaped[np.ndarray, " F"]
     values: Float[np.ndarray, "B F"]
     precision: Float[np.ndarray, "B F"]
+    spread: Float[np.ndarray, " F"]
 
 
 def of_views(views: Sequence[Features]) -> Evidence:
@@ -34,7 +40,14 @@ def of_views(views: Sequence[Features]) -> Evidence:
         np.repeat([view.measure for view in views], [len(view.simplices) for view in views]),
         np.hstack([view.values for view in direct]),
         np.hstack([_precision(view) for view in direct]),
+        np.hstack([_spread(view) for view in direct]),
     )
+
+
+def _spread(view: Features) -> Float[np.ndarray, " F"]:
+    squares = (view.weights * (view.values - view.mean()) ** 2).sum(axis=0)
+    variances = squares / np.maximum((view.weights > 0).sum(axis=0) - 1, 1)
+    return np.asarray(variances / max(variances.mean(), 1e-12))
 
 
 def _precision(view: Features) -> Float[np.ndarray, "B F"]:
@@ -54,11 +67,12 @@ def complexes(
 
 
 def _within(view: Features, shares: Float[np.ndarray, " B"]) -> Float[np.ndarray, "2 F"]:
-    own = dataclasses.replace(view, weights=view.weights * shares[:, None])
-    direct = own.direct()
-    noise = 1 / np.maximum(shares @ _precision(dataclasses.replace(direct, weights=view.weights)), 1e-12)
+    # The noise is read from all blocks, and one of weight 0 would pass for missing, and so for free of noise.
+    own = dataclasses.replace(view, weights=view.weights * np.maximum(shares, 1e-9)[:, None])
+    precision = _precision(dataclasses.replace(own.direct(), weights=view.weights))
+    noise = 1 / np.maximum(shares @ precision, 1e-12)
     absent, present = noise + _BACKGROUND**2, noise + _SLAB**2
-    log_ratios = (direct.mean() ** 2 * (1 / absent - 1 / present) + np.log(absent / present)) / 2
+    log_ratios = (own.sizes() ** 2 * (1 / absent - 1 / present) + np.log(absent / present)) / 2
     presence = np.full(len(noise), 0.1)
     for _ in range(_ROUNDS):
         presence = special.expit(log_ratios + special.logit((presence.sum() + 1) / (len(noise) + 10)))

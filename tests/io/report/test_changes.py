@@ -35,7 +35,7 @@ def test_a_date_without_a_simplex_has_all_its_nodes_and_the_summarys_time(open_r
     assert [[" ".join(cell.split()) for cell in row] for row in rows(page, "#changes")] == [
         ["12 8 to 15", "0.004", "In the links of n0, n1, n2, n3, n4, n5, n6"],
         ["30", "0.004", "In the links of 14 nodes"],
-        ["50", "0.004", "Spread over the whole network"],
+        ["50", "0.004", "No link or node stands out: it is spread thinly, or too faint to place"],
     ]
     page.click("#changes summary")
     page.click("#changes details button >> nth=-1")

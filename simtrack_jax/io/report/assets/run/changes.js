@@ -41,7 +41,9 @@ function changeRow(state, change) {
   const where = {
     links: "In single links, among ",
     nodes: "In the links of ",
-    all: `Spread over the whole network${nodes.length ? ", most at " : ""}`,
+    all: nodes.length
+      ? "Spread over the whole network, most at "
+      : "No link or node stands out: it is spread thinly, or too faint to place",
   }[extent];
   const what =
     nodes.length > MOST_NODES_AT_ONCE
