@@ -42,7 +42,9 @@ def find(
         _by_step(fit.probabilities, seen, fields["lengths"]),
     )
     means[:, kept] = fit.means * noise[kept]
-    presence, strengths = evidence.complexes(seen.features, np.asarray(fit.probabilities))
+    presence, strengths = evidence.complexes(
+        seen.features, np.asarray(fit.probabilities), np.random.default_rng(seed)
+    )
     shown = np.flatnonzero(presence.max(axis=0) >= 0.5)
     false = stand_ins([one.node_signals for one in recordings], found.nodes[shown], found.measures[shown])
     presence[:, shown[false]] = strengths[:, shown[false]] = 0

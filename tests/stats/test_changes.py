@@ -45,7 +45,8 @@ def test_a_blocks_feature_is_kendalls_tau_of_the_samples_that_both_have():
 
 def test_the_scan_is_the_largest_contrast_of_any_run_of_blocks():
     random = np.random.default_rng(0)
-    gram, signs = bootstrap.distant_gram(random.normal(size=(12, 4))), random.choice([-1.0, 1.0], (3, 12))
+    gram = bootstrap.distant_gram(random.normal(size=(12, 4)), np.ones((12, 4)))
+    signs = random.choice([-1.0, 1.0], (3, 12))
     runs = [np.isin(range(12), range(start, stop)) for stop in range(12) for start in range(stop)]
     contrasts = [(run - run.mean()) / np.linalg.norm(run - run.mean()) for run in runs]
     expected = [max((one * flip) @ gram @ (one * flip) for one in contrasts) for flip in signs]

@@ -75,7 +75,7 @@ def test_a_short_state_that_is_beyond_doubt_holds_its_own_edge_alone():
     series = np.random.default_rng(0).normal(size=(60, 30, 20))
     series[:9, 1] += series[:9, 0]
     seen = views.of_signals(samples.unroll(series), None, None).whole.features[:1]
-    presence, _ = evidence.complexes(seen, np.eye(2)[np.repeat([0, 1], [9, 51])])
+    presence, _ = evidence.complexes(seen, np.eye(2)[np.repeat([0, 1], [9, 51])], np.random.default_rng(0))
     assert np.argwhere(presence >= 0.5).tolist() == [[0, 0]]
 
 

@@ -37,8 +37,8 @@ def attribute(view: Features, first: int, alpha: float, random: np.random.Genera
     tested, t, freedom, noise = _compared(view, early)
     if not tested.size:
         return Shifts(view.simplices[tested], view.measure, t, t, t, tested, tested, -1)
-    inflation = _inflation(view, early, random)
-    t, noise = t / np.sqrt(inflation), noise * inflation
+    excess = inflation(view, early, random)
+    t, noise = t / np.sqrt(excess), noise * excess
     p_values = 2 * stats.t.sf(t, freedom)
     q_values = stats.false_discovery_control(p_values)
     order = np.argsort(p_values)[: (q_values <= alpha).sum()]
@@ -76,7 +76,7 @@ def _compared(view: Features, chosen: Bool[np.ndarray, " B"]) -> _Comparison:
     return _Comparison(tested, t, freedom + borrowed, noise)
 
 
-def _inflation(view: Features, chosen: Bool[np.ndarray, " B"], random: np.random.Generator) -> float:
+def inflation(view: Features, chosen: Bool[np.ndarray, " B"], random: np.random.Generator) -> float:
     """How many times larger the squared t are than they should be, when the blocks are dealt out at random.
 
     Partial correlations of many nodes on few samples vary more than their blocks show. Unless that is allowed

@@ -32,8 +32,9 @@ def test_stretch(views: Views, random: np.random.Generator, resamples: int) -> V
     statistics, evidence = [], []
     for view in views.features:
         whitened, single = view.whitened(), _single_features(view)
-        gram = distant_gram(focused := whitened * view.relevance())
-        found = [_many_at_once(gram, signs), _drift(gram, signs), _drift(distant_gram(whitened), signs)]
+        focused = whitened * view.relevance()
+        gram, broad = (distant_gram(one, view.weights) for one in (focused, whitened))
+        found = [_many_at_once(gram, signs), _drift(gram, signs), _drift(broad, signs)]
         for statistic in found:
             statistic[0] *= _residual_spread(len(gram)) / (1 + 2 * views.likeness)
         largest, column = _one_alone(single, signs)
@@ -48,15 +49,20 @@ def test_stretch(views: Views, random: np.random.Generator, resamples: int) -> V
     return Verdict(float(np.mean(best >= best[0] - 1e-6)), evidence[int(merit[:, 0].argmax())])
 
 
-def distant_gram(features: Float[np.ndarray, "B F"]) -> Float[np.ndarray, "B B"]:
-    """Inner products of the blocks that are not neighbours, less the row and column effects of centring.
+def distant_gram(
+    features: Float[np.ndarray, "B F"], weights: Float[np.ndarray, "B F"]
+) -> Float[np.ndarray, "B B"]:
+    """Inner products of the blocks that are not neighbours, less the effects of centring.
 
     Autocorrelation makes neighbours a little alike. Summed over F features, that bias would grow as F
-    and the noise only as √F, which is why permuting windows raises false alarms.
+    and the noise only as √F, which is why permuting windows raises false alarms. Centring makes the
+    blocks that hold a feature a little unlike, which adds up in the same way where sensors are out.
     """
     order = np.arange(len(features))
     distant = np.abs(order[:, None] - order) > 1
-    gram = (features @ features.T) * distant
+    shares = np.sqrt(weights / np.maximum(weights.sum(axis=0), 1e-20))
+    variances = (features**2).sum(axis=0) / np.maximum((weights > 0).sum(axis=0) - 1, 1)
+    gram = (features @ features.T + shares * variances @ shares.T) * distant
     effects = np.linalg.solve(np.diag(distant.sum(axis=1)) + distant, gram.sum(axis=1))
     return ((gram - effects[:, None] - effects) * distant).astype(np.float32)
 

@@ -1,7 +1,9 @@
 """What is compared over time: one number for each block and simplex, which loudness does not move."""
 
 import dataclasses
-from collections.abc import Callable
+import functools
+import itertools
+from collections.abc import Callable, Iterable
 from typing import Self
 
 import numpy as np
@@ -17,6 +19,7 @@ _FEWEST_PAIRS = 3
 _NOTABLE_T = 2
 _RIDGE = 0.1  # on a mean τ matrix before it is inverted
 _LEAST_EIGENVALUE = 0.02  # of correlations that are inverted: those from τ may have negative ones
+_LASTING = 0.95  # of the blocks hold a node that is taken to have no outages
 _WILD = 3  # standard deviations at which a sample is cut
 
 
@@ -88,17 +91,33 @@ class NodePairs(Taus):
     """The upper triangle of a correlation matrix."""
 
     def whitened(self) -> Float[np.ndarray, "B F"]:
-        """Otherwise the sampling noise of a signal that all nodes share would drown every other change."""
-        return self._between(self._power(-0.5), self.deviations())
+        """Otherwise the sampling noise of a signal that all nodes share would drown every other change.
+
+        Nodes with outages are only scaled down, by as much as that signal is. A matrix that held them would
+        fit the noise of the blocks in which they are there, and those blocks would seem to differ.
+        """
+        taus, seen = self._matrix(self.mean()), self._matrix((self.weights > 0).sum(axis=0)).max(axis=0)
+        lasting = seen >= _LASTING * seen.max()
+        sides = np.eye(len(taus), dtype=taus.dtype) / np.sqrt(1 + _RIDGE + np.linalg.eigvalsh(taus)[-1])
+        sides[np.ix_(lasting, lasting)] = _power(taus[np.ix_(lasting, lasting)], -0.5)
+        return self._between(itertools.repeat(sides), self.deviations())
 
     def direct(self) -> Features:
-        """Partial correlations, to first order in each block: one link moves many plain correlations."""
-        precision = self._power(-1)
-        scale = np.sqrt(np.diag(precision))
-        unit = precision / scale
-        first, second = self.simplices.T
-        partial = -precision[first, second] / (scale[first] * scale[second])
-        moved = self._between(unit, np.where(self.weights > 0, self.values - self.mean(), 0), partial / 2)
+        """Partial correlations, to first order in each block: one link moves many plain correlations.
+
+        A block's deviations are among the nodes that it has. Others cannot cancel a signal that all share.
+        """
+        taus, (first, second) = self._matrix(self.mean()), self.simplices.T
+
+        @functools.lru_cache(2)
+        def unit(*absent: int) -> Float[np.ndarray, "N N"]:
+            there = np.isin(np.arange(len(taus)), absent, invert=True)
+            precision = _power(taus * there * there[:, None], -1)
+            return precision / np.sqrt(np.diag(precision))
+
+        partial = -unit()[first, second] / np.diag(unit())[first]
+        units = (unit(*np.flatnonzero(~self._matrix(held).any(axis=0))) for held in self.weights > 0)
+        moved = self._between(units, np.where(self.weights > 0, self.values - self.mean(), 0), partial / 2)
         return Features(partial + moved, self.weights, self.simplices, self.measure, self.sampled)
 
     def correlations(self) -> Float[np.ndarray, "N N"]:
@@ -127,21 +146,22 @@ class NodePairs(Taus):
         matrix[*self.simplices.T] = upper
         return matrix + matrix.T
 
-    def _power(self, exponent: float) -> Float[np.ndarray, "N N"]:
-        roots, vectors = np.linalg.eigh(self._matrix(self.mean()))
-        return vectors * (np.maximum(1 + roots, 0) + _RIDGE) ** exponent @ vectors.T
-
     def _between(
         self,
-        sides: Float[np.ndarray, "N N"],
+        sides: Iterable[Float[np.ndarray, "N N"]],
         blocks: Float[np.ndarray, "B F"],
         diagonal: np.ndarray | float = 0,
     ) -> Float[np.ndarray, "B F"]:
         first, second = self.simplices.T
-        products = (sides.T @ self._matrix(block) @ sides for block in blocks)
+        products = (side.T @ self._matrix(block) @ side for block, side in zip(blocks, sides, strict=False))
         return np.stack(
             [one[first, second] + diagonal * (one[first, first] + one[second, second]) for one in products]
         )
+
+
+def _power(taus: Float[np.ndarray, "N N"], exponent: float) -> Float[np.ndarray, "N N"]:
+    roots, vectors = np.linalg.eigh(taus)
+    return vectors * (np.maximum(1 + roots, 0) + _RIDGE) ** exponent @ vectors.T
 
 
 def node_pairs(samples: Samples, bounds: Float[np.ndarray, " B+1"]) -> NodePairs:

@@ -8,9 +8,11 @@ import numpy as np
 from jaxtyping import Float, Int, Shaped
 from scipy import special
 
+from simtrack_jax.stats.changes.attribution import inflation
 from simtrack_jax.stats.changes.features import Features
 
 _BLOCKS_OF_PRIOR = 10  # that the noise of all terms is worth to one term's own
+_TERMS_A_BLOCK = 10  # so many terms make it worth one more
 _BACKGROUND, _SLAB = 0.02, 0.2  # the spread of τ among absent simplices, and among present ones
 _ROUNDS = 20
 
@@ -32,6 +34,8 @@ class Evidence(NamedTuple):
 
 def of_views(views: Sequence[Features]) -> Evidence:
     direct = [view.direct() for view in views]
+    # A term whose neighbours are alike by chance gets more weight, and many such would pass for a state.
+    prior = _BLOCKS_OF_PRIOR + sum(len(view.simplices) for view in views) / _TERMS_A_BLOCK
     nodes = [
         np.pad(one.simplices, ((0, 0), (0, 3 - one.simplices.shape[1])), constant_values=-1) for one in views
     ]
@@ -39,7 +43,7 @@ def of_views(views: Sequence[Features]) -> Evidence:
         np.vstack(nodes),
         np.repeat([view.measure for view in views], [len(view.simplices) for view in views]),
         np.hstack([view.values for view in direct]),
-        np.hstack([_precision(view) for view in direct]),
+        np.hstack([_precision(view, prior) for view in direct]),
         np.hstack([_spread(view) for view in direct]),
     )
 
@@ -50,27 +54,31 @@ def _spread(view: Features) -> Float[np.ndarray, " F"]:
     return np.asarray(variances / max(variances.mean(), 1e-12))
 
 
-def _precision(view: Features) -> Float[np.ndarray, "B F"]:
+def _precision(view: Features, prior: float = _BLOCKS_OF_PRIOR) -> Float[np.ndarray, "B F"]:
     """From the differences of neighbouring blocks, which a change of state seldom enters."""
     before, after = view.weights[:-1], view.weights[1:]
     pairs = before * after / np.maximum(before + after, 1e-20)
     squares, counts = (pairs * np.diff(view.values, axis=0) ** 2).sum(axis=0), (pairs > 0).sum(axis=0)
     usual = max(squares.sum() / max(counts.sum(), 1), 1e-12)
-    return np.asarray(view.weights * (counts + _BLOCKS_OF_PRIOR) / (squares + _BLOCKS_OF_PRIOR * usual))
+    return np.asarray(view.weights * (counts + prior) / (squares + prior * usual))
 
 
 def complexes(
-    views: Sequence[Features], probabilities: Float[np.ndarray, "B S"]
+    views: Sequence[Features], probabilities: Float[np.ndarray, "B S"], random: np.random.Generator
 ) -> Float[np.ndarray, "2 S F"]:
     """Each term's probability of presence and its strength, measured anew on each state's own blocks."""
-    return np.stack([np.hstack([_within(view, own) for view in views]) for own in probabilities.T], axis=1)
+    half, found = np.arange(len(probabilities)) % 2 == 0, []
+    for view in views:
+        excess = inflation(view, half, random) ** 0.5  # the whole has twice the samples of a half
+        found.append(np.stack([_within(view, own, excess) for own in probabilities.T], axis=1))
+    return np.concatenate(found, axis=2)
 
 
-def _within(view: Features, shares: Float[np.ndarray, " B"]) -> Float[np.ndarray, "2 F"]:
+def _within(view: Features, shares: Float[np.ndarray, " B"], excess: float) -> Float[np.ndarray, "2 F"]:
     # The noise is read from all blocks, and one of weight 0 would pass for missing, and so for free of noise.
     own = dataclasses.replace(view, weights=view.weights * np.maximum(shares, 1e-9)[:, None])
     precision = _precision(dataclasses.replace(own.direct(), weights=view.weights))
-    noise = 1 / np.maximum(shares @ precision, 1e-12)
+    noise = excess / np.maximum(shares @ precision, 1e-12)
     absent, present = noise + _BACKGROUND**2, noise + _SLAB**2
     log_ratios = (own.sizes() ** 2 * (1 / absent - 1 / present) + np.log(absent / present)) / 2
     presence = np.full(len(noise), 0.1)
