@@ -68,6 +68,13 @@ def gappy(random: Random) -> np.ndarray:
     return series
 
 
+def late_sensors(random: Random) -> np.ndarray:
+    """100 nodes share one signal over 300 samples, and a quarter of them start halfway."""
+    series = random.normal(size=(300, 100)) + 1.5 * random.normal(size=(300, 1))
+    series[:150, :25] = np.nan
+    return series
+
+
 def flows(random: Random, filled: Callable[[int], bool] = lambda step: True) -> st.Signals:
     """Flows on six nodes, in which the first triangle's curl is small while it is `filled`."""
     sides = st.Candidates.complete(6).triangle_edges[0]
@@ -167,6 +174,8 @@ HARDER: Kinds = {
     "80 samples": (lambda random: autocorrelated(random, 80), {"window": 10}),
     "2 nodes": (lambda random: autocorrelated(random, nodes=2), {}),
     "40 nodes, 200 samples": (lambda random: autocorrelated(random, 200, 40), {}),
+    "100 nodes, 300 samples": (lambda random: white(random, 300, 100), {}),
+    "the same size, a factor and late sensors": (late_sensors, {}),
     "flows": (flows, {}),
     "contacts": (contacts, {}),
 }

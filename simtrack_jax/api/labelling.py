@@ -31,6 +31,12 @@ def find(
     fields, recordings, seen = _read(data, flows, design, options)
     if count is not None and 2 * count > len(seen.bounds) - 1:
         raise InputError(f"The data fills {len(seen.bounds) - 1} blocks of time, too few for {count} states.")
+    held, nodes = seen.features[0].weights.sum(axis=0).max(), len(fields["labels"])
+    if recordings[0].node_signals is not None and held < nodes:
+        raise InputError(
+            f"States need more samples than nodes, and these {nodes:,} nodes have about {held:,.0f} usable "
+            "samples. Give fewer nodes, or more recordings."
+        )
     found = evidence.of_views(seen.features)
     noise = np.maximum(found.precision.max(axis=0), 1e-12) ** -0.5
     centre = (found.precision * found.values).sum(axis=0) / np.maximum(found.precision.sum(axis=0), 1e-12)

@@ -182,6 +182,17 @@ def test_one_link_among_many_nodes_is_put_down_to_no_other_node(nodes, length):
     assert test.changes[["extent", "simplices"]].values.tolist() == [["links", [(0, 3)]]]
 
 
+def test_many_sensors_that_start_late_raise_no_alarm():
+    draws = [windows(cases.late_sensors(np.random.default_rng(seed))) for seed in range(6)]
+    assert np.mean([cases.p_value(one, seed) for seed, one in enumerate(draws)]) > 0.25
+
+
+def test_a_link_of_a_sensor_with_an_outage_is_named():
+    series = linked(0, [(0, 1, 0, 600), (1, 2, 0, 600), (0, 3, 300, 600)], nodes=8)
+    series[50:150, 3] = np.nan
+    assert quick(series, window=20).shifts.simplex[0] == (0, 3)
+
+
 def test_a_change_that_cannot_be_placed_is_not_called_widespread():
     test = quick(linked(1, [(0, 1, 0, 300)]), window=20)
     nowhere = {name: getattr(test, name)[:0] for name in vars(test) if name.startswith(("shift_", "step_"))}

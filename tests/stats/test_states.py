@@ -71,6 +71,15 @@ def test_noise_of_many_nodes_has_one_state_and_no_edge(shape):
     assert found.n_states == 1 and found.terms().empty
 
 
+def test_sensors_that_start_late_under_a_common_signal_make_no_state():
+    assert st.find_states(cases.late_sensors(np.random.default_rng(0)), window=20).n_states == 1
+
+
+def test_fewer_samples_than_nodes_are_refused():
+    with pytest.raises(st.InputError, match="100 nodes have about 60 usable samples"):
+        st.find_states(np.random.default_rng(0).normal(size=(6, 100, 10)))
+
+
 def test_a_short_state_that_is_beyond_doubt_holds_its_own_edge_alone():
     series = np.random.default_rng(0).normal(size=(60, 30, 20))
     series[:9, 1] += series[:9, 0]

@@ -96,8 +96,7 @@ class NodePairs(Taus):
         Nodes with outages are only scaled down, by as much as that signal is. A matrix that held them would
         fit the noise of the blocks in which they are there, and those blocks would seem to differ.
         """
-        taus, seen = self._matrix(self.mean()), self._matrix((self.weights > 0).sum(axis=0)).max(axis=0)
-        lasting = seen >= _LASTING * seen.max()
+        taus, lasting = self._matrix(self.mean()), self._lasting()
         sides = np.eye(len(taus), dtype=taus.dtype) / np.sqrt(1 + _RIDGE + np.linalg.eigvalsh(taus)[-1])
         sides[np.ix_(lasting, lasting)] = _power(taus[np.ix_(lasting, lasting)], -0.5)
         return self._between(itertools.repeat(sides), self.deviations())
@@ -105,17 +104,20 @@ class NodePairs(Taus):
     def direct(self) -> Features:
         """Partial correlations, to first order in each block: one link moves many plain correlations.
 
-        A block's deviations are among the nodes that it has. Others cannot cancel a signal that all share.
+        A block's deviations are among the nodes that it has, since others cannot cancel a signal that all
+        share. Nor do nodes with outages cancel it for the rest: their means are of other times.
         """
         taus, (first, second) = self._matrix(self.mean()), self.simplices.T
+        apart = (lasting := self._lasting()) != lasting[:, None]
 
         @functools.lru_cache(2)
         def unit(*absent: int) -> Float[np.ndarray, "N N"]:
             there = np.isin(np.arange(len(taus)), absent, invert=True)
-            precision = _power(taus * there * there[:, None], -1)
+            precision = _power(taus * there * there[:, None] * ~apart, -1)
             return precision / np.sqrt(np.diag(precision))
 
-        partial = -unit()[first, second] / np.diag(unit())[first]
+        precision = _power(taus, -1)
+        partial = -precision[first, second] / np.sqrt(np.diag(precision)[self.simplices].prod(axis=1))
         units = (unit(*np.flatnonzero(~self._matrix(held).any(axis=0))) for held in self.weights > 0)
         moved = self._between(units, np.where(self.weights > 0, self.values - self.mean(), 0), partial / 2)
         return Features(partial + moved, self.weights, self.simplices, self.measure, self.sampled)
@@ -140,6 +142,10 @@ class NodePairs(Taus):
         """
         exact = 2 / np.pi * np.arcsin(np.abs(self.strengths()).clip(max=1))
         return np.minimum(self.direct().sizes(), exact)
+
+    def _lasting(self) -> Bool[np.ndarray, " N"]:
+        seen = self._matrix((self.weights > 0).sum(axis=0)).max(axis=0)
+        return np.asarray(seen >= _LASTING * seen.max())
 
     def _matrix(self, upper: Float[np.ndarray, " F"]) -> Float[np.ndarray, "N N"]:
         matrix = np.zeros((self.simplices.max() + 1,) * 2, upper.dtype)
