@@ -94,6 +94,14 @@ def test_a_long_chain_of_strong_links_has_no_shortcuts():
     assert sorted(found.simplex) == [(node, node + 1) for node in range(7)]
 
 
+def test_a_lagged_link_is_not_shared_with_nodes_that_resemble_its_source():
+    series = np.random.default_rng(0).normal(size=(3000, 5))
+    series[:, 1:3] += series[:, :1]
+    series[1:, 3] += series[:-1, 0]
+    found = st.find_states(series, window=50).terms()
+    assert found.simplex[found.measure == "lagged strength"].tolist() == [(0, 3)]
+
+
 def test_the_tables_count_the_path(states):
     path = np.repeat([0, 1, 0, 2], [10, 20, 25, 5])
     known = dataclasses.replace(states, probabilities=np.eye(3)[path])

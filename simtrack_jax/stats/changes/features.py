@@ -128,11 +128,13 @@ class NodePairs(Taus):
 
     def strengths(self) -> Float[np.ndarray, " F"]:
         """Partial correlations, as a tracker's strengths are."""
+        scale = np.sqrt(np.diag(precision := self.precision()))
+        return -(precision / np.outer(scale, scale))[*self.simplices.T]
+
+    def precision(self) -> Float[np.ndarray, "N N"]:
         roots, vectors = np.linalg.eigh(self.correlations())
         noise = len(roots) / max(float(self.weights.sum(axis=0).max()), 1)
-        precision = vectors / np.maximum(roots, max(noise, _LEAST_EIGENVALUE)) @ vectors.T
-        scale = np.sqrt(np.diag(precision))
-        return -(precision / np.outer(scale, scale))[*self.simplices.T]
+        return vectors / np.maximum(roots, max(noise, _LEAST_EIGENVALUE)) @ vectors.T
 
     def sizes(self) -> Float[np.ndarray, " F"]:
         """The lesser of two estimates.
@@ -140,8 +142,7 @@ class NodePairs(Taus):
         With its ridge, `direct` leaves a trace on absent pairs of strongly correlated nodes, which a long
         recording makes significant. `strengths` leaves none, but is noisier.
         """
-        exact = 2 / np.pi * np.arcsin(np.abs(self.strengths()).clip(max=1))
-        return np.minimum(self.direct().sizes(), exact)
+        return np.minimum(self.direct().sizes(), _size_as_tau(self.strengths()))
 
     def _lasting(self) -> Bool[np.ndarray, " N"]:
         seen = self._matrix((self.weights > 0).sum(axis=0)).max(axis=0)
@@ -163,6 +164,24 @@ class NodePairs(Taus):
         return np.stack(
             [one[first, second] + diagonal * (one[first, first] + one[second, second]) for one in products]
         )
+
+
+@dataclasses.dataclass(frozen=True)
+class LaggedPairs(Taus):
+    """Each node and every other one sample later. `precision` gives that of the nodes at one sample."""
+
+    precision: Callable[[], Float[np.ndarray, "N N"]]
+
+    def sizes(self) -> Float[np.ndarray, " F"]:
+        """No more than is left beside the other nodes' past. A slow signal that all share links all pairs."""
+        lagged = np.zeros_like(precision := self.precision())
+        lagged[*self.simplices.T] = self.strengths()
+        beside = precision @ lagged / np.sqrt(np.diag(precision))[:, None]
+        return np.minimum(super().sizes(), _size_as_tau(beside[*self.simplices.T]))
+
+
+def _size_as_tau(correlations: Float[np.ndarray, " F"]) -> Float[np.ndarray, " F"]:
+    return np.asarray(2 / np.pi * np.arcsin(np.abs(correlations).clip(max=1)))
 
 
 def _power(taus: Float[np.ndarray, "N N"], exponent: float) -> Float[np.ndarray, "N N"]:
@@ -190,7 +209,10 @@ def lagged_pairs(samples: Samples, bounds: Float[np.ndarray, " B+1"]) -> Feature
     both = samples._replace(values=np.dstack([earlier, now]).reshape(len(now), -1))
     ends = pairs + np.array([0, now.shape[2]])
     found = _concordance(both, bounds, ends)
-    return Taus(*found, pairs, "lagged strength", lambda chosen: _products(both, bounds, ends[chosen]))
+    precision = functools.cache(lambda: node_pairs(samples, bounds).precision())
+    return LaggedPairs(
+        *found, pairs, "lagged strength", lambda chosen: _products(both, bounds, ends[chosen]), precision
+    )
 
 
 def products(
