@@ -69,9 +69,10 @@ def change_test(
         for nodes, *values in zip(simplices, before, after, q_values, strict=True)
     ]
     rows.sort(key=lambda row: (row[0], row[3][-1]))
-    named = np.array([row[1] for row in rows], int).reshape(-1, 3), np.array([row[2] for row in rows], str)
-    kept = ~stand_ins([trial.data.node_signals for trial in trials], *named)
-    notes.extend(left_out(~kept))
+    shift_nodes = np.array([row[1] for row in rows], int).reshape(-1, 3)
+    shift_measures = np.array([row[2] for row in rows], str)
+    false = stand_ins([trial.data.node_signals for trial in trials], shift_nodes, shift_measures)
+    notes.extend(left_out(false))
     nodes = [
         (change.step, node) for change in found.changes for shifts in change.shifts for node in shifts.nodes
     ]
@@ -85,10 +86,10 @@ def change_test(
         steps=np.array([change.step for change in found.changes], int),
         dates=_dates(shortest, np.array([change.samples for change in found.changes], int).reshape(-1, 3, 2)),
         p_values=np.array([change.p_value for change in found.changes], float),
-        shift_steps=np.array([row[0] for row in rows], int)[kept],
-        shift_nodes=named[0][kept],
-        shift_measures=named[1][kept],
-        shift_values=np.array([row[3] for row in rows], float).reshape(-1, 3)[kept],
+        shift_steps=np.array([row[0] for row in rows], int)[~false],
+        shift_nodes=shift_nodes[~false],
+        shift_measures=shift_measures[~false],
+        shift_values=np.array([row[3] for row in rows], float).reshape(-1, 3)[~false],
         step_nodes=np.array(nodes, int).reshape(-1, 2),
         notes=tuple(notes),
     )

@@ -10,13 +10,13 @@ import jax
 import numpy as np
 from jaxtyping import Bool, Float, Int, Shaped
 
-from simtrack_jax.learning import calibrate
+from simtrack_jax.learning.em import fit_terms
 from simtrack_jax.model import Signals
 from simtrack_jax.notes import counted
 from simtrack_jax.stats.products import known_mean
 from simtrack_jax.stats.samples import unroll
 from simtrack_jax.topology import Candidates
-from simtrack_jax.tracking import Tracker
+from simtrack_jax.tracking import Tracker, whole
 
 _SHORTEST_WINDOW = 20
 
@@ -35,11 +35,14 @@ def stand_ins(
     # No node's past reaches back into another recording.
     elapsed = np.concatenate([1.0 + (np.arange(len(part)) == 0) for part in parts])
     with jax.enable_x64():
-        tracker = Tracker(Candidates.complete(parts[0].shape[1]), measurement="terms")
+        tracker = Tracker(Candidates.complete(parts[0].shape[1]), measurement="terms")._resident()
         signals = Signals(np.concatenate(parts), elapsed=elapsed if len(parts) > 1 else None)
-        signals = tracker.measurement.prepare(signals)[0]
-        track = tracker.smooth(calibrate(tracker, signals).params, signals)
-    triangles = tracker.candidates.triangle_nodes[np.asarray(track.triangles).max(axis=0) >= 0.5]
+        # Measuring the terms takes most of the time, so the fit and the smoother share it, as in `track`.
+        measured = whole.measure(tracker, tracker.measurement.prepare(signals)[0])
+        params = fit_terms(tracker, [measured], given={}, learn=None, overlap=1.0).params
+        state = tracker.init(params)
+        track = whole.smooth(tracker, params, state, measured, resumed=False, steps=len(signals))
+    triangles = np.asarray(tracker.candidates.triangle_nodes)[np.asarray(track.triangles).max(axis=0) >= 0.5]
     return products & ~(np.sort(nodes)[:, None] == triangles[None]).all(axis=2).any(axis=1)
 
 
