@@ -34,7 +34,7 @@ class Shifts(NamedTuple):
 def attribute(view: Features, first: int, alpha: float, random: np.random.Generator) -> Shifts:
     """A t-test for each simplex, with the blocks as its samples, at a false discovery rate of `alpha`."""
     early, sides = np.arange(len(view.values)) < first, (view[:first], view[first:])
-    tested, t, freedom, noise = _compared(view, early)
+    tested, t, freedom, noise, means = _compared(view, early)
     if not tested.size:
         return Shifts(view.simplices[tested], view.measure, t, t, t, tested, tested, -1)
     excess = inflation(view, early, random)
@@ -45,7 +45,8 @@ def attribute(view: Features, first: int, alpha: float, random: np.random.Genera
     clearest = np.argsort(p_values)[: min(len(order) or len(t) // 4 + 1, _MOST_TO_DATE_BY)]
     clarity = float(np.maximum(t**2 - 2 * np.log(len(t)), 0).sum() + np.mean(t**2))
     # A simplex is named only if it is clearly there on one side of the date.
-    presence = (np.stack([side.sizes()[tested] for side in sides]) ** 2 / noise).max(axis=0)
+    sizes = np.stack([side.sizes(mean)[tested] for side, mean in zip(sides, means, strict=True)])
+    presence = (sizes**2 / noise).max(axis=0)
     order = order[presence[order] > 2 * np.log(len(t)) + _PRESENT]
     found, nodes = tested[order], _nodes_behind(view.simplices[tested], p_values, alpha)
     before, after = (side.strengths()[found] for side in sides)
@@ -54,12 +55,13 @@ def attribute(view: Features, first: int, alpha: float, random: np.random.Genera
 
 
 class _Comparison(NamedTuple):
-    """Of the columns that both sides hold. `noise` is the variance of each side's mean."""
+    """Of the columns that both sides hold. Each side has `means` of all, whose variance is `noise`."""
 
     tested: Int[np.ndarray, " D"]
     t: Float[np.ndarray, " D"]
     freedom: Int[np.ndarray, " D"]
     noise: Float[np.ndarray, "2 D"]
+    means: Float[np.ndarray, "2 F"]
 
 
 def _compared(view: Features, chosen: Bool[np.ndarray, " B"]) -> _Comparison:
@@ -68,12 +70,13 @@ def _compared(view: Features, chosen: Bool[np.ndarray, " B"]) -> _Comparison:
     totals, freedom = np.stack([side.weights.sum(axis=0) for side in sides]), (view.weights > 0).sum(0) - 2
     tested = np.flatnonzero((totals > 0).all(axis=0) & (freedom > 0))
     totals, freedom = totals[:, tested], freedom[tested]
-    squares = np.vstack([side.weights * (side.values - side.mean()) ** 2 for side in sides]).sum(0)[tested]
+    means = np.stack([side.mean() for side in sides])
+    squares = (sides[0].squares() + sides[1].squares())[tested]
     # Few blocks give poor variances, so each borrows some degrees of freedom from the mean of all.
     typical, borrowed = squares.sum() / max(freedom.sum(), 1), min(len(tested) - 1, 8)
     noise = np.maximum((squares + borrowed * typical) / (freedom + borrowed) / totals, 1e-24)
-    t = np.abs(sides[1].mean() - sides[0].mean())[tested] / np.sqrt(noise.sum(axis=0))
-    return _Comparison(tested, t, freedom + borrowed, noise)
+    t = np.abs(means[1] - means[0])[tested] / np.sqrt(noise.sum(axis=0))
+    return _Comparison(tested, t, freedom + borrowed, noise, means)
 
 
 def inflation(view: Features, chosen: Bool[np.ndarray, " B"], random: np.random.Generator) -> float:

@@ -45,6 +45,10 @@ class Features:
     def mean(self) -> Float[np.ndarray, " F"]:
         return _ratio((self.weights * self.values).sum(axis=0), self.weights.sum(axis=0))
 
+    def squares(self) -> Float[np.ndarray, " F"]:
+        """The weighted sum of the blocks' squared differences from the mean."""
+        return (self.weights * (self.values - self.mean()) ** 2).sum(axis=0)
+
     def deviations(self) -> Float[np.ndarray, "B F"]:
         """Each block's difference from the mean, which has mean 0 if nothing changed."""
         return (self.values - self.mean()) * _ratio(self.weights, self.weights.max(axis=0)) ** 0.5
@@ -73,9 +77,9 @@ class Features:
         """What a reader is told of each simplex."""
         return self.mean()
 
-    def sizes(self) -> Float[np.ndarray, " F"]:
-        """How far each simplex is from absent, on the scale of `direct`."""
-        return np.abs(self.mean())
+    def sizes(self, direct: Float[np.ndarray, " F"]) -> Float[np.ndarray, " F"]:
+        """How far each simplex is from absent, given the mean of `direct()` and on its scale."""
+        return np.abs(direct)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -136,13 +140,13 @@ class NodePairs(Taus):
         noise = len(roots) / max(float(self.weights.sum(axis=0).max()), 1)
         return vectors / np.maximum(roots, max(noise, _LEAST_EIGENVALUE)) @ vectors.T
 
-    def sizes(self) -> Float[np.ndarray, " F"]:
+    def sizes(self, direct: Float[np.ndarray, " F"]) -> Float[np.ndarray, " F"]:
         """The lesser of two estimates.
 
         With its ridge, `direct` leaves a trace on absent pairs of strongly correlated nodes, which a long
         recording makes significant. `strengths` leaves none, but is noisier.
         """
-        return np.minimum(self.direct().sizes(), _size_as_tau(self.strengths()))
+        return np.minimum(np.abs(direct), _size_as_tau(self.strengths()))
 
     def _lasting(self) -> Bool[np.ndarray, " N"]:
         seen = self._matrix((self.weights > 0).sum(axis=0)).max(axis=0)
@@ -172,12 +176,12 @@ class LaggedPairs(Taus):
 
     precision: Callable[[], Float[np.ndarray, "N N"]]
 
-    def sizes(self) -> Float[np.ndarray, " F"]:
+    def sizes(self, direct: Float[np.ndarray, " F"]) -> Float[np.ndarray, " F"]:
         """No more than is left beside the other nodes' past. A slow signal that all share links all pairs."""
         lagged = np.zeros_like(precision := self.precision())
         lagged[*self.simplices.T] = self.strengths()
         beside = precision @ lagged / np.sqrt(np.diag(precision))[:, None]
-        return np.minimum(super().sizes(), _size_as_tau(beside[*self.simplices.T]))
+        return np.minimum(np.abs(direct), _size_as_tau(beside[*self.simplices.T]))
 
 
 def _size_as_tau(correlations: Float[np.ndarray, " F"]) -> Float[np.ndarray, " F"]:

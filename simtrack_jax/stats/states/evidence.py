@@ -49,8 +49,7 @@ def of_views(views: Sequence[Features]) -> Evidence:
 
 
 def _spread(view: Features) -> Float[np.ndarray, " F"]:
-    squares = (view.weights * (view.values - view.mean()) ** 2).sum(axis=0)
-    variances = squares / np.maximum((view.weights > 0).sum(axis=0) - 1, 1)
+    variances = view.squares() / np.maximum((view.weights > 0).sum(axis=0) - 1, 1)
     return np.asarray(variances / max(variances.mean(), 1e-12))
 
 
@@ -77,10 +76,11 @@ def complexes(
 def _within(view: Features, shares: Float[np.ndarray, " B"], excess: float) -> Float[np.ndarray, "2 F"]:
     # The noise is read from all blocks, and one of weight 0 would pass for missing, and so for free of noise.
     own = dataclasses.replace(view, weights=view.weights * np.maximum(shares, 1e-9)[:, None])
-    precision = _precision(dataclasses.replace(own.direct(), weights=view.weights))
+    direct = own.direct()
+    precision = _precision(dataclasses.replace(direct, weights=view.weights))
     noise = excess / np.maximum(shares @ precision, 1e-12)
     absent, present = noise + _BACKGROUND**2, noise + _SLAB**2
-    log_ratios = (own.sizes() ** 2 * (1 / absent - 1 / present) + np.log(absent / present)) / 2
+    log_ratios = (own.sizes(direct.mean()) ** 2 * (1 / absent - 1 / present) + np.log(absent / present)) / 2
     presence = np.full(len(noise), 0.1)
     for _ in range(_ROUNDS):
         presence = special.expit(log_ratios + special.logit((presence.sum() + 1) / (len(noise) + 10)))
